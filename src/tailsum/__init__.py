@@ -1,0 +1,1 @@
+"""The distribution of sums of dependent lognormal and log-elliptical variables."""

@@ -1,0 +1,15 @@
+"""The error that every part of tailsum raises on bad input."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """An argument, file or setting is not acceptable. The message names it and the cause."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """Point from a misspelt word to the nearest valid one, or list them all."""
+    valid = sorted(choices)
+    nearest = difflib.get_close_matches(str(word).lower(), valid, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from: {', '.join(valid)}"

@@ -1,0 +1,19 @@
+"""Laws of the sum S: parameters and their validation, with no estimation and no compiled code."""
+
+from tailsum.models.base import Model
+from tailsum.models.calls import CallPortfolio
+from tailsum.models.elliptical import LogEllipticalSum, LogNormalSum
+from tailsum.models.kou import KouSum
+from tailsum.models.problem import Problem, Quantity
+from tailsum.models.radial import GeneralisedHyperbolic
+
+__all__ = [
+    "CallPortfolio",
+    "GeneralisedHyperbolic",
+    "KouSum",
+    "LogEllipticalSum",
+    "LogNormalSum",
+    "Model",
+    "Problem",
+    "Quantity",
+]

@@ -1,0 +1,56 @@
+"""What all models share: they are immutable, and identified by their content."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+class Model(ABC):
+    """The law of a sum of `d` positive terms.
+
+    Attributes
+    ----------
+    d : int
+        The number of terms, as given.
+    kind : str
+        "lognormal", "elliptical", "calls" or "kou". Methods declare the kinds that they serve.
+    offset : float
+        The total of the terms that are constant.
+    """
+
+    d: int
+    kind: str
+    offset: float = 0.0
+
+    @abstractmethod
+    def _content(self) -> tuple[Any, ...]:
+        """Arrays, numbers and strings that determine the law."""
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of the content, the same on every machine."""
+        digest = hashlib.sha256(self.kind.encode())
+        for part in self._content():
+            if isinstance(part, str):
+                digest.update(part.encode())
+            else:
+                values = np.asarray(part, dtype="<f8") + 0.0  # turns -0.0 into 0.0
+                digest.update(repr(values.shape).encode() + values.tobytes())
+        return digest.hexdigest()[:20]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.d} terms, {self.key[:8]}>"
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self.__dict__:
+            raise AttributeError(f"a model is immutable: build a new one to change '{name}'")
+        super().__setattr__(name, value)

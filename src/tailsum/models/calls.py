@@ -1,0 +1,61 @@
+"""A portfolio of European calls on log-elliptical underlyings."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailsum.errors import InputError
+from tailsum.models import checks
+from tailsum.models.base import Model
+from tailsum.models.elliptical import LogEllipticalSum
+
+
+class CallPortfolio(Model):
+    """S = Σ wᵢ·Cᵢ(exp(Yᵢ)), where Cᵢ is the Black–Scholes price of a call on asset i.
+
+    Blanchet and Rojas-Nandayapa, Example 2.
+
+    Parameters
+    ----------
+    underlying : LogNormalSum or LogEllipticalSum
+        The law of the log prices Y at the risk horizon. Its weights are the numbers of calls held.
+    strikes, volatilities, maturities : float or (d,) array_like
+        Positive. A maturity is the time left at the horizon, in the unit of the volatilities.
+    rate : float
+        The continuously compounded interest rate.
+    """
+
+    kind = "calls"
+
+    def __init__(
+        self,
+        underlying: LogEllipticalSum,
+        strikes: ArrayLike,
+        volatilities: ArrayLike,
+        maturities: ArrayLike,
+        rate: float = 0.0,
+    ) -> None:
+        if not isinstance(underlying, LogEllipticalSum):
+            raise InputError(
+                f"underlying must be a LogNormalSum or LogEllipticalSum, not {underlying!r:.60}"
+            )
+        if (underlying.active != (underlying.weights > 0)).any():
+            raise InputError("underlying has a price with variance 0; leave that call out")
+        self.underlying = underlying
+        self.d = d = underlying.d
+        self.strikes = checks.vector("strikes", strikes, d, "positive")
+        self.volatilities = checks.vector("volatilities", volatilities, d, "positive")
+        self.maturities = checks.vector("maturities", maturities, d, "positive")
+        self.rate = checks.scalar("rate", rate)
+
+        # w calls struck at K are worth one call on w shares struck at wK, so the weights stay
+        # absorbed in `underlying.location`.
+        held = underlying.active
+        self.log_strike = checks.frozen(
+            np.log((underlying.weights * self.strikes)[held]) - self.rate * self.maturities[held]
+        )
+        self.total_volatility = checks.frozen((self.volatilities * np.sqrt(self.maturities))[held])
+
+    def _content(self) -> tuple[Any, ...]:
+        return self.underlying.key, self.log_strike, self.total_volatility

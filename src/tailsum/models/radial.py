@@ -1,0 +1,51 @@
+"""Radial laws of elliptical vectors.
+
+A symmetric generalised hyperbolic vector is √τ times a Gaussian one, where τ has the generalised
+inverse Gaussian density, proportional to τ^(λ−1)·exp(−(χ/τ + ψτ)/2). Its radius in d dimensions
+is R = √(τ·χ²_d) (Blanchet and Rojas-Nandayapa, Example 3).
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+from tailsum.errors import InputError
+from tailsum.models import checks
+
+
+@dataclass(frozen=True)
+class GeneralisedHyperbolic:
+    """The symmetric generalised hyperbolic law with mixing variable τ ~ GIG(lam, chi, psi)."""
+
+    lam: float
+    chi: float
+    psi: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lam", checks.scalar("lam", self.lam))
+        for name in ("chi", "psi"):
+            object.__setattr__(self, name, checks.scalar(name, getattr(self, name), "non-negative"))
+        if self.chi == 0 and self.lam <= 0:
+            raise InputError(f"chi = 0 (Variance-Gamma) needs lam > 0, not {self.lam:g}")
+        if self.psi == 0 and self.lam >= 0:
+            raise InputError(f"psi = 0 (Student t) needs lam < 0, not {self.lam:g}")
+
+    @classmethod
+    def variance_gamma(cls, lam: float, psi: float) -> Self:
+        """τ is gamma with shape `lam` and rate `psi` / 2."""
+        return cls(checks.scalar("lam", lam, "positive"), 0, checks.scalar("psi", psi, "positive"))
+
+    @classmethod
+    def nig(cls, chi: float, psi: float) -> Self:
+        """Normal inverse Gaussian: λ = −1/2."""
+        return cls(-0.5, chi, psi)
+
+    @classmethod
+    def hyperbolic(cls, chi: float, psi: float) -> Self:
+        """Hyperbolic marginals: λ = 1."""
+        return cls(1.0, chi, psi)
+
+    @classmethod
+    def student_t(cls, df: float) -> Self:
+        """Student t with `df` degrees of freedom: τ = df / χ²_df."""
+        df = checks.scalar("df", df, "positive")
+        return cls(-df / 2, df, 0.0)
