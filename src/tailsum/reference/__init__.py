@@ -1,0 +1,1 @@
+"""Truth without simulation: quadrature and bounds, sharing no numerics with the estimators."""

@@ -1,0 +1,168 @@
+"""From a plan to the law of T = log S, and from that law to probabilities and stop-losses."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from tailsum._types import Floats
+from tailsum.models import LogEllipticalSum, Quantity
+from tailsum.reference import comonotone, convolve, factor, structure
+from tailsum.reference.structure import Blocks, Factor, Plan, Scaled
+from tailsum.reference.table import Grid, Law, Normal, Table, UnresolvedError
+
+#: Tables reach exp(−depth). A question goes to the first depth that leaves its answer untouched.
+DEPTHS = (66.0, 180.0, 450.0, 1150.0, 3e3, 1e4, 1e5)
+
+_ROW = np.zeros(1, np.int64)
+_NODES, _WEIGHTS = special.roots_legendre(12)
+_GRADED = np.r_[0, 2.0 ** np.arange(-32, 1)]
+
+
+def _centre(model: LogEllipticalSum) -> float:
+    """We work with T − centre, which is near 0, where doubles are dense."""
+    return float(np.logaddexp.reduce(model.location))
+
+
+@lru_cache(maxsize=32)
+def plan_of(model: LogEllipticalSum) -> Plan | None:
+    """The structure of the model's matrix."""
+    return structure.recognise(model.location - _centre(model), model.dispersion)
+
+
+def closed_form(plan: Plan) -> tuple[Floats, Floats] | None:
+    """(a, b) if the sum is Σ exp(aᵢ + bᵢ·Z)."""
+    if isinstance(plan, Factor) and not plan.noisy.mean.size:
+        return plan.pinned.mean + np.log(plan.pinned.copies), plan.pinned.loading
+    if isinstance(plan, Blocks) and not plan.groups and plan.singles.copies.sum() == 1:
+        return plan.singles.mean, plan.singles.sd
+    return None
+
+
+def _stretched(plan: Plan, scale: float) -> Plan:
+    """The plan with every standard deviation multiplied by `scale`."""
+
+    def terms(old: structure.Terms) -> structure.Terms:
+        return old._replace(loading=scale * old.loading, sd=scale * old.sd)
+
+    if isinstance(plan, Factor):
+        return Factor(terms(plan.noisy), terms(plan.pinned))
+    if isinstance(plan, Blocks):
+        return Blocks(terms(plan.singles), tuple(_stretched(part, scale) for part in plan.groups))
+    return Scaled(_stretched(plan.inner, scale), tuple((c, scale * sd) for c, sd in plan.steps))
+
+
+def _build(plan: Plan, grid: Grid) -> Law:
+    if isinstance(plan, Factor):
+        return factor.mix(plan, grid)
+    if isinstance(plan, Scaled):
+        law = _build(plan.inner, grid)
+        for log_constant, sd in plan.steps:
+            law = convolve.blur(law, log_constant, sd, grid)
+        return law
+    parts: list[tuple[Law, int]] = [
+        (Normal(np.array([mean]), sd, grid), int(copies))
+        for mean, _, sd, copies in zip(*plan.singles, strict=True)
+    ]
+    return convolve.total(parts + [(_build(group, grid), 1) for group in plan.groups], grid)
+
+
+@lru_cache(maxsize=512)
+def _law(model: LogEllipticalSum, scale: float, grid: Grid) -> tuple[Table, Floats] | None:
+    """The law of T − centre, and cells on each of which its density is tame."""
+    plan = plan_of(model)
+    assert plan is not None
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            law = _build(_stretched(plan, scale), grid)
+    except (UnresolvedError, FloatingPointError):
+        return None
+    assert isinstance(law, Table)
+    cuts = law.centre[1:-1, None] + law.half[1:-1, None] * np.linspace(-1, 1, 7)[:-1]
+    bulk = np.interp(np.arange(-10, 11), grid.reach * np.linspace(-1.5, 1.5, 25), law.marks[0])
+    return law, np.unique(np.r_[cuts.ravel(), law.marks[0], bulk])
+
+
+def measure(
+    model: LogEllipticalSum, quantity: Quantity, t: float, grid: Grid, scale: float = 1.0
+) -> tuple[float, float, float]:
+    """`quantity` at offset + exp(t), on one grid, for Y = location + scale·N(0, dispersion).
+
+    Returns
+    -------
+    log_value : float
+    error : float
+        The relative error from rounding and from whatever failed to converge.
+    log_cut : float
+        The log of the absolute error from the finite depth.
+    """
+    plan, centre = plan_of(model), _centre(model)
+    assert plan is not None
+    unit = {"sf": 0.0, "cdf": 0.0, "pdf": -centre}.get(quantity, centre)
+    spacing = 4e-16 * (1 + abs(t) + abs(centre))
+    t -= centre
+    if (terms := closed_form(plan)) is not None:
+        value, error = comonotone.log_quantity(terms[0], scale * terms[1], quantity, t, spacing)
+        return value + unit, error, -math.inf
+    if (found := _law(model, scale, grid)) is None:
+        return math.nan, math.inf, -math.inf
+    law, cuts = found
+    cut = grid.log_negligible + math.log(model.sd.size) / 2
+    width = law.width[0]
+    before, here, after = law(_ROW, t + 1e-6 * width * np.array([-1, 0, 1]))
+    error = law.flaw + spacing * abs(after - before) / (2e-6 * width) + 2e-15 * abs(here)
+    if quantity == "pdf":
+        return here - t + unit, error, cut - math.log(width / grid.reach) - t + unit
+
+    def integral(side: int, payoff: bool = False) -> float:
+        """Over one side of t, by Gauss–Legendre, on cells that shrink towards t."""
+        distance = side * (cuts - t)
+        edges = np.unique(np.r_[distance[distance > 0], width * _GRADED])
+        half = np.diff(edges)[:, None] / 2
+        away = edges[:-1, None] + half * (1 + _NODES)
+        logs = law(_ROW, t + side * away)
+        if payoff:
+            logs += t + np.log(-np.expm1(-away)) + (away if side > 0 else 0)
+        top = logs.max()
+        return float(top + np.log((np.exp(logs - top) * half * _WEIGHTS).sum()))
+
+    if quantity == "stop_loss":
+        return integral(1, True) + unit, error, cut + max(t, law.lo[0] + width) + unit
+    if quantity == "stop_loss_left":
+        return integral(-1, True) + unit, error, cut + t + unit
+    # Integrate the smaller tail, and take the other as its complement.
+    side = 1 if t > law.marks[0, law.marks.shape[1] // 2] else -1
+    if (tail := integral(side)) > -math.log(2):
+        side, tail = -side, integral(-side)
+    if (side > 0) == (quantity == "sf"):
+        return tail, error, cut
+    return math.log1p(-math.exp(tail)), 2 * error * math.exp(tail), cut
+
+
+def evaluate(model: LogEllipticalSum, quantity: Quantity, t: float) -> tuple[float, float]:
+    """The log of `quantity` at offset + exp(t), and its relative error."""
+    level = 0
+    while True:
+        grid = Grid(DEPTHS[level], 1e-11, 16)
+        value, error, cut = measure(model, quantity, t, grid)
+        if cut == -math.inf:  # a closed form, or a failure
+            return value, error
+        needed = grid.depth + cut - value + 25
+        if needed <= grid.depth or level == len(DEPTHS) - 1:
+            break
+        if needed > 10 * DEPTHS[-1]:
+            return value, math.inf
+        # Beyond its depth a table only guesses, so do not leap far on its word.
+        level = max(level + 1, min(int(np.searchsorted(DEPTHS, 0.8 * needed)), level + 3))
+        level = min(level, len(DEPTHS) - 1)
+    if cut > value - 5:
+        return value, math.inf
+    coarse, coarse_error, _ = measure(model, quantity, t, Grid(grid.depth - 4, 1e-9, 14))
+    change = abs(value - coarse)
+    if not change + error + coarse_error < 0.01:
+        return value, math.inf
+    floor = grid.tol * (1 + math.log(model.sd.size))
+    if quantity in ("sf", "cdf"):
+        floor = 2e-16 + floor * min(1, -2 * value)
+    return value, 2 * change + error + floor + math.exp(cut - value)

@@ -1,0 +1,109 @@
+"""Many integrals of positive functions at once, on the log scale.
+
+For a smooth integrand that dies away at both ends, the trapezoid rule converges geometrically:
+halving the step squares the error. With nothing negative to cancel, that error is *relative*,
+however small the integral. What remains is to find where the integrand lives. The caller offers
+probes; the window is cut down to the part that matters, and then the step is halved.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tailsum._types import Floats, Indices
+
+#: (which integrals, shape (m,); abscissae, shape (m, n)) -> the log integrand, shape (m, n)
+Integrand = Callable[[Indices, Floats], Floats]
+
+_BLOCK = 16_384  # values in one call of the integrand, so that its temporaries stay in the cache
+_MOST_STEPS = 8192
+_MOST_ZOOMS = 12
+
+
+def log_integral(
+    integrand: Integrand, probes: Floats, tol: float, floor: Floats
+) -> tuple[Floats, Floats]:
+    """The logs of m integrals, and the relative error of any that did not converge (else 0).
+
+    Parameters
+    ----------
+    probes : (m, k) array
+        Abscissae that span each integrand, close enough for every peak to show as a local maximum.
+    tol : float
+        The relative accuracy wanted.
+    floor : (m,) array
+        The log of an absolute error that does not matter.
+    """
+    drop = 3 - np.log(tol)
+    steps = 2 * round(drop / 1.8)
+    which = np.arange(len(probes))
+    x = np.sort(probes, axis=1)
+    lo, hi = _window(x, _call(integrand, which, x), drop)
+    values = np.empty((len(x), steps + 1))
+    for zoom in range(_MOST_ZOOMS):
+        x = lo[which, None] + (hi - lo)[which, None] * np.linspace(0, 1, steps + 1)
+        values[which] = found = _call(integrand, which, x)
+        left, right = _window(x, found, drop)
+        loose = right - left < 0.5 * (hi - lo)[which]
+        if zoom == _MOST_ZOOMS - 1 or not loose.any():
+            break
+        which = which[loose]
+        lo[which], hi[which] = left[loose], right[loose]
+
+    result, flaw = np.empty((2, len(lo)))
+    pending = [(np.arange(len(lo)), values)]
+    while pending:
+        which, values = pending.pop()
+        steps = values.shape[1] - 1
+        top = values.max(axis=1)
+        values_below_top = values - top[:, None]
+        terms = np.exp(np.maximum(values_below_top, -200))
+        total = terms.sum(axis=1)
+        change = np.abs(2 * terms[:, ::2].sum(axis=1) / total - 1)
+        step = np.maximum((hi - lo)[which] / steps, 1e-300)
+        result[which] = top + np.log(total * step)
+        allowed = tol + np.exp(np.minimum(floor[which] - result[which], 5))
+        change[_hides_a_peak(values_below_top, drop)] = 1
+        rough = (change > np.maximum(0.03 * np.sqrt(allowed), allowed)) & (allowed < 1)
+        cut_off = np.maximum(terms[:, 0], terms[:, -1]) / total
+        flaw[which] = np.where(rough, change, 0) + np.where(cut_off > allowed, cut_off, 0)
+        if steps >= _MOST_STEPS:
+            continue
+        unfinished = np.flatnonzero(rough)
+        for start in range(0, unfinished.size, batch := 64 * _BLOCK // steps):
+            part = unfinished[start : start + batch]
+            finer = np.empty((part.size, 2 * steps + 1))
+            finer[:, ::2] = values[part]
+            middles = lo[which[part], None] + step[part, None] * (np.arange(steps) + 0.5)
+            finer[:, 1::2] = _call(integrand, which[part], middles)
+            pending.append((which[part], finer))
+    return result, flaw
+
+
+def _call(integrand: Integrand, which: Indices, x: Floats) -> Floats:
+    values = np.empty(x.shape)
+    rows = max(1, _BLOCK // x.shape[1])
+    for i in range(0, len(x), rows):
+        values[i : i + rows] = integrand(which[i : i + rows], x[i : i + rows])
+    return values
+
+
+def _window(x: Floats, values: Floats, drop: float) -> tuple[Floats, Floats]:
+    """The span outside which the log integrand is more than `drop` below its top."""
+    level = values.max(axis=1, keepdims=True) - drop
+    matters = values >= level
+    left, middle, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    # A local maximum may stand for a much higher peak between the abscissae.
+    matters[:, 1:-1] |= (middle >= np.maximum(left, right)) & (3 * middle - left - right >= level)
+    rows, last = np.arange(len(x)), x.shape[1] - 1
+    first = np.maximum(matters.argmax(axis=1) - 1, 0)
+    final = np.minimum(last - matters[:, ::-1].argmax(axis=1) + 1, last)
+    return x[rows, first], x[rows, final]
+
+
+def _hides_a_peak(values: Floats, drop: float) -> Indices:
+    """The rows with a peak that may matter and is narrower than the step. Each row's top is 0."""
+    left, middle, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
+    row, i = np.nonzero((middle > left) & (middle >= right))
+    bend = 2 * middle[row, i] - left[row, i] - right[row, i]
+    return row[(bend > 3) & (middle[row, i] + bend / 4 > 3 - drop)]
