@@ -1,1 +1,64 @@
-"""The distribution of sums of dependent lognormal and log-elliptical variables."""
+"""The distribution of sums of dependent lognormal and log-elliptical variables.
+
+Only the names in `__all__` are public. They are imported on first use, so that light jobs and
+`--help` do not load the compiled kernels.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tailsum.api import cdf, pdf, sf
+    from tailsum.conditional import sample_below
+    from tailsum.errors import InputError
+    from tailsum.models import (
+        CallPortfolio,
+        GeneralisedHyperbolic,
+        KouSum,
+        LogEllipticalSum,
+        LogNormalSum,
+    )
+    from tailsum.models.constructors import (
+        black_scholes_average,
+        black_scholes_portfolio,
+        equicorrelated,
+        from_decibels,
+        from_moments,
+    )
+    from tailsum.result import Result
+
+__all__ = [
+    "CallPortfolio",
+    "GeneralisedHyperbolic",
+    "InputError",
+    "KouSum",
+    "LogEllipticalSum",
+    "LogNormalSum",
+    "Result",
+    "black_scholes_average",
+    "black_scholes_portfolio",
+    "cdf",
+    "equicorrelated",
+    "from_decibels",
+    "from_moments",
+    "pdf",
+    "sample_below",
+    "sf",
+]
+
+# Lightest first: the search stops at the first module that has the name.
+_HOMES = ("errors", "result", "models", "models.constructors", "api", "conditional")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            module = importlib.import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

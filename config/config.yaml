@@ -1,0 +1,15 @@
+# Settings of a pipeline run. Override them with, say, `--config scale=0.01 seed=7`.
+
+# Multiplies every sample size.
+scale: 1
+
+# The root of all random streams.
+seed: 0
+
+# The folder for results/ and paper_outputs/. Left empty it is the working directory, or
+# runs/scale-<scale>-seed-<seed> for a run at another scale or from another seed.
+out:
+
+# The CPU seconds that one simulation job should take; it changes no number. Left empty it is
+# 20 times the scale, within 20 to 300.
+shard_seconds:

@@ -1,0 +1,153 @@
+authors: Botev, Salomone and MacKinlay
+subject: The cdf, the density and the right tail
+
+models:
+  rising_variances: {mean: 0, variance: {from: 1, to: 20, count: 20}}
+  ten_terms: {mean: {from: -9, to: 0, count: 10}, variance: {from: 1, to: 10, count: 10}}
+  fifty_terms: {mean: {from: 0, to: 0.25, count: 50}, sd: 0.25, correlation: 0.25}
+  first_dominates:
+    mean: 4
+    cov: [[1, 2, 2, 2], [2, 5, 4, 4], [2, 4, 4.5, 4], [2, 4, 4, 4.5]]
+  five_standard: {d: 5, mean: 0, sd: 1}
+  standard_low: {d: 32, mean: 0, sd: 1, correlation: 0.1}
+  standard_medium: {d: 32, mean: 0, sd: 1, correlation: 0.5}
+  standard_high: {d: 32, mean: 0, sd: 1, correlation: 0.9}
+  asian:
+    kind: path_average
+    spot: 50
+    volatility: 0.25
+    rate: 0.07
+    maturity: 0.3333333333333333
+    steps: 88
+    include_spot: true
+  thirty_independent: {d: 30, mean: 0, sd: 0.25}
+  ten_correlated: {d: 10, mean: 0, sd: 0.25, correlation: 0.9}
+  thirty_correlated: {d: 30, mean: 0, sd: 0.25, correlation: 0.9}
+  sixty_terms: {d: 60, mean: 0, sd: 1, correlation: 0.5}
+  ten_weak: {d: 10, mean: 0, sd: 0.25, correlation: 0.2}
+
+templates:
+  left_tail: &left_tail
+    quantity: cdf
+    n: 1e6
+    runs:
+      tilted: {method: sequential_tilt}
+      GT: {method: gulisashvili_tankov, shown_failing: true}
+    columns: {estimate: , rel_error_pct: , wnrv: }
+    note: The shift of GT is a reconstruction.
+  density: &density
+    quantity: pdf
+    n: 1e6
+    runs:
+      cdf: {method: sequential_tilt, quantity: cdf}
+      push-out: {method: sequential_tilt}
+      Asmussen: {method: conditional_density}
+    columns:
+      estimate: [cdf, push-out]
+      rel_error_pct: [push-out, Asmussen]
+      wnrv: [push-out, Asmussen]
+  convergence: &convergence
+    kind: convergence
+    model: five_standard
+    threshold: 8.243606353500642  # the mean of the sum, 5 exp(1/2)
+    powers: [7, 16]
+    sets: 100
+
+tables:
+  1: {<<: *left_tail, model: rising_variances, thresholds: [12, 10, 8, 6, 4, 3, 2, 1]}
+  2: {<<: *left_tail, model: ten_terms, thresholds: [1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6]}
+  3: {<<: *left_tail, model: fifty_terms, thresholds: {from: 40, to: 22, count: 10}}
+  4:
+    model: first_dominates
+    quantity: cdf
+    n: 1e6
+    thresholds: [10, 1, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6]
+    runs:
+      untilted: {method: sequential}
+      tilted: {method: sequential_tilt}
+    columns: {estimate: , rel_error: }
+    printed_errors_are_fractions: true
+    note: Relative errors are fractions, as are those that the paper heads as percent.
+  5: {<<: *density, model: standard_medium, thresholds: [140, 100, 80, 60, 50, 40, 30, 20, 15]}
+  6: {<<: *density, model: ten_terms, thresholds: [500, 100, 30, 15, 7, 3, 1, 0.5]}
+  7:
+    model: thirty_independent
+    n: 1e7
+    thresholds: {from: 30, to: 90, count: 21}
+    runs:
+      stratified: {method: stratified_tilt}
+      AK: {method: asmussen_kroese, options: {terms: last}, shown_failing: true}
+      boosted: {method: variance_scaling, shown_failing: true}
+    columns: {estimate: [stratified, AK], rel_error_pct: }
+    note: The boosted estimator's θ solves E S = γ; the paper does not state its own.
+  8:
+    model: ten_correlated
+    n: 1e6
+    thresholds: [15, 20, 40, 60, 100, 500, 1000, 1500, 2500, 3500]
+    runs:
+      asymptotic: {method: asymptotic, shown_failing: true}
+      stratified: {method: stratified_tilt}
+    columns: {estimate: , ci95_halfwidth: [stratified], rel_deviation: [stratified]}
+    baseline: asymptotic
+  9:
+    model: thirty_correlated
+    n: 1e6
+    thresholds: [40, 100, 150, 200, 400, 1e3, 1e4]
+    runs:
+      stratified: {method: stratified_tilt}
+      ISVE:
+        method: isve
+        row_options: {theta: [0.5, 0.6, 0.75, 0.8, 0.9, 0.95, log]}
+        shown_failing: true
+    columns: {estimate: , theta: [ISVE], rel_error_pct: , wnrv: }
+    note: The paper gives no θ for the last row; here it is 1 − 1/(log γ)².
+  10:
+    model: sixty_terms
+    n: 1e6
+    thresholds: {from: 600, to: 3300, count: 10}
+    runs:
+      stratified: {method: stratified_tilt}
+      ISVE: {method: isve, options: {theta: log}, shown_failing: true}
+    columns: {estimate: , rel_error_pct: , wnrv: }
+    note: The paper gives no θ for ISVE; here it is 1 − 1/(log γ)².
+  11:
+    model: ten_weak
+    n: 1e6
+    thresholds: {from: 15, to: 30, count: 16}
+    runs:
+      MAK: {method: modified_ak, shown_failing: true}
+      stratified: {method: stratified_tilt}
+    columns: {estimate: , rel_error_pct: , wnrv: }
+
+figures:
+  1:
+    <<: *convergence
+    quantity: cdf
+    runs:
+      tilted: {method: sequential_tilt, printed_slope: -0.93}
+  2:
+    kind: curves
+    models: {ρ = 0.1: standard_low, ρ = 0.5: standard_medium, ρ = 0.9: standard_high}
+    quantity: pdf
+    method: sequential_tilt
+    n: 1e6
+    thresholds: [1, 3, 5, 8, 11, 14, 18, 22, 26, 31, 36, 41, 46, 52, 60, 70, 82, 100, 120, 150]
+    note: The paper does not list its values of ρ.
+  3:
+    <<: *convergence
+    quantity: pdf
+    runs:
+      push-out: {method: sequential_tilt, printed_slope: -0.92}
+      Asmussen: {method: conditional_density, printed_slope: -0.67}
+  4: {kind: conditional_path, model: asian, threshold: 30, n: 2000, printed_rate: 5.9%}
+  5:
+    kind: sweep
+    model: thirty_independent
+    n: 1e7
+    threshold: 45
+    runs:
+      boosted: {method: variance_scaling}
+    option: theta
+    symbol: θ
+    values: {from: 0, to: 0.99, count: 100}
+    printed_minimum: [0.71, 23%]

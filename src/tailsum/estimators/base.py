@@ -1,0 +1,122 @@
+"""The shape of every method.
+
+Building a method is its *prepare* step: the one-off work for one problem. An `Estimator` then
+*draws*: it turns a block of points into a block of independent, unbiased replications, on the log
+scale. A `Formula` has its answer once it is built. Options are keyword-only arguments.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.models import LogEllipticalSum, Model, Problem
+from tailsum.sampling.points import Points
+
+Seed = np.random.SeedSequence
+
+
+class Signed(NamedTuple):
+    """Replications that may be negative: the logs of their sizes, and their signs."""
+
+    log_size: Floats
+    sign: Floats
+
+
+class Method:
+    """What is declared of every method.
+
+    Attributes
+    ----------
+    serves
+        For each kind of model, the quantities that the method estimates.
+    needs_definite
+        Whether a singular matrix is refused.
+    warnings
+        What went wrong while preparing, in plain words.
+    settings
+        Parameters that were chosen while preparing and that a table may print.
+    """
+
+    serves: ClassVar[Mapping[str, tuple[str, ...]]]
+    needs_definite: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, pilot: Seed) -> None:
+        self.problem = problem
+        self.warnings: list[str] = []
+        self.settings: dict[str, float] = {}
+
+    @classmethod
+    def objection(cls, model: Model, quantity: str) -> str | None:
+        """Why the method cannot estimate `quantity` under `model`, or None if it can."""
+        if model.kind not in cls.serves:
+            return f"it serves {' and '.join(cls.serves)} models, not {model.kind} ones"
+        if quantity not in cls.serves[model.kind]:
+            return f"it estimates {', '.join(cls.serves[model.kind])}, not {quantity}"
+        if cls.needs_definite and isinstance(model, LogEllipticalSum) and not model.definite:
+            return "it needs a positive definite covariance, and this one is singular"
+        return None
+
+    @classmethod
+    def cost(cls, model: Model) -> float:
+        """Rough CPU seconds apart from the replications. It sizes shards, and nothing else."""
+        return 0.01
+
+
+class Formula(Method):
+    """A deterministic method. `rel_error` is NaN if it has no error estimate."""
+
+    log_value: float
+    rel_error: float
+
+
+class Estimator(Method, ABC):
+    """A Monte Carlo method.
+
+    Attributes
+    ----------
+    smooth
+        Whether Sobol points may drive it. It then sets `dimension`, the coordinates it draws.
+    nanoseconds
+        The rough cost of one term in one replication. It sizes shards and limits work.
+    rows
+        The height of the arrays in `draw`; blocks are cut so that these fit the cache.
+    """
+
+    smooth: ClassVar[bool] = False
+    nanoseconds: ClassVar[float] = 8.0
+
+    def __init__(self, problem: Problem, pilot: Seed) -> None:
+        super().__init__(problem, pilot)
+        self.dimension = self.rows = problem.model.d
+
+    @classmethod
+    def replication_seconds(cls, model: Model) -> float:
+        """The expected CPU time of one replication, allowing for a dense matrix product."""
+        return model.d * (cls.nanoseconds + model.d / 25) * 1e-9
+
+    @abstractmethod
+    def draw(self, points: Points) -> Floats | Signed:
+        """The logs of `points.size` replications; −∞ stands for 0."""
+
+
+class EllipticalEstimator(Estimator):
+    """An estimator for lognormal or log-elliptical sums.
+
+    The terms are divided by the threshold γ: their logs are y = centre + A·z, and the question is
+    whether Σ exp(yᵢ) exceeds 1.
+    """
+
+    def __init__(self, problem: Problem, pilot: Seed) -> None:
+        super().__init__(problem, pilot)
+        assert isinstance(problem.model, LogEllipticalSum)
+        self.model = problem.model
+        self.centre = self.model.location - problem.log_threshold
+        self.d = self.dimension = self.rows = self.centre.size
+
+
+def only_where(event: np.ndarray, log_values: Floats | float) -> Floats:
+    """The log of value × indicator."""
+    return np.where(event, log_values, -np.inf)

@@ -1,0 +1,1 @@
+"""Experiments are data: config → tasks → shards → merged results."""

@@ -1,0 +1,41 @@
+"""A table or figure as the pipeline sees it: the tasks it needs and how it is laid out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from tailsum.task import Task, digest
+
+
+class Cell(NamedTuple):
+    """One estimate, in the series `label` at position `x`."""
+
+    label: str
+    x: float
+    task: Task
+
+
+@dataclass(frozen=True, eq=False)
+class Artefact:
+    """`name` is such as "table_07", and `owner` is a paper.
+
+    `layout` is plain data for the renderer. `computation` names a function of
+    `experiments.computed` and its arguments, for a figure that is not made of estimates.
+    """
+
+    owner: str
+    name: str
+    caption: str
+    layout: Mapping[str, Any]
+    cells: tuple[Cell, ...] = ()
+    computation: tuple[str, Mapping[str, Any]] | None = None
+
+    @property
+    def content_key(self) -> str:
+        """Changes when the numbers would."""
+        return digest([(c.label, c.x, c.task.key) for c in self.cells], self.computation)
+
+    @property
+    def look_key(self) -> str:
+        """Changes when only the presentation would."""
+        return digest(self.caption, self.layout)

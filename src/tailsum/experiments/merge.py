@@ -1,0 +1,48 @@
+"""Merges shards into the results of one artefact, holding one shard at a time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tailsum import storage
+from tailsum.errors import InputError
+from tailsum.experiments.artefact import Artefact, Cell
+from tailsum.experiments.shard import Shard, load_expected
+from tailsum.outcome import Outcome, join
+from tailsum.summary import summarise
+
+
+def merge(
+    artefact: Artefact, shards: Sequence[Shard], paths: Sequence[str], output: str | Path
+) -> None:
+    """Write a record for each cell. `shards` are in the order of their chunks."""
+    wanted = {cell.task.key for cell in artefact.cells}
+    outcomes: dict[str, Outcome] = {}
+    reached = dict.fromkeys(wanted, 0)
+    for shard, path in zip(shards, paths, strict=True):
+        stored = load_expected(path, shard)
+        for piece in shard.pieces:
+            if (key := piece.task.key) not in wanted:
+                continue
+            if piece.chunks.start != reached[key]:
+                raise InputError(f"{path} repeats or skips chunks. Nothing was merged.")
+            new, reached[key] = stored[piece.key], piece.chunks.stop
+            outcomes[key] = join(outcomes[key], new) if key in outcomes else new
+    for cell in artefact.cells:
+        if cell.task.key not in outcomes or reached[cell.task.key] != cell.task.chunks:
+            raise InputError(f"a shard of {artefact.owner} {artefact.name} is missing")
+    records = [_record(cell, outcomes[cell.task.key]) for cell in artefact.cells]
+    storage.save(output, "results", records)
+
+
+def _record(cell: Cell, outcome: Outcome) -> dict[str, Any]:
+    result, problem = summarise(cell.task, outcome), cell.task.problem
+    fields = ("method", "n", "value", "log_value", "rel_error", "cv", "seconds", "warnings")
+    return {
+        "label": cell.label,
+        "x": cell.x,
+        "quantity": problem.quantity,
+        "threshold": problem.threshold,
+        **{name: getattr(result, name) for name in fields},
+        "settings": outcome.settings,
+    }

@@ -1,0 +1,149 @@
+"""Turns a paper's config into artefacts, checking every task before any job starts."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tailsum.errors import InputError, suggest
+from tailsum.experiments import paper_specs as specs
+from tailsum.experiments.artefact import Artefact, Cell
+from tailsum.experiments.model_specs import PathAverage
+from tailsum.experiments.schema import validate
+from tailsum.experiments.settings import Settings
+from tailsum.experiments.tasks import make_task
+from tailsum.models import Model, Problem
+from tailsum.notation import short
+from tailsum.readers.yaml_file import read_yaml
+
+_QUANTITY = {"sf": "P(S > {})", "cdf": "P(S ≤ {})", "pdf": "the density of S at {}"}
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefix errors about the input with where it was written."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+class PaperPlan:
+    """One paper's tables and figures under the settings of a run."""
+
+    def __init__(self, path: Path, settings: Settings) -> None:
+        self.name, self._settings = path.stem, settings
+        self.spec = validate(specs.Paper, read_yaml(path), path)
+        self._models: dict[str, Model] = {}
+        for name, model in self.spec.models.items():
+            with located(f"{path}: models.{name}"):
+                self._models[name] = model.build()
+        self.artefacts: list[Artefact] = []
+        for number, table in self.spec.tables.items():
+            with located(f"{path}: tables.{number}"):
+                self.artefacts.append(self._table(f"table_{number:02d}", table))
+        for number, figure in self.spec.figures.items():
+            with located(f"{path}: figures.{number}"):
+                build = getattr(self, f"_{figure.kind}")
+                self.artefacts.append(build(f"figure_{number:02d}", figure))
+
+    def _model(self, name: str) -> Model:
+        if name not in self._models:
+            raise InputError(f"there is no model '{name}'; {suggest(name, self._models)}")
+        return self._models[name]
+
+    def _artefact(self, name: str, spec: Any, text: str, **content: Any) -> Artefact:
+        kind, number = name.split("_")
+        caption = f"{self.spec.authors}, {kind.title()} {int(number)}. {text} {spec.note}".strip()
+        return Artefact(self.name, name, caption, spec.model_dump(), **content)
+
+    def _cell(
+        self, spec: specs.Experiment, label: str, x: float, threshold: float, n: int, **extra: Any
+    ) -> Cell:
+        run = spec.runs[label]
+        problem = Problem(self._model(spec.model), run.quantity or spec.quantity, threshold)
+        options: Mapping[str, Any] = run.options | extra.pop("options", {})
+        return Cell(label, x, make_task(problem, run.method, n, self._settings, options, **extra))
+
+    def _subject(self, spec: specs.Experiment, at: str) -> str:
+        quantities = dict.fromkeys(run.quantity or spec.quantity for run in spec.runs.values())
+        asked = " and ".join(_QUANTITY[quantity].format(at) for quantity in quantities)
+        return f"{asked}, for {self.spec.models[spec.model].describe()}"
+
+    def _table(self, name: str, spec: specs.Table) -> Artefact:
+        n = self._settings.scaled(spec.n)
+        cells = tuple(
+            self._cell(spec, label, x, x, n, options={k: v[row] for k, v in r.row_options.items()})
+            for row, x in enumerate(spec.thresholds)
+            for label, r in spec.runs.items()
+        )
+        at = short(spec.thresholds[0]) if spec.rows == "runs" else spec.symbol
+        text = f"Estimates of {self._subject(spec, at)}; n = {n:,}."
+        return self._artefact(name, spec, text, cells=cells)
+
+    def _convergence(self, name: str, spec: specs.Convergence) -> Artefact:
+        low, high = spec.powers
+        if not 1 <= low < high <= 22:
+            raise InputError("powers must be two rising whole numbers from 1 to 22")
+        shift = min(max(round(math.log2(self._settings.scale)), 1 - low), 22 - high)
+        sizes = [2 ** (power + shift) for power in range(low, high + 1)]
+        points = {"sampler": "shifted_sobol", "sets": spec.sets}
+        cells = tuple(
+            self._cell(spec, label, size, spec.threshold, size * spec.sets, **points)
+            for label in spec.runs
+            for size in sizes
+        )
+        text = (
+            f"The relative error in {self._subject(spec, short(spec.threshold))}: the mean of "
+            f"{spec.sets} random shifts of a Sobol set of n = {sizes[0]:,} to {sizes[-1]:,} points."
+        )
+        return self._artefact(name, spec, text, cells=cells)
+
+    def _sweep(self, name: str, spec: specs.Sweep) -> Artefact:
+        n = self._settings.scaled(spec.n)
+        cells = tuple(
+            self._cell(spec, label, value, spec.threshold, n, options={spec.option: value})
+            for label in spec.runs
+            for value in spec.values
+        )
+        text = (
+            f"The estimated relative error in {self._subject(spec, short(spec.threshold))}, "
+            f"against {spec.symbol}; n = {n:,} for each value."
+        )
+        return self._artefact(name, spec, text, cells=cells)
+
+    def _curves(self, name: str, spec: specs.Curves) -> Artefact:
+        n, settings = self._settings.scaled(spec.n), self._settings
+        cells = tuple(
+            Cell(label, x, make_task(Problem(model, spec.quantity, x), spec.method, n, settings))
+            for label, model in ((k, self._model(v)) for k, v in spec.models.items())
+            for x in spec.thresholds
+        )
+        first = self.spec.models[next(iter(spec.models.values()))].describe()
+        text = (
+            f"Estimates of {_QUANTITY[spec.quantity].format('γ')} by {spec.method}, with 95% "
+            f"intervals; n = {n:,} for each point. The first curve is for {first}."
+        )
+        return self._artefact(name, spec, text, cells=cells)
+
+    def _conditional_path(self, name: str, spec: specs.ConditionalPath) -> Artefact:
+        model, described = self._model(spec.model), self.spec.models[spec.model]
+        if not isinstance(described, PathAverage):
+            raise InputError("a conditional path needs a model of kind path_average")
+        n = self._settings.scaled(spec.n)
+        arguments = {"model": model, "maturity": described.maturity, "threshold": spec.threshold}
+        arguments |= {"n": n, "seed": self._settings.seed}
+        text = (
+            f"Exact price paths given S ≤ {spec.threshold:g}, where S is {described.describe()}: "
+            f"one path, and the middle 90% of n = {n:,}."
+        )
+        return self._artefact(name, spec, text, computation=(spec.kind, arguments))
+
+    def _second_order(self, name: str, spec: specs.SecondOrder) -> Artefact:
+        text = (
+            f"The second-order term of the right tail over the first, r(ρ), for {spec.d} standard "
+            "lognormal terms with common correlation ρ. A closed form, with no simulation."
+        )
+        arguments = spec.model_dump(exclude={"kind", "note"})
+        return self._artefact(name, spec, text, computation=(spec.kind, arguments))

@@ -1,0 +1,56 @@
+"""The settings of a pipeline run, from `config/config.yaml` and `--config`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from tailsum.errors import InputError
+from tailsum.experiments.schema import Positive, Spec, Whole, validate
+from tailsum.readers.yaml_file import read_yaml
+
+_LEAST_N = 100
+
+
+class Settings(Spec):
+    """See `config/config.yaml`."""
+
+    scale: Positive
+    seed: Whole
+    out: Annotated[Path | None, BeforeValidator(lambda v: v if v is None else str(v))] = None
+    shard_seconds: Positive | None = None
+
+    @property
+    def folder(self) -> Path:
+        """Where `results/` and `paper_outputs/` go."""
+        return self.out or Path()
+
+    @property
+    def target_seconds(self) -> float:
+        """The CPU time that a shard should take."""
+        return self.shard_seconds or min(max(20 * self.scale, 20), 300)
+
+    def scaled(self, n: int) -> int:
+        """A paper's sample size in this run."""
+        return max(round(n * self.scale), min(n, _LEAST_N))
+
+
+def load_settings(root: Path, overrides: dict[str, Any]) -> Settings:
+    """The defaults under `root`, with the command line's overrides.
+
+    A run at another scale, or from another seed, goes to a folder of its own, so that it cannot
+    replace the committed artefacts.
+    """
+    path = root / "config" / "config.yaml"
+    data = read_yaml(path)
+    defaults = validate(Settings, data, path)
+    settings = validate(Settings, data | overrides, "--config")
+    standard = settings.scale == 1 and settings.seed == defaults.seed
+    if settings.out is None and not standard:
+        folder = Path("runs") / f"scale-{settings.scale:g}-seed-{settings.seed}"
+        return settings.model_copy(update={"out": folder})
+    if settings.scale != 1 and settings.folder.resolve() == root.resolve():
+        raise InputError("out: a scaled run may not overwrite the full-size artefacts here")
+    if set(str(settings.folder)) & set("{}"):
+        raise InputError("out: Snakemake cannot use a folder with { or } in its name")
+    return settings

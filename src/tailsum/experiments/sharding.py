@@ -1,0 +1,65 @@
+"""Cuts tasks into shards of about equal CPU time: long tasks are split, short ones packed."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+from tailsum.errors import InputError
+from tailsum.estimators import registry
+from tailsum.experiments.artefact import Artefact
+from tailsum.experiments.fingerprint import fingerprint
+from tailsum.experiments.shard import Piece, Shard
+from tailsum.experiments.tasks import chunk_seconds
+from tailsum.task import Task
+
+MAX_SHARDS = 50_000
+
+
+def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
+    """Shards that simulate each distinct task once.
+
+    A shard holds one method, and tasks that the same papers need. So a paper's target simulates
+    nothing else, and editing an estimator touches only its own shards.
+    """
+    tasks: dict[str, Task] = {}
+    owners: dict[str, set[str]] = defaultdict(set)
+    for artefact in artefacts:
+        for cell in artefact.cells:
+            tasks[cell.task.key] = cell.task
+            owners[cell.task.key].add(artefact.owner)
+    needed = sum(task.chunks * chunk_seconds(task) for task in tasks.values()) / target
+    if needed > MAX_SHARDS:
+        raise InputError(
+            f"this run needs about {needed:,.0f} jobs, and the limit is {MAX_SHARDS:,}; "
+            "lower scale or n, or raise shard_seconds"
+        )
+    groups: dict[str, list[Task]] = defaultdict(list)
+    for key, task in tasks.items():
+        groups[f"{'+'.join(sorted(owners[key]))}/{task.method}"].append(task)
+    return [shard for folder, group in groups.items() for shard in _cut(folder, group, target)]
+
+
+def _cut(folder: str, tasks: list[Task], target: float) -> Iterator[Shard]:
+    name = tasks[0].method
+    code = fingerprint("tailsum.simulation", f"tailsum.estimators.{name}")
+    packed: list[Piece] = []
+    seconds = 0.0
+    for task in tasks:
+        each, setup = chunk_seconds(task), registry.load(name).cost(task.problem.model)
+        parts = min(math.ceil(task.chunks * each / target), task.chunks)
+        if parts > 1:
+            for part in range(parts):
+                chunks = range(part * task.chunks // parts, (part + 1) * task.chunks // parts)
+                piece = Piece(task, chunks, code)
+                yield Shard(f"{folder}/{task.key}", (piece,), setup + len(chunks) * each)
+            continue
+        # A formula's work is on the model, and serves all its thresholds.
+        shared = not task.n and packed and packed[-1].task.problem.model == task.problem.model
+        cost = 0.0 if shared else setup + task.chunks * each
+        if packed and cost and seconds + cost > target:
+            yield Shard(folder, tuple(packed), seconds)
+            packed, seconds = [], 0.0
+        packed.append(Piece(task, range(task.chunks), code))
+        seconds += cost
+    if packed:
+        yield Shard(folder, tuple(packed), seconds)

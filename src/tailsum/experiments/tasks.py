@@ -1,0 +1,38 @@
+"""Checked tasks, and what they are expected to cost."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tailsum.errors import InputError
+from tailsum.estimators import registry
+from tailsum.estimators.base import Estimator, Formula
+from tailsum.experiments.settings import Settings
+from tailsum.limits import known_answer
+from tailsum.models import Problem
+from tailsum.simulation import check
+from tailsum.task import Task
+
+
+def make_task(
+    problem: Problem,
+    method: str,
+    n: int,
+    settings: Settings,
+    options: Mapping[str, Any] | None = None,
+    **sampling: Any,
+) -> Task:
+    """A task that is known to be runnable. A formula's does not depend on n or the seed."""
+    if known_answer(problem):
+        raise InputError(f"the threshold {problem.threshold:g} is outside the range of the sum")
+    n, seed = (0, 0) if issubclass(registry.load(method), Formula) else (n, settings.seed)
+    task = Task(problem, method, n, seed, options or {}, **sampling)
+    check(task)
+    return task
+
+
+def chunk_seconds(task: Task) -> float:
+    """The expected CPU time of one chunk."""
+    method = registry.load(task.method)
+    if not issubclass(method, Estimator):
+        return 0.0
+    return task.size_of(0) * method.replication_seconds(task.problem.model)

@@ -1,0 +1,35 @@
+"""Numbers as text, including those too small for a double."""
+
+import math
+
+_LN10 = math.log(10)
+
+
+def from_log(log_value: float, digits: int = 3) -> str:
+    """exp(log_value) to `digits` significant digits, such as 0.0123, 1.23e-05 or 1.23e-400."""
+    if abs(log_value) < 700 or not math.isfinite(log_value):
+        return significant(math.exp(log_value), digits)
+    exponent, fraction = divmod(log_value / _LN10, 1)
+    mantissa, carry = f"{10**fraction:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent) + int(carry):+03d}"
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """`value` to `digits` significant digits, with an exponent outside [0.001, 100000)."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    text = f"{value:.{digits - 1}e}"
+    exponent = int(text.split("e")[1])
+    if -3 <= exponent < max(5, digits):
+        return f"{float(text):.{max(digits - 1 - exponent, 0)}f}"
+    return text
+
+
+def exact(value: float, log_value: float) -> str:
+    """Full precision for files; from the log where the double has underflowed."""
+    return from_log(log_value, 12) if -math.inf < log_value < -700 else repr(float(value))
+
+
+def short(value: float) -> str:
+    """A parameter or threshold without needless digits."""
+    return f"{value:.6g}"

@@ -1,0 +1,29 @@
+"""What running a task, or a range of its chunks, leaves behind."""
+
+from dataclasses import dataclass, field, replace
+
+from tailsum.tally import Node, Tree
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Tallies from an estimator, or `formula` = (log value, relative error) from a formula.
+
+    Times are CPU seconds. Every range repeats the set-up, but a joined outcome counts it once.
+    """
+
+    nodes: tuple[Node, ...] = ()
+    formula: tuple[float, float] | None = None
+    setup_seconds: float = 0.0
+    draw_seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    settings: dict[str, float] = field(default_factory=dict)
+
+
+def join(first: Outcome, second: Outcome) -> Outcome:
+    """One outcome from those of two consecutive ranges of chunks."""
+    tree = Tree(first.nodes)
+    for node in second.nodes:
+        tree.add(node)
+    seconds = first.draw_seconds + second.draw_seconds
+    return replace(first, nodes=tuple(tree.nodes), draw_seconds=seconds)

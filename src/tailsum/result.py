@@ -1,0 +1,103 @@
+"""The answer to a question, with its error and its warnings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tailsum import notation
+from tailsum.errors import InputError
+
+_NUMERIC = ("value", "log_value", "rel_error", "n", "seconds", "cv", "_dof", "_ceiling")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result:
+    """An estimate. For an array of thresholds the numeric fields are arrays of the same shape.
+
+    Attributes
+    ----------
+    value : float
+        The estimate. Below 1e-308 it underflows: use `log_value`.
+    log_value : float
+        Its natural log.
+    rel_error : float
+        One standard error as a fraction of the estimate; for quadrature, the estimated error.
+        Infinite if no replication hit the event, NaN for an approximation without an error bar.
+    n : int
+        The number of replications; 0 for a deterministic method.
+    seconds : float
+        CPU time, with set-up and without compilation.
+    method : str
+        The method that was used.
+    warnings : tuple of str
+        Reasons to distrust the estimate or its error bar.
+    cv : float
+        The coefficient of variation of one replication.
+    """
+
+    value: Any
+    log_value: Any
+    rel_error: Any
+    n: Any
+    seconds: Any
+    method: str
+    warnings: tuple[str, ...] = ()
+    cv: Any = math.nan
+    _dof: Any = math.inf  # of the error's estimate
+    _ceiling: Any = math.inf  # the true value is known not to exceed this
+    _parts: tuple["Result", ...] = field(default=())
+
+    def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
+        """A two-sided Student t interval, cut to the values that are possible."""
+        from scipy.special import stdtrit
+
+        if not 0 < confidence < 1:
+            raise InputError(f"confidence must be between 0 and 1, not {confidence}")
+        with np.errstate(invalid="ignore"):
+            half = stdtrit(self._dof, (1 + confidence) / 2) * self.rel_error * np.abs(self.value)
+        half = np.where(np.isinf(self.rel_error), np.inf, np.where(self.rel_error == 0, 0, half))
+        low, high = (np.clip(self.value + side * half, 0, self._ceiling) for side in (-1, 1))
+        return (low, high) if np.ndim(low) else (float(low), float(high))
+
+    def __getitem__(self, index: int) -> "Result":
+        """The result for one threshold of an array, in flat order, with its own warnings."""
+        if not np.ndim(self.value):
+            raise TypeError("this result holds a single value")
+        return self._parts[index]
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __repr__(self) -> str:
+        if np.ndim(self.value):
+            shown = np.array2string(self.value, precision=4, threshold=8)
+        elif self.value == 0 and self.rel_error == math.inf:
+            shown = "no hits"
+        else:
+            shown = f"{show_value(self)} ± {100 * self.rel_error:.2g}%".removesuffix(" ± nan%")
+        warnings = f", warnings={self.warnings}" if self.warnings else ""
+        return f"Result({shown}, method={self.method!r}, n={np.sum(self.n)}{warnings})"
+
+
+def show_value(result: Result) -> str:
+    """The value, to as many digits as its error supports."""
+    known = -math.log10(result.rel_error) if 0 < result.rel_error < math.inf else 4
+    digits = min(max(int(known) + 2, 2), 10)
+    if result.value < 0:
+        return notation.significant(result.value, digits)
+    return notation.from_log(result.log_value, digits)
+
+
+def stack(parts: Sequence[Result], labels: Sequence[float], shape: tuple[int, ...]) -> Result:
+    """One result for an array of thresholds. Each warning says which threshold it is about."""
+    arrays = {name: np.reshape([getattr(p, name) for p in parts], shape) for name in _NUMERIC}
+    methods = dict.fromkeys(p.method for p in parts if p.method != "exact") or ["exact"]
+    warnings = tuple(
+        f"At {label:g}: {warning}"
+        for label, part in zip(labels, parts, strict=True)
+        for warning in part.warnings
+    )
+    return Result(method="+".join(methods), warnings=warnings, _parts=tuple(parts), **arrays)

@@ -1,0 +1,1 @@
+"""Sources of random points, and the maps from them to the laws in `tailsum.models`."""

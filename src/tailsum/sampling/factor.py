@@ -1,0 +1,60 @@
+"""Products with the root of a covariance, without the dense product where structure allows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.kernels.blocks import semiseparable_product
+
+
+class Factor:
+    """A matrix A that turns standard normals z into A·z.
+
+    The Cholesky factor of a diagonal, one-factor or Brownian covariance has rank one below its
+    diagonal. That is recognised here, and then a product costs O(d) a replication.
+    """
+
+    def __init__(self, matrix: Floats) -> None:
+        self.matrix = matrix
+        self.rank = matrix.shape[1]
+        self._parts = _semiseparable_parts(matrix)
+
+    def apply(self, z: Floats, shift: Floats, scale: float = 1.0) -> Floats:
+        """shift + scale·A·z for a block z."""
+        if self._parts is not None:
+            return semiseparable_product(z, shift, scale, *self._parts)
+        y = (self.matrix if scale == 1 else scale * self.matrix) @ z
+        y += shift[:, None]
+        return y
+
+    def running_means(self, z: Floats) -> Iterator[Floats | float]:
+        """Σ_{k<i} Aᵢₖ·zₖ for i = 0, 1, …, while the caller fills in z row by row."""
+        running = np.zeros(z.shape[1])
+        for i, row in enumerate(self.matrix):
+            if self._parts is None:
+                yield row[:i] @ z[:i]
+                continue
+            _, left, right = self._parts
+            yield left[i] * running if left[i] else 0.0
+            if right[i]:
+                running += right[i] * z[i]
+
+
+def _semiseparable_parts(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
+    if matrix.shape[0] != matrix.shape[1] or np.triu(matrix, 1).any():
+        return None
+    below = np.tril(matrix, -1)
+    right = below[-1].copy()
+    norms = np.cumsum(right**2) - right**2
+    left = below @ right / np.where(norms > 0, norms, 1.0)
+    misfit = np.abs(np.tril(np.outer(left, right), -1) - below).max(axis=1)
+    if (misfit > 1e-13 * np.linalg.norm(matrix, axis=1)).any():
+        return None
+    return np.diag(matrix).copy(), left, right
+
+
+def symmetric_root(cov: Floats) -> Floats:
+    """A root of any positive semi-definite matrix."""
+    values, vectors = np.linalg.eigh(cov)
+    return (vectors * np.sqrt(values.clip(0))) @ vectors.T

@@ -1,0 +1,92 @@
+"""A task: one method on one problem, with its replications cut into seeded chunks."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from tailsum.errors import InputError, suggest
+from tailsum.models import Problem
+
+CHUNK = 2**16
+SAMPLERS = ("random", "sobol", "shifted_sobol")
+#: Independently randomised Sobol sets in a run; their spread gives the error.
+SOBOL_SETS = 16
+_LARGEST_SET = 2**22
+
+
+def digest(*parts: Any) -> str:
+    """A short hash of plain data."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def root_seed(rng: Any) -> int:
+    """A seed from what the public functions take as `rng`: a seed, a Generator or None."""
+    if isinstance(rng, int | np.integer) and rng >= 0:
+        return int(rng)
+    try:
+        return int.from_bytes(np.random.default_rng(rng).bytes(16))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a non-negative integer, a numpy Generator or None, not {rng!r:.60}"
+        ) from None
+
+
+@dataclass(frozen=True)
+class Task:
+    """Everything that determines an estimate.
+
+    `n` is 0 for a deterministic method. With Sobol points a chunk is one whole set, and `n` is
+    rounded up so that there are at least `sets` of them, each of a power of two points.
+    """
+
+    problem: Problem
+    method: str
+    n: int
+    seed: int
+    options: Mapping[str, Any] = field(default_factory=dict)
+    sampler: str = "random"
+    sets: int = SOBOL_SETS
+
+    def __post_init__(self) -> None:
+        if self.sampler not in SAMPLERS:
+            raise InputError(f"sampler {self.sampler!r} is unknown; {suggest(self.sampler, SAMPLERS)}")
+
+    @cached_property
+    def _stream(self) -> str:
+        """Names the random streams. It leaves n out, so a longer run extends a shorter one."""
+        problem = self.problem
+        content = problem.model.key, problem.quantity, float(problem.threshold), self.method
+        return digest(*content, dict(self.options), self.sampler, self.seed)
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of the content: equal tasks are simulated once."""
+        return digest(self._stream, self.n, self.sets)
+
+    @cached_property
+    def chunk_size(self) -> int:
+        if self.sampler == "random":
+            return CHUNK
+        return min(1 << (max(-(-self.n // self.sets), 1) - 1).bit_length(), _LARGEST_SET)
+
+    @property
+    def chunks(self) -> int:
+        count = -(-self.n // self.chunk_size)
+        return count if self.sampler == "random" else max(count, self.sets)
+
+    def size_of(self, chunk: int) -> int:
+        """The number of replications in a chunk."""
+        return min(CHUNK, self.n - chunk * CHUNK) if self.sampler == "random" else self.chunk_size
+
+    def pilot_seed(self) -> np.random.SeedSequence:
+        """The stream for the prepare step."""
+        return np.random.SeedSequence(int(self._stream, 16), spawn_key=(0,))
+
+    def chunk_seed(self, chunk: int) -> np.random.SeedSequence:
+        """The stream of a chunk. Sobol sets of different sizes are independent."""
+        return np.random.SeedSequence(int(self._stream, 16), spawn_key=(self.chunk_size, chunk))
