@@ -46,7 +46,7 @@ def gap_probes(t: Floats, a: Floats, b: Floats) -> Floats:
     return np.clip(x, x[:, [0]], x[:, [a.shape[1]]])
 
 
-def add(first: Law, second: Law, grid: Grid) -> Table:
+def add(first: Law, second: Law, grid: Grid, rarity: Floats | float) -> Table:
     """The law of log(A + B) from those of log A and log B, row by row."""
 
     def density(row: Indices, t: Floats, floor: Floats) -> tuple[Floats, Floats]:
@@ -58,19 +58,19 @@ def add(first: Law, second: Law, grid: Grid) -> Table:
         return log_integral(integrand, probes, grid.tol, floor)
 
     breaks = _breaks(first.marks, second.marks, np.logaddexp)
-    return tabulate(density, breaks, grid, first.flaw + second.flaw)
+    return tabulate(density, breaks, grid, first.flaw + second.flaw, rarity)
 
 
-def total(terms: Iterable[tuple[Law, int]], grid: Grid) -> Law:
+def total(terms: Iterable[tuple[Law, int]], grid: Grid, rarity: Floats | float = 0.0) -> Law:
     """The log of a sum of independent terms, each law repeated some times (by doubling)."""
     result = None
     for law, copies in terms:
         while copies:
             if copies % 2:
-                result = law if result is None else add(result, law, grid)
+                result = law if result is None else add(result, law, grid, rarity)
             copies //= 2
             if copies:
-                law = add(law, law, grid)
+                law = add(law, law, grid, rarity)
     assert result is not None
     return result
 

@@ -53,6 +53,25 @@ def _stretched(plan: Plan, scale: float) -> Plan:
     return Scaled(_stretched(plan.inner, scale), tuple((c, scale * sd) for c, sd in plan.steps))
 
 
+def seconds(plan: Plan) -> float:
+    """Rough CPU seconds for the first depth, from the number of convolutions and their width."""
+
+    def adding(terms: structure.Terms) -> float:
+        count = terms.mean.size - 1 + 1.5 * np.log2(terms.copies).sum()
+        return float(max(count, 0) * (1 + 2 * terms.sd.max(initial=0)))
+
+    if closed_form(plan) is not None:
+        return 1e-3
+    if isinstance(plan, Scaled):
+        return seconds(plan.inner) + 3e-3 * len(plan.steps)
+    if isinstance(plan, Blocks):
+        return 3e-3 * adding(plan.singles) + sum(0.01 + seconds(part) for part in plan.groups)
+    if not plan.needs_lattice:
+        return 0.02 + 3e-3 * adding(plan.noisy)
+    rows = 30 + 50 * float(np.ptp(plan.noisy.loading))
+    return 0.1 + 1e-3 * rows * adding(plan.noisy)
+
+
 def _build(plan: Plan, grid: Grid) -> Law:
     if isinstance(plan, Factor):
         return factor.mix(plan, grid)

@@ -31,7 +31,7 @@ LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 
 _MOST_HALVINGS = 24
 _MOST_PANELS = 300  # for one law
-_BLOCK = 8192  # nodes in one call of a density
+_BLOCK = 1024  # nodes in one call of a density
 
 #: (rows, points, log of a negligible density) -> (log densities, errors of those that failed)
 Density = Callable[[Indices, Floats, Floats], tuple[Floats, Floats]]
@@ -136,13 +136,18 @@ def _basis(n: int) -> tuple[Floats, Floats, Floats]:
     return nodes, np.linalg.inv(chebyshev.chebvander(nodes, n - 1)).T, to_powers
 
 
-def tabulate(density: Density, breaks: Floats, grid: Grid, flaw: float) -> Table:
-    """Tabulate a law for each row of `breaks`, starting from the panels between them."""
+def tabulate(
+    density: Density, breaks: Floats, grid: Grid, flaw: float, rarity: Floats | float = 0.0
+) -> Table:
+    """Tabulate a law for each row of `breaks`, starting from the panels between them.
+
+    A row that will get the weight exp(−`rarity`) may be that much less accurate.
+    """
     nodes, to_series, to_powers = _basis(grid.nodes)
     rows = len(breaks)
     if not (np.diff(breaks) > 0).all():
         raise UnresolvedError
-    floor = grid.log_negligible - np.log((breaks[:, -1] - breaks[:, 0]) / grid.reach)
+    floor = grid.log_negligible + rarity - np.log((breaks[:, -1] - breaks[:, 0]) / grid.reach)
     row = np.repeat(np.arange(rows), breaks.shape[1] - 1)
     left, right = breaks[:, :-1].ravel(), breaks[:, 1:].ravel()
     kept, count = [], 0

@@ -7,6 +7,7 @@ probes; the window is cut down to the part that matters, and then the step is ha
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -58,8 +59,9 @@ def log_integral(
         top = values.max(axis=1)
         values_below_top = values - top[:, None]
         terms = np.exp(np.maximum(values_below_top, -200))
-        total = terms.sum(axis=1)
-        change = np.abs(2 * terms[:, ::2].sum(axis=1) / total - 1)
+        total, alternating, cosine, sine = (terms @ _waves(steps)).T
+        # The change from twice the step can vanish by luck of phase; a nearby frequency cannot.
+        change = np.maximum(np.abs(alternating) / total, (np.hypot(cosine, sine) / total) ** 1.15)
         step = np.maximum((hi - lo)[which] / steps, 1e-300)
         result[which] = top + np.log(total * step)
         allowed = tol + np.exp(np.minimum(floor[which] - result[which], 5))
@@ -78,6 +80,13 @@ def log_integral(
             finer[:, 1::2] = _call(integrand, which[part], middles)
             pending.append((which[part], finer))
     return result, flaw
+
+
+@cache
+def _waves(steps: int) -> Floats:
+    k = np.arange(steps + 1)
+    angle = 0.9 * np.pi * k
+    return np.column_stack([np.ones(k.size), (-1.0) ** k, np.cos(angle), np.sin(angle)])
 
 
 def _call(integrand: Integrand, which: Indices, x: Floats) -> Floats:
