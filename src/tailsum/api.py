@@ -13,15 +13,35 @@ from tailsum.summary import summarise
 from tailsum.task import Task, root_seed
 
 
-def _estimate(model: Model, quantity: Quantity, x: ArrayLike, *, method: str, n: float = 100_000, rng: Any = None, sampler: str = "random", **options: Any) -> Result:
+def _estimate(
+    model: Model,
+    quantity: Quantity,
+    x: ArrayLike,
+    *,
+    method: str,
+    n: float = 100_000,
+    rng: Any = None,
+    sampler: str = "random",
+    **options: Any,
+) -> Result:
     if not isinstance(model, Model):
         raise InputError(f"model must be a tailsum model such as LogNormalSum, not {model!r:.60}")
     thresholds, seed = checks.numbers("x", x, finite=False), root_seed(rng)
     parts = []
     for value in thresholds.flat:
-        task = Task(Problem(model, quantity, float(value)), method, checks.count("n", n, 2), seed, options, sampler)
+        task = Task(
+            Problem(model, quantity, float(value)),
+            method,
+            checks.count("n", n, 2),
+            seed,
+            options,
+            sampler,
+        )
         check(task)
-        parts.append(known_answer(task.problem) or summarise(task, Prepared(task).run(task, range(task.chunks))))
+        parts.append(
+            known_answer(task.problem)
+            or summarise(task, Prepared(task).run(task, range(task.chunks)))
+        )
     return stack(parts, list(thresholds.flat), thresholds.shape) if thresholds.ndim else parts[0]
 
 

@@ -82,7 +82,11 @@ def _accept(sampler: SequentialTilt, points: RandomPoints, size: int) -> tuple[F
             )
         odds = np.exp(psi - bound)
         kept.append(shifted[:, points.uniform(1)[0] < odds])
-        found, proposals, chance = found + kept[-1].shape[1], proposals + _BLOCK, chance + odds.sum()
+        found, proposals, chance = (
+            found + kept[-1].shape[1],
+            proposals + _BLOCK,
+            chance + odds.sum(),
+        )
         work = (size - found) * sampler.d * proposals
         if proposals >= 8 * _LEAST_PROPOSALS and work > _MAX_COORDINATES * chance:
             raise InputError(

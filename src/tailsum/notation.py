@@ -33,3 +33,9 @@ def exact(value: float, log_value: float) -> str:
 def short(value: float) -> str:
     """A parameter or threshold without needless digits."""
     return f"{value:.6g}"
+
+
+def supported_digits(rel_error: float, least: int = 2, most: int = 10) -> int:
+    """How many digits an estimate deserves: up to about the first that is uncertain."""
+    known = -math.log10(rel_error) if 0 < rel_error < math.inf else most if rel_error == 0 else 3
+    return min(max(int(known) + 2, least), most)

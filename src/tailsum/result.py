@@ -84,8 +84,7 @@ class Result:
 
 def show_value(result: Result) -> str:
     """The value, to as many digits as its error supports."""
-    known = -math.log10(result.rel_error) if 0 < result.rel_error < math.inf else 4
-    digits = min(max(int(known) + 2, 2), 10)
+    digits = notation.supported_digits(result.rel_error)
     if result.value < 0:
         return notation.significant(result.value, digits)
     return notation.from_log(result.log_value, digits)

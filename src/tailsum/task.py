@@ -54,7 +54,9 @@ class Task:
 
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
-            raise InputError(f"sampler {self.sampler!r} is unknown; {suggest(self.sampler, SAMPLERS)}")
+            raise InputError(
+                f"sampler {self.sampler!r} is unknown; {suggest(self.sampler, SAMPLERS)}"
+            )
 
     @cached_property
     def _stream(self) -> str:

@@ -1,0 +1,31 @@
+"""Regenerates the five papers' tables and figures: `snakemake --cores 16`."""
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/simulate.smk"
+include: "workflow/rules/publish.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        [files_of(paper) for paper in PLAN.papers],
+        f"{OUTPUTS}/estimates.csv",
+    message:
+        f"The tables and figures are in {OUTPUTS}"
+
+
+for paper in PLAN.papers:
+
+    rule:
+        name:
+            paper
+        localrule: True
+        input:
+            files_of(paper),
+        message:
+            f"The tables and figures are in {OUTPUTS}/{paper}"

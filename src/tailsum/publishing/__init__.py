@@ -1,0 +1,1 @@
+"""Tables, figures and reports from merged results. Nothing here simulates."""

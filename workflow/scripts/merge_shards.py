@@ -1,0 +1,9 @@
+artefact = snakemake.params.artefact
+if artefact.computation:
+    from tailsum.experiments.computed import compute
+
+    compute(*artefact.computation, snakemake.output[0])
+else:
+    from tailsum.experiments.merge import merge
+
+    merge(artefact, snakemake.params.shards, snakemake.input.shards, snakemake.output[0])

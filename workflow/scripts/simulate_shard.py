@@ -1,0 +1,3 @@
+from tailsum.experiments.worker import simulate
+
+simulate(snakemake.params.shard, snakemake.output[0])
