@@ -37,6 +37,14 @@ def solve(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
     return v, slope
 
 
+def lowest(a: Floats, b: Floats) -> tuple[float, float]:
+    """Where `curve` is least, and its value there, for b of both signs."""
+    v = optimize.brentq(
+        lambda v: float(curve(a, b, np.array(v))[1]), -_FAR, _FAR, xtol=1e-15, maxiter=500
+    )
+    return v, float(curve(a, b, np.array(v))[0])
+
+
 def log_quantity(
     a: Floats, b: Floats, quantity: Quantity, t: float, spacing: float
 ) -> tuple[float, float]:
@@ -57,17 +65,14 @@ def _interval(a: Floats, b: Floats, t: float) -> tuple[float, float] | None:
     def excess(v: float) -> float:
         return float(curve(a, b, np.array(v))[0]) - t
 
-    def slope(v: float) -> float:
-        return float(curve(a, b, np.array(v))[1])
-
     if (b > 0).all():
         return -_FAR, float(solve(a, b, np.array(t))[0])
-    lowest = optimize.brentq(slope, -_FAR, _FAR, xtol=1e-15, maxiter=500)
-    if excess(lowest) >= 0:
+    bottom, least = lowest(a, b)
+    if least >= t:
         return None
     alone = (t + 1 - a) / b
     lo, hi = (
-        optimize.brentq(excess, lowest, end, xtol=1e-16, rtol=1e-15, maxiter=500)
+        optimize.brentq(excess, bottom, end, xtol=1e-16, rtol=1e-15, maxiter=500)
         for end in (alone[b < 0].max(), alone[b > 0].min())
     )
     return lo, hi

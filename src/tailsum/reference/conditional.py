@@ -14,13 +14,14 @@ import numpy as np
 from tailsum._types import Floats, Indices
 from tailsum.reference import comonotone, convolve
 from tailsum.reference.structure import Terms
-from tailsum.reference.table import SCORES, Grid, Law, Normal, Table, UnresolvedError, stack
+from tailsum.reference.table import SCORES, Flaw, Grid, Law, Normal, Table, UnresolvedError, stack
 
 #: The lattice points of one interpolation, in steps from the left end of its cell.
 _STENCIL = np.arange(-6, 8)
 _BARYCENTRIC = [(-1) ** k * math.comb(_STENCIL.size - 1, k) for k in range(_STENCIL.size)]
 _FIRST_STRIDE = 64  # a first cell, in units of the finest step
-_MOST_ROWS = 600
+_MOST_ROWS = 800
+_DEEPEST = 3000  # deeper lattices take minutes
 
 
 def first_step(terms: Terms) -> float:
@@ -38,7 +39,7 @@ class Shifted:
 
     def __init__(self, terms: Terms, grid: Grid) -> None:
         self.law, self.loading = _given(terms, np.zeros(1), grid), terms.loading[0]
-        self.flaw = self.law.flaw
+        self.flaw, self.noise = self.law.flaw, 0.0
 
     def __call__(self, z: Floats, t: Floats) -> Floats:
         return self.law(np.zeros(1, np.int64), t - self.loading * z)
@@ -55,7 +56,7 @@ class Interpolated:
         self.terms, self.grid = terms, grid
         step = first_step(terms) * (grid.tol / 1e-11) ** 0.05
         count = math.ceil(grid.reach / step)
-        if 2 * count > _MOST_ROWS:
+        if 2 * count > _MOST_ROWS or grid.depth > _DEEPEST:
             raise UnresolvedError
         # Lattice point i lies at z = (i − zero)·unit. A cell is named by its left end.
         self.unit, self.edge = step / _FIRST_STRIDE, count * _FIRST_STRIDE
@@ -85,7 +86,10 @@ class Interpolated:
                 break
             stride //= 2
             cells = np.r_[cells, cells + stride]
-        self.flaw = self.table.flaw + failure
+        if failure > 1e-4:
+            raise UnresolvedError
+        self.noise = failure
+        self.flaw = self.table.flaw | (Flaw(failure, math.inf) if failure else Flaw())
 
     def _intercepts(self, z: Floats) -> Floats:
         mean, loading, _, copies = (part.reshape(-1, *[1] * z.ndim) for part in self.terms)

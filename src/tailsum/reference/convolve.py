@@ -25,7 +25,7 @@ from tailsum.reference.table import (
     marks_at,
     tabulate,
 )
-from tailsum.reference.trapezoid import log_integral
+from tailsum.reference.trapezoid import Goal, log_integral
 
 
 def split(t: Floats, x: Floats) -> tuple[Floats, Floats]:
@@ -49,16 +49,16 @@ def gap_probes(t: Floats, a: Floats, b: Floats) -> Floats:
 def add(first: Law, second: Law, grid: Grid, rarity: Floats | float) -> Table:
     """The law of log(A + B) from those of log A and log B, row by row."""
 
-    def density(row: Indices, t: Floats, floor: Floats) -> tuple[Floats, Floats]:
+    def density(row: Indices, t: Floats, goal: Goal) -> tuple[Floats, Floats]:
         def integrand(i: Indices, x: Floats) -> Floats:
             a, b = split(t[i, None], x)
             return first(row[i, None], a) + second(row[i, None], b)
 
         probes = gap_probes(t[:, None], first.marks[:, PROBES][row], second.marks[:, PROBES][row])
-        return log_integral(integrand, probes, grid.tol, floor)
+        return log_integral(integrand, probes, goal)
 
     breaks = _breaks(first.marks, second.marks, np.logaddexp)
-    return tabulate(density, breaks, grid, first.flaw + second.flaw, rarity)
+    return tabulate(density, breaks, grid, first.flaw | second.flaw, rarity)
 
 
 def total(terms: Iterable[tuple[Law, int]], grid: Grid, rarity: Floats | float = 0.0) -> Law:
@@ -80,7 +80,7 @@ def blur(law: Law, log_constant: float, sd: float, grid: Grid) -> Table:
     noise = sd * grid.reach * SCORES
     marks = law.marks[0, PROBES]
 
-    def density(row: Indices, t: Floats, floor: Floats) -> tuple[Floats, Floats]:
+    def density(row: Indices, t: Floats, goal: Goal) -> tuple[Floats, Floats]:
         def integrand(i: Indices, x: Floats) -> Floats:
             lifted = x if log_constant == -math.inf else np.logaddexp(log_constant, x)
             return law(row[i, None], x) - 0.5 * ((t[i, None] - lifted) / sd) ** 2
@@ -88,7 +88,7 @@ def blur(law: Law, log_constant: float, sd: float, grid: Grid) -> Table:
         matching = remainder(t[:, None] - noise[PROBES], log_constant)
         probes = np.hstack([np.tile(marks, (t.size, 1)), np.clip(matching, marks[0], marks[-1])])
         scale = math.log(sd) + LOG_SQRT_2PI
-        value, failed = log_integral(integrand, probes, grid.tol, floor + scale)
+        value, failed = log_integral(integrand, probes, goal._replace(floor=goal.floor + scale))
         return value - scale, failed
 
     breaks = _breaks(np.logaddexp(log_constant, law.marks), noise[None], np.add)

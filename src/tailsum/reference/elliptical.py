@@ -71,8 +71,8 @@ def _average(
                 break
             i, previous = i + side, term
     terms, errors, cuts = np.array(list(found.values())).T
-    if total == -math.inf:
-        return total, math.inf, -math.inf
+    if total == -math.inf:  # below the least value of the sum
+        return total, 0.0, -math.inf
     error = float(np.exp(terms - total) @ np.minimum(errors, 1e100)) + 2 * grid.tol
     return total, error, float(np.logaddexp.reduce(cuts))
 
@@ -87,6 +87,8 @@ def _direct(
     while True:
         depth = _DEPTHS[level]
         value, error, cut = _average(model, quantity, t, rare, 0.8 * step, Grid(depth, 1e-7, 12))
+        if value == -math.inf:
+            return value, error
         if cut > value - 14:
             if (level := level + 1) == len(_DEPTHS):
                 return value, math.inf

@@ -15,7 +15,7 @@ from scipy import special
 from tailsum._types import Floats, Indices
 from tailsum.models import KouSum, Quantity
 from tailsum.reference.table import LOG_SQRT_2PI
-from tailsum.reference.trapezoid import log_integral
+from tailsum.reference.trapezoid import Goal, log_integral
 
 _NODES = (24, 32, 44, 60, 80)  # for each clock
 _DEPTHS = (36.0, 70.0, 150.0, 400.0, 1100.0)  # a clock is cut off where exp(−depth) remains
@@ -61,7 +61,7 @@ def _tail(model: KouSum, side: int, t: float, nodes: int, depth: float) -> tuple
             return weight[k] + special.log_ndtr(side * centre / rest[k]) - z * z / 2 - LOG_SQRT_2PI
 
         probes = np.tile(scores, (chosen.size, 1))
-        return log_integral(integrand, probes, 1e-9, np.full(chosen.size, floor))
+        return log_integral(integrand, probes, Goal(1e-9, np.full(chosen.size, floor)))
 
     # Most nodes do not matter: S > x needs a term above x / 2, and S < x needs both below x.
     if side > 0:

@@ -34,7 +34,7 @@ def plan_of(model: LogEllipticalSum) -> Plan | None:
 def closed_form(plan: Plan) -> tuple[Floats, Floats] | None:
     """(a, b) if the sum is Σ exp(aᵢ + bᵢ·Z)."""
     if isinstance(plan, Factor) and not plan.noisy.mean.size:
-        return plan.pinned.mean + np.log(plan.pinned.copies), plan.pinned.loading
+        return plan.pinned.intercept, plan.pinned.loading
     if isinstance(plan, Blocks) and not plan.groups and plan.singles.copies.sum() == 1:
         return plan.singles.mean, plan.singles.sd
     return None
@@ -69,7 +69,8 @@ def seconds(plan: Plan) -> float:
     if not plan.needs_lattice:
         return 0.02 + 3e-3 * adding(plan.noisy)
     rows = 30 + 50 * float(np.ptp(plan.noisy.loading))
-    return 0.1 + 1e-3 * rows * adding(plan.noisy)
+    sharpness = 1 + 0.4 * math.log(plan.noisy.sd.max() / plan.noisy.sd.min())
+    return 0.05 + 9e-4 * rows * sharpness * adding(plan.noisy)
 
 
 def _build(plan: Plan, grid: Grid) -> Law:
@@ -103,6 +104,16 @@ def _law(model: LogEllipticalSum, scale: float, grid: Grid) -> tuple[Table, Floa
     return law, np.unique(np.r_[cuts.ravel(), law.marks[0], bulk])
 
 
+def _below_support(
+    model: LogEllipticalSum, quantity: Quantity, t: float, scale: float
+) -> tuple[float, float, float]:
+    if quantity == "stop_loss":
+        log_mean = float(np.logaddexp.reduce(model.location + (scale * model.sd) ** 2 / 2))
+        share = -math.expm1(t - log_mean)
+        return log_mean + math.log(share), 1e-15 * (1 + abs(log_mean)) / share, -math.inf
+    return 0.0 if quantity == "sf" else -math.inf, 0.0, -math.inf
+
+
 def measure(
     model: LogEllipticalSum, quantity: Quantity, t: float, grid: Grid, scale: float = 1.0
 ) -> tuple[float, float, float]:
@@ -124,15 +135,27 @@ def measure(
     if (terms := closed_form(plan)) is not None:
         value, error = comonotone.log_quantity(terms[0], scale * terms[1], quantity, t, spacing)
         return value + unit, error, -math.inf
+    if isinstance(plan, Factor) and plan.opposed:
+        # The table is that of the excess of S over its least value.
+        least = comonotone.lowest(plan.pinned.intercept, plan.pinned.loading)[1]
+        if t <= least:
+            return _below_support(model, quantity, t + centre, scale)
+        spacing /= -math.expm1(least - t)
+        t += math.log(-math.expm1(least - t))
     if (found := _law(model, scale, grid)) is None:
         return math.nan, math.inf, -math.inf
     law, cuts = found
     cut = grid.log_negligible + math.log(model.sd.size) / 2
     width = law.width[0]
     before, here, after = law(_ROW, t + 1e-6 * width * np.array([-1, 0, 1]))
-    error = law.flaw + spacing * abs(after - before) / (2e-6 * width) + 2e-15 * abs(here)
+    error = spacing * abs(after - before) / (2e-6 * width) + 2e-15 * abs(here)
+
+    def result(value: float, cut: float) -> tuple[float, float, float]:
+        flaw = min(law.flaw.relative, math.exp(min(law.flaw.log_excess + cut - value, 100)))
+        return value + unit, error + flaw, cut + unit
+
     if quantity == "pdf":
-        return here - t + unit, error, cut - math.log(width / grid.reach) - t + unit
+        return result(here - t, cut - math.log(width / grid.reach) - t)
 
     def integral(side: int, payoff: bool = False) -> float:
         """Over one side of t, by Gauss–Legendre, on cells that shrink towards t."""
@@ -147,41 +170,59 @@ def measure(
         return float(top + np.log((np.exp(logs - top) * half * _WEIGHTS).sum()))
 
     if quantity == "stop_loss":
-        return integral(1, True) + unit, error, cut + max(t, law.lo[0] + width) + unit
+        return result(integral(1, True), cut + max(t, law.lo[0] + width))
     if quantity == "stop_loss_left":
-        return integral(-1, True) + unit, error, cut + t + unit
+        return result(integral(-1, True), cut + t)
     # Integrate the smaller tail, and take the other as its complement.
     side = 1 if t > law.marks[0, law.marks.shape[1] // 2] else -1
     if (tail := integral(side)) > -math.log(2):
         side, tail = -side, integral(-side)
+    if not tail < -0.5:
+        return math.nan, math.inf, -math.inf
+    _, error, _ = result(tail, cut)
     if (side > 0) == (quantity == "sf"):
         return tail, error, cut
     return math.log1p(-math.exp(tail)), 2 * error * math.exp(tail), cut
 
 
-def evaluate(model: LogEllipticalSum, quantity: Quantity, t: float) -> tuple[float, float]:
-    """The log of `quantity` at offset + exp(t), and its relative error."""
-    level = 0
-    while True:
-        grid = Grid(DEPTHS[level], 1e-11, 16)
-        value, error, cut = measure(model, quantity, t, grid)
-        if cut == -math.inf:  # a closed form, or a failure
-            return value, error
-        needed = grid.depth + cut - value + 25
-        if needed <= grid.depth or level == len(DEPTHS) - 1:
-            break
-        if needed > 10 * DEPTHS[-1]:
-            return value, math.inf
-        # Beyond its depth a table only guesses, so do not leap far on its word.
-        level = max(level + 1, min(int(np.searchsorted(DEPTHS, 0.8 * needed)), level + 3))
-        level = min(level, len(DEPTHS) - 1)
-    if cut > value - 5:
+def _checked(
+    model: LogEllipticalSum, quantity: Quantity, t: float, depth: float
+) -> tuple[float, float]:
+    """The answer from one depth, and its error from a second run that shares no node with it."""
+    value, error, cut = measure(model, quantity, t, _fine(depth))
+    if not (cut < value - 5 and error < 0.01):
         return value, math.inf
-    coarse, coarse_error, _ = measure(model, quantity, t, Grid(grid.depth - 4, 1e-9, 14))
+    coarse, coarse_error, _ = measure(model, quantity, t, Grid(depth - 4, 1e-9, 14))
     change = abs(value - coarse)
-    if not change + error + coarse_error < 0.01:
+    if not change + coarse_error < 0.01:
         return value, math.inf
-    floor = grid.tol * (1 + math.log(model.sd.size))
+    floor = _fine(depth).tol * (1 + math.log(model.sd.size))
     if quantity in ("sf", "cdf"):
         floor = 2e-16 + floor * min(1, -2 * value)
     return value, 2 * change + error + floor + math.exp(cut - value)
+
+
+def _fine(depth: float) -> Grid:
+    return Grid(depth, 1e-11, 16)
+
+
+def evaluate(model: LogEllipticalSum, quantity: Quantity, t: float) -> tuple[float, float]:
+    """The log of `quantity` at offset + exp(t), and its relative error."""
+    tried = [0]
+    while True:
+        level = tried[-1]
+        value, error, cut = measure(model, quantity, t, _fine(DEPTHS[level]))
+        if cut == -math.inf and not math.isnan(value):  # a closed form
+            return value, error
+        needed = DEPTHS[level] + cut - value + 23
+        if not (DEPTHS[level] < needed < 10 * DEPTHS[-1] and level < len(DEPTHS) - 1):
+            break
+        # Beyond its depth a table only guesses, so do not leap far on its word.
+        guess = int(np.searchsorted(DEPTHS[:-1], 0.9 * needed))
+        tried.append(min(max(guess, level + 1), level + 3))
+    value, error = _checked(model, quantity, t, DEPTHS[level])
+    if error > 1e-8 and len(tried) > 1:  # the deeper table may be the worse one
+        shallow = _checked(model, quantity, t, DEPTHS[tried[-2]])
+        if shallow[1] < error or math.isnan(value):
+            return shallow
+    return value, error

@@ -48,8 +48,7 @@ def unsupported(model: Model, quantity: Quantity = "sf") -> str | None:
     if model.sd.size and lognormal.plan_of(model) is None:
         return (
             "quadrature needs terms that are independent given one common factor, or a "
-            "Black-Scholes path, or independent groups of these, and with a correlation of -1 "
-            "only if all are perfectly correlated; this covariance has no such structure"
+            "Black-Scholes path, or independent groups of these; this covariance is none of them"
         )
     return None
 
@@ -68,7 +67,7 @@ def cost(model: Model) -> float:
     plan = lognormal.plan_of(model) if model.sd.size else None
     if plan is None:
         return 0.0
-    return lognormal.seconds(plan) * (1 if model.radial is None else 15)
+    return lognormal.seconds(plan) * (1 if model.radial is None else 6)
 
 
 def evaluate(problem: Problem) -> Value:

@@ -31,6 +31,11 @@ class Terms(NamedTuple):
     sd: Floats
     copies: Floats
 
+    @property
+    def intercept(self) -> Floats:
+        """The means with the copies absorbed, which is exact where sd is 0."""
+        return self.mean + np.log(self.copies)
+
 
 class Factor(NamedTuple):
     """Terms that share one factor. The pinned ones have sd 0."""
@@ -93,8 +98,8 @@ def _plan(mean: Floats, cov: Floats, noise: Floats, nesting: int) -> Plan | None
         for group in (group for group in groups if group.size > 1):
             block = np.ix_(group, group)
             plan = _plan(mean[group], cov[block], noise[block], nesting + 1)
-            if plan is None:
-                return None
+            if plan is None:  # opposed terms are served only at the top
+                return None if nesting else _one_factor(mean, cov, noise)
             plans.append(plan)
         singles = _terms(mean[alone], np.zeros(alone.size), np.sqrt(np.diag(cov)[alone]))
         return Blocks(singles, tuple(plans))
@@ -103,7 +108,7 @@ def _plan(mean: Floats, cov: Floats, noise: Floats, nesting: int) -> Plan | None
         or _common_scale(mean, cov, noise, nesting)
         or _one_factor(mean, cov, noise)
     )
-    if isinstance(plan, Factor) and plan.opposed and (nesting or plan.noisy.mean.size):
+    if isinstance(plan, Factor) and plan.opposed and nesting:
         return None
     return plan
 
@@ -158,8 +163,9 @@ def _common_scale(mean: Floats, cov: Floats, noise: Floats, nesting: int) -> Pla
 def _one_factor(mean: Floats, cov: Floats, noise: Floats) -> Factor | None:
     variance = np.diag(cov)
     between = cov - np.diag(variance)
-    if mean.size == 2:  # either term can be the factor
-        p = int(variance.argmin())
+    linked = np.flatnonzero((np.abs(between) > noise).any(axis=0))
+    if linked.size == 2:  # either term can be the factor
+        p = int(linked[variance[linked].argmin()])
         square = variance[p]
     else:  # three strongly correlated terms fix the loading of one
         strength = np.abs(between) / np.sqrt(np.outer(variance, variance))

@@ -11,15 +11,17 @@ where the log density is r²/2 below its peak. For a normal law it is mean + r·
 """
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from tailsum._types import Floats, Indices
+from tailsum.reference.trapezoid import Goal
 
 #: The scores of the marks, as multiples of `Grid.reach`.
 SCORES = np.linspace(-1.5, 1.5, 25)
@@ -33,8 +35,8 @@ _MOST_HALVINGS = 24
 _MOST_PANELS = 300  # for one law
 _BLOCK = 1024  # nodes in one call of a density
 
-#: (rows, points, log of a negligible density) -> (log densities, errors of those that failed)
-Density = Callable[[Indices, Floats, Floats], tuple[Floats, Floats]]
+#: (rows, points, accuracy) -> (log densities, errors of those that failed)
+Density = Callable[[Indices, Floats, Goal], tuple[Floats, Floats]]
 
 
 class UnresolvedError(ArithmeticError):
@@ -59,10 +61,22 @@ class Grid(NamedTuple):
         return 10 - self.depth
 
 
+class Flaw(NamedTuple):
+    """The worst that failed to converge on the way to a law, by two measures, both bounds."""
+
+    relative: float = 0.0
+    #: The log of the absolute error, in units of the negligible. A failure at the very bottom of a
+    #: table must not spoil the answers above it.
+    log_excess: float = -math.inf
+
+    def __or__(self, other: "Flaw") -> "Flaw":
+        return Flaw(self.relative + other.relative, max(self.log_excess, other.log_excess))
+
+
 class Normal:
     """Normal laws with one sd and a mean for each row."""
 
-    flaw = 0.0
+    flaw = Flaw()
 
     def __init__(self, mean: Floats, sd: float, grid: Grid) -> None:
         self.mean, self.sd = mean, sd
@@ -83,7 +97,7 @@ class Table:
     half: Floats  # (panels,) half the width
     powers: Floats  # (nodes, panels) coefficients in (t − centre) / half, the constant first
     marks: Floats  # (rows, scores)
-    flaw: float  # the largest relative error of anything that failed to converge on the way
+    flaw: Flaw
 
     def __call__(self, row: Indices, t: Floats) -> Floats:
         key = _key(row, (t - self.lo[row]) / self.width[row])
@@ -115,7 +129,7 @@ def stack(tables: Sequence[Table]) -> Table:
         np.concatenate([table.half for table in tables]),
         np.hstack([table.powers for table in tables]),
         np.vstack([table.marks for table in tables]),
-        max(table.flaw for table in tables),
+        reduce(operator.or_, (table.flaw for table in tables)),
     )
 
 
@@ -133,11 +147,12 @@ def _basis(n: int) -> tuple[Floats, Floats, Floats]:
     to_powers = np.zeros((n, n))
     for k in range(n):
         to_powers[k, : k + 1] = chebyshev.cheb2poly(np.eye(k + 1)[k])
-    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, n - 1)).T, to_powers
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, n - 1)).T
+    return nodes, np.asarray(to_series, dtype=float), to_powers
 
 
 def tabulate(
-    density: Density, breaks: Floats, grid: Grid, flaw: float, rarity: Floats | float = 0.0
+    density: Density, breaks: Floats, grid: Grid, flaw: Flaw, rarity: Floats | float = 0.0
 ) -> Table:
     """Tabulate a law for each row of `breaks`, starting from the panels between them.
 
@@ -154,7 +169,8 @@ def tabulate(
     for halving in range(_MOST_HALVINGS + 1):
         centre, half = (left + right) / 2, (right - left) / 2
         t = centre[:, None] + half[:, None] * nodes
-        values, failed = _sample(density, np.repeat(row, nodes.size), t, floor)
+        goal = Goal(grid.tol, floor - 8, wary=halving >= 2)
+        values, failed = _sample(density, np.repeat(row, nodes.size), t, goal)
         top, bottom = values.max(axis=1), values.min(axis=1)
         series = (values - top[:, None]) @ to_series
         series[:, 0] += top
@@ -166,7 +182,9 @@ def tabulate(
         if halving == _MOST_HALVINGS or count + row.size > _MOST_PANELS * rows:
             failed = np.where(done, failed, failed + error)
             done[:] = True
-        flaw = max(flaw, failed[done & (failed > slack)].max(initial=0.0))
+        if (bad := done & (failed > slack)).any():
+            excess = np.log(failed[bad]) + np.minimum(failed[bad], 1e3) + (top - floor[row])[bad]
+            flaw |= Flaw(float(failed[bad].max()), float(excess.max()))
         kept.append([part[done] for part in (row, left, right, values, series @ to_powers)])
         count += int(done.sum())
         if done.all():
@@ -186,12 +204,13 @@ def tabulate(
     return _finish(row[keep], left[keep], right[keep], values[keep], powers[keep], peak, grid, flaw)
 
 
-def _sample(density: Density, row: Indices, t: Floats, floor: Floats) -> tuple[Floats, Floats]:
-    """The density at the panels' nodes, and each panel's worst failure."""
+def _sample(density: Density, row: Indices, t: Floats, goal: Goal) -> tuple[Floats, Floats]:
+    """The density at the panels' nodes, and each panel's worst failure. `goal.floor` is by row."""
     values, failed = np.empty((2, t.size))
     for i in range(0, t.size, _BLOCK):
         part = slice(i, i + _BLOCK)
-        values[part], failed[part] = density(row[part], t.ravel()[part], floor[row[part]] - 8)
+        own = goal._replace(floor=goal.floor[row[part]])
+        values[part], failed[part] = density(row[part], t.ravel()[part], own)
     if not np.isfinite(values).all():
         raise UnresolvedError
     return values.reshape(t.shape), failed.reshape(t.shape).max(axis=1)
@@ -211,7 +230,7 @@ def _finish(
     powers: Floats,
     peak: Floats,
     grid: Grid,
-    flaw: float,
+    flaw: Flaw,
 ) -> Table:
     """Find the marks of sorted panels, and continue each law with a parabola at both ends."""
     rows, every = len(peak), np.arange(len(peak))

@@ -8,6 +8,7 @@ probes; the window is cut down to the part that matters, and then the step is ha
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,20 +22,25 @@ _MOST_STEPS = 8192
 _MOST_ZOOMS = 12
 
 
-def log_integral(
-    integrand: Integrand, probes: Floats, tol: float, floor: Floats
-) -> tuple[Floats, Floats]:
+class Goal(NamedTuple):
+    """When m integrals are accurate enough."""
+
+    tol: float  # the relative error wanted
+    floor: Floats  # (m,) the log of an absolute error that does not matter
+    #: Do not count on the last halving having squared the error. It has not, where a small and
+    #: narrow feature sits on a broad one.
+    wary: bool = False
+
+
+def log_integral(integrand: Integrand, probes: Floats, goal: Goal) -> tuple[Floats, Floats]:
     """The logs of m integrals, and the relative error of any that did not converge (else 0).
 
     Parameters
     ----------
     probes : (m, k) array
         Abscissae that span each integrand, close enough for every peak to show as a local maximum.
-    tol : float
-        The relative accuracy wanted.
-    floor : (m,) array
-        The log of an absolute error that does not matter.
     """
+    tol, floor, wary = goal
     drop = 3 - np.log(tol)
     steps = 2 * round(drop / 1.8)
     which = np.arange(len(probes))
@@ -64,9 +70,13 @@ def log_integral(
         change = np.maximum(np.abs(alternating) / total, (np.hypot(cosine, sine) / total) ** 1.15)
         step = np.maximum((hi - lo)[which] / steps, 1e-300)
         result[which] = top + np.log(total * step)
-        allowed = tol + np.exp(np.minimum(floor[which] - result[which], 5))
+        slack = np.exp(np.minimum(floor[which] - result[which], 5))
+        allowed = tol + slack
+        enough = np.maximum(0.03 * np.sqrt(allowed), allowed)
+        if wary:
+            enough = np.minimum(enough, 10 * tol + 1e3 * slack)
         change[_hides_a_peak(values_below_top, drop)] = 1
-        rough = (change > np.maximum(0.03 * np.sqrt(allowed), allowed)) & (allowed < 1)
+        rough = (change > enough) & (allowed < 1)
         cut_off = np.maximum(terms[:, 0], terms[:, -1]) / total
         flaw[which] = np.where(rough, change, 0) + np.where(cut_off > allowed, cut_off, 0)
         if steps >= _MOST_STEPS:
@@ -103,11 +113,16 @@ def _window(x: Floats, values: Floats, drop: float) -> tuple[Floats, Floats]:
     matters = values >= level
     left, middle, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
     # A local maximum may stand for a much higher peak between the abscissae.
-    matters[:, 1:-1] |= (middle >= np.maximum(left, right)) & (3 * middle - left - right >= level)
+    # If it is concave, it lies below the chord from each side, carried on to the other side.
+    row, i = np.nonzero((middle >= np.maximum(left, right)) & ~matters[:, 1:-1])
+    ratio = (x[row, i + 2] - x[row, i + 1] + 1e-12) / (x[row, i + 1] - x[row, i] + 1e-12)
+    here = middle[row, i]
+    rise = np.maximum((here - left[row, i]) * ratio, (here - right[row, i]) / ratio)
+    matters[row, i + 1] = here + rise >= level[row, 0]
     rows, last = np.arange(len(x)), x.shape[1] - 1
-    first = np.maximum(matters.argmax(axis=1) - 1, 0)
-    final = np.minimum(last - matters[:, ::-1].argmax(axis=1) + 1, last)
-    return x[rows, first], x[rows, final]
+    first, final = matters.argmax(axis=1), last - matters[:, ::-1].argmax(axis=1)
+    margin = np.where(final - first < 2, 2, 1)  # a peak this narrow may mask a twin beside it
+    return x[rows, np.maximum(first - margin, 0)], x[rows, np.minimum(final + margin, last)]
 
 
 def _hides_a_peak(values: Floats, drop: float) -> Indices:
