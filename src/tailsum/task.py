@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tailsum.errors import InputError, suggest
-from tailsum.models import Problem
+from tailsum.errors import InputError
+from tailsum.models import Problem, checks
 
 CHUNK = 2**16
 SAMPLERS = ("random", "sobol", "shifted_sobol")
@@ -53,10 +53,7 @@ class Task:
     sets: int = SOBOL_SETS
 
     def __post_init__(self) -> None:
-        if self.sampler not in SAMPLERS:
-            raise InputError(
-                f"sampler {self.sampler!r} is unknown; {suggest(self.sampler, SAMPLERS)}"
-            )
+        checks.one_of("sampler", self.sampler, SAMPLERS)
 
     @cached_property
     def _stream(self) -> str:

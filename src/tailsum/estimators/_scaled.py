@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -10,7 +12,7 @@ from scipy.special import logsumexp
 from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.estimators.base import Seed, only_where
-from tailsum.kernels.blocks import dot, sum_exp
+from tailsum.kernels.blocks import dot, sum_exp_near_one
 from tailsum.models import LogEllipticalSum, checks
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points, RandomPoints
@@ -23,7 +25,17 @@ _SETTLED = 0.1  # the change in the weights' coefficient of variation that ends 
 
 def sum_exceeds(y: Floats) -> np.ndarray:
     """S > γ."""
-    return sum_exp(y) > 1
+    return sum_exp_near_one(y) > 1
+
+
+def _check_theta(name: str, theta: float | str) -> None:
+    if not (
+        theta in ("root", "log") if isinstance(theta, str) else 0 <= checks.scalar(name, theta) < 1
+    ):
+        raise InputError(f"{name} must be in [0, 1), 'root' or 'log', not {theta!r}")
+
+
+OPTION_CHECKS: Any = {"theta": _check_theta, "pilot": partial(checks.count, least=100, most=10**7)}
 
 
 def choose_theta(theta: float | str, model: LogEllipticalSum, log_threshold: float) -> float:
@@ -39,8 +51,6 @@ def choose_theta(theta: float | str, model: LogEllipticalSum, log_threshold: flo
             return 0.0
         enough = np.min(2 * (log_threshold - model.location) / model.sd**2)
         return 1 - 1 / brentq(excess, 1, enough + 1)
-    if isinstance(theta, str) or not 0 <= checks.scalar("theta", theta) < 1:
-        raise InputError(f"theta must be in [0, 1), 'root' or 'log', not {theta!r}")
     return float(theta)
 
 
@@ -73,7 +83,7 @@ class ScaledGaussian:
         With w = likelihood ratio × indicator, the next mean is Σwx/Σw and the next variance is
         Σw·|x − mean|²/(d·Σw). The paper's Eq. (4) misprints both.
         """
-        points = RandomPoints(seed, checks.count("pilot", size, 100, 10**7))
+        points = RandomPoints(seed, int(size))
         proposal, last_cv = self, np.inf
         for _ in range(_MAX_ROUNDS):
             x, log_weights = proposal._hits(points, event)

@@ -10,6 +10,8 @@ It is superb for independent heavy terms. It degrades with correlation, and coll
 variances make the terms reach the threshold together.
 """
 
+from functools import partial
+
 import numpy as np
 
 from tailsum._types import Floats
@@ -18,7 +20,7 @@ from tailsum.estimators._given_others import GivenOthers
 from tailsum.estimators.base import EllipticalEstimator, Seed
 from tailsum.kernels.blocks import log_shortfall, log_sum_exp, max_of_others, sum_exp
 from tailsum.kernels.normal import log_ndtr
-from tailsum.models import Problem
+from tailsum.models import Problem, checks
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
 
@@ -27,12 +29,11 @@ class AsmussenKroese(EllipticalEstimator):
     serves = {"lognormal": ("sf",)}
     needs_definite = True
     smooth = True
+    option_checks = {"terms": partial(checks.one_of, choices=("all", "last"))}
     nanoseconds = 6.0
 
     def __init__(self, problem: Problem, pilot: Seed, *, terms: str = "all") -> None:
         super().__init__(problem, pilot)
-        if terms not in ("all", "last"):
-            raise InputError(f"terms must be 'all' or 'last', not {terms!r}")
         if terms == "last" and not self.model.exchangeable:
             raise InputError("terms='last' needs exchangeable terms; use terms='all'")
         self.last_only = terms == "last"

@@ -7,6 +7,8 @@ It is an approximation with no error bar. With small variances or strong correla
 small by tens of orders of magnitude.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
@@ -28,12 +30,13 @@ def log_terms(model: LogEllipticalSum, log_threshold: float) -> tuple[float, flo
 
 class Asymptotic(Formula):
     serves = {"lognormal": ("sf",)}
+    option_checks = {"order": partial(checks.count, least=1, most=2)}
 
     def __init__(self, problem: Problem, pilot: Seed, *, order: int = 1) -> None:
         super().__init__(problem, pilot)
         assert isinstance(problem.model, LogEllipticalSum)
         first, second = log_terms(problem.model, problem.log_threshold)
-        if checks.count("order", order, 1, 2) == 2:
+        if order == 2:
             if problem.log_threshold <= problem.model.location.max():
                 raise InputError("order=2 needs a threshold above the median of every term")
             first = float(np.logaddexp(first, second))

@@ -6,8 +6,8 @@ scale. A `Formula` has its answer once it is built. Options are keyword-only arg
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class Method:
     ----------
     serves
         For each kind of model, the quantities that the method estimates.
+    option_checks
+        For each option, a function of its name and value that raises `InputError` on a bad value.
+        They run before any work starts.
     needs_definite
         Whether a singular matrix is refused.
     warnings
@@ -41,6 +44,7 @@ class Method:
     """
 
     serves: ClassVar[Mapping[str, tuple[str, ...]]]
+    option_checks: ClassVar[Mapping[str, Callable[[str, Any], object]]] = {}
     needs_definite: ClassVar[bool] = False
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:

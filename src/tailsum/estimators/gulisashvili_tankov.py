@@ -16,7 +16,7 @@ from scipy.optimize import nnls
 
 from tailsum._types import Floats
 from tailsum.estimators.base import EllipticalEstimator, Seed, only_where
-from tailsum.kernels.blocks import sum_exp
+from tailsum.kernels.blocks import sum_exp_near_one
 from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
@@ -43,7 +43,7 @@ class GulisashviliTankov(EllipticalEstimator):
 
     def draw(self, points: Points) -> Floats:
         z = points.normal(self.d)
-        total = sum_exp(self.factor.apply(z, self.shifted_centre))
+        total = sum_exp_near_one(self.factor.apply(z, self.shifted_centre))
         log_ratio = -(self.shift @ self.shift) / 2 - self.shift @ z
         return only_where(total > 1 if self.problem.quantity == "sf" else total <= 1, log_ratio)
 

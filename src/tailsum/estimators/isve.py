@@ -14,7 +14,7 @@ hardly ever hit, and the estimate is far too low with a tiny error bar.
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.estimators._scaled import ScaledGaussian, choose_theta, sum_exceeds
+from tailsum.estimators._scaled import OPTION_CHECKS, ScaledGaussian, choose_theta, sum_exceeds
 from tailsum.estimators._strata import Regression, Strata
 from tailsum.estimators.base import EllipticalEstimator, Seed
 from tailsum.kernels.blocks import along, log_sum_exp
@@ -31,6 +31,7 @@ def residual_event(y: Floats) -> np.ndarray:
 
 class Isve(EllipticalEstimator):
     serves = {"lognormal": ("sf",)}
+    option_checks = OPTION_CHECKS
     nanoseconds = 11.0
 
     def __init__(self, problem: Problem, pilot: Seed, *, theta: float | str = "root") -> None:

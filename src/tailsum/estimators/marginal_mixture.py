@@ -3,9 +3,9 @@
     Z = 1{S > γ} / Σᵢ wᵢ·exp(tᵢ·Yᵢ − ψ(tᵢ·eᵢ))
 
 tᵢ is the smallest positive root of ∂ψ(t·eᵢ)/∂t = log(γ/d), since S > γ needs a term above γ/d.
-Blanchet and Rojas-Nandayapa, §2.2 and §3.2; their Eq. (12) prints the ratio upside down. They leave the
-weights free. Here wᵢ is in proportion to Chernoff's bound on P(Xᵢ > γ/d), which makes Z at most the
-sum of those bounds.
+Blanchet and Rojas-Nandayapa, §2.2 and §3.2; their Eq. (12) prints the ratio upside down. They
+leave the weights free. Here wᵢ is in proportion to Chernoff's bound on P(Xᵢ > γ/d), which makes Z
+at most the sum of those bounds.
 
 It is logarithmically efficient, and suits tails that the jumps of one asset carry.
 """

@@ -12,6 +12,8 @@ that minimises the second moment, up to (d−1)/2. The default a is their 10 whe
 It serves any radial law and suits sums that one term carries.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import betaln, logsumexp
 
@@ -28,6 +30,7 @@ from tailsum.sampling.radius import log_marginal_tails, radius
 class ModifiedPolar(EllipticalEstimator):
     serves = dict.fromkeys(("lognormal", "elliptical"), ("sf",))
     needs_definite = True
+    option_checks = dict.fromkeys("ab", partial(checks.scalar, sign="positive"))
     nanoseconds = 25.0
 
     def __init__(
@@ -41,8 +44,8 @@ class ModifiedPolar(EllipticalEstimator):
         self.own = (self.d - 1) / 2
         if a is None:
             a = 10.0 if self.centre.max() < -np.log(self.d) else min(10.0, max(self.own, 0.5))
-        self.a = checks.scalar("a", a, "positive")
-        self.b = 0.5 if b is None else checks.scalar("b", b, "positive")
+        self.a = float(a)
+        self.b = 0.5 if b is None else float(b)
         if b is None and self.d > 2:
             self.b = self._best_b(RandomPoints(pilot, max(1000, 100_000 // self.d)))
         self.settings |= {"a": self.a, "b": self.b}

@@ -40,8 +40,10 @@ def require(name: str, model: Model, quantity: str, options: Mapping[str, Any]) 
         raise InputError(f"method '{name}' cannot be used: {reason}. Methods that can: {able}")
     parameters = inspect.signature(method).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
-    for option in options:
+    for option, value in options.items():
         if option not in known:
             hint = suggest(option, known) if known else "it has none"
             raise InputError(f"'{option}' is not an option of method '{name}'; {hint}")
+        if option in method.option_checks:
+            method.option_checks[option](option, value)
     return method

@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 
 from tailsum._types import Floats
 from tailsum.estimators.base import EllipticalEstimator, Seed, Signed
-from tailsum.kernels.normal import spend, truncated_normal
+from tailsum.kernels.normal import spend
 from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
@@ -28,7 +28,7 @@ class Sequential(EllipticalEstimator):
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)
-        self.rows = 8  # one row is worked on at a time
+        self.rows = max(self.d // 3, 12)  # only one array has all d rows
         self.factor = Factor(self.model.root)
         self.tilt = np.zeros(self.d)
         self.score = -solve_triangular(self.model.root, np.ones(self.d), lower=True)
@@ -40,10 +40,8 @@ class Sequential(EllipticalEstimator):
         x = np.empty((self.d, points.size))
         log_room, psi = np.zeros(points.size), np.full(points.size, -(tilt @ tilt) / 2)
         for j, mean in enumerate(self.factor.running_means(x)):
-            alpha = (log_room - (centre[j] + mean)) * (1 / root[j, j])  # αⱼ − μⱼ
-            x[j], log_mass = truncated_normal(alpha, points.uniform(1)[0])
-            spend(x[j], root[j, j], alpha, log_room)
-            psi += log_mass
+            # Draws Zⱼ − μⱼ below αⱼ − μⱼ, and adds log Φ(αⱼ − μⱼ) to ψ.
+            x[j] = spend(mean, centre[j], root[j, j], points.uniform(1)[0], log_room, psi)
         return x, psi - tilt @ x
 
     def draw(self, points: Points) -> Floats | Signed:

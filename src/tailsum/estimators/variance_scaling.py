@@ -8,7 +8,7 @@ variance grows like (1 − θ²)^(−d/2): beyond about ten terms no θ helps.
 """
 
 from tailsum._types import Floats
-from tailsum.estimators._scaled import ScaledGaussian, choose_theta, sum_exceeds
+from tailsum.estimators._scaled import OPTION_CHECKS, ScaledGaussian, choose_theta, sum_exceeds
 from tailsum.estimators.base import EllipticalEstimator, Seed
 from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
@@ -17,6 +17,7 @@ from tailsum.sampling.points import Points
 
 class VarianceScaling(EllipticalEstimator):
     serves = {"lognormal": ("sf",)}
+    option_checks = OPTION_CHECKS
     nanoseconds = 4.0
 
     def __init__(self, problem: Problem, pilot: Seed, *, theta: float | str = "root") -> None:

@@ -1,9 +1,7 @@
-"""Uniforms and normals from 64 SFC64 generators that advance side by side.
+"""Uniforms and normals from 32 SFC64 generators that advance side by side.
 
 Lane k yields, bit for bit, the stream of `numpy.random.SFC64` in the same state.
 """
-
-import math
 
 import numpy as np
 from numba import types
@@ -13,24 +11,35 @@ from tailsum.kernels.compiler import OUT_VECTOR, VECTOR, inline, kernel
 from tailsum.kernels.elementary import log
 from tailsum.kernels.intrinsics import from_bits, polynomial, to_bits
 
-LANES = 64
+LANES = 32
+#: Arrays are filled this many values at a time: eight steps of every lane.
+BATCH = 8 * LANES
+_PAIRS = BATCH // 2
 _STATE = types.Array(types.uint64, 1, "C")
 _U = np.uint64
 _ONE = np.float64(1).view(np.uint64)
 _SIGN = np.uint64(2**63)
-_SIN = tuple((-1) ** k * (math.pi / 2) ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(8))
-_COS = tuple((-1) ** k * (math.pi / 2) ** (2 * k) / math.factorial(2 * k) for k in range(9))
+
+# sin(πt/2)/t and cos(πt/2) in t², from tools/fit_kernels.py
+# fmt: off
+_SIN = (1.5707963267948966, -0.6459640975062443, 0.07969262624603952, -0.004681754132281764,
+        0.00016044115028664163, -3.5986417367306e-06, 5.6337186600806164e-08)
+_COS = (0.9999999999999999, -1.2337005501361489, 0.2536695078997527, -0.02086348073305123,
+        0.0009192599355249263, -2.520008394481654e-05, 4.654615140038361e-07)
+# fmt: on
 
 
 @inline
-def _next(state: Words, k: int) -> np.uint64:
-    a, b, c, counter = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
-    word = a + b + counter
-    state[k] = b ^ (b >> _U(11))
-    state[LANES + k] = c + (c << _U(3))
-    state[2 * LANES + k] = ((c << _U(24)) | (c >> _U(40))) + word
-    state[3 * LANES + k] = counter + _U(1)
-    return word
+def _fill_batch(state: Words, words: Words) -> None:
+    """Eight steps of every lane, during which the state stays in registers."""
+    # This is range(LANES). Hiding the length makes LLVM vectorise the loop, not unroll it.
+    for k in range(words.size // 8):
+        a, b, c, counter = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
+        for step in range(8):
+            word = words[step * LANES + k] = a + b + counter
+            a, b, c = b ^ (b >> _U(11)), c + (c << _U(3)), ((c << _U(24)) | (c >> _U(40))) + word
+            counter += _U(1)
+        state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k] = a, b, c, counter
 
 
 @inline
@@ -41,34 +50,34 @@ def _unit(word: np.uint64) -> float:
 
 @kernel(_STATE, OUT_VECTOR)
 def fill_uniform(state: Words, out: Floats) -> None:
-    """Fill `out`, whose size is a multiple of LANES."""
-    for start in range(0, out.size, LANES):
-        row = out[start : start + LANES]
-        for k in range(row.size):
-            row[k] = _unit(_next(state, k))
+    """Fill `out`, whose size is a multiple of BATCH."""
+    words = np.empty(min(BATCH, out.size), np.uint64)
+    for start in range(0, out.size, BATCH):
+        _fill_batch(state, words)
+        for j in range(words.size):
+            out[_U(start + j)] = _unit(words[j])
 
 
 @kernel(_STATE, OUT_VECTOR)
 def fill_normal(state: Words, out: Floats) -> None:
-    """Fill `out`, whose size is a multiple of 2·LANES, by the Box–Muller transform.
+    """Fill `out`, whose size is a multiple of BATCH, by the Box–Muller transform.
 
-    The angle is drawn in (−π/4, π/4), where short series serve, and turned by π/4 into the first
-    quadrant; two spare bits choose the signs.
+    The angle is drawn in (−π/4, π/4), where short polynomials serve, and turned by π/4 into the
+    first quadrant; two spare bits choose the signs. No value exceeds 8.6 in size.
     """
-    for start in range(0, out.size, 2 * LANES):
-        first, second = out[start : start + LANES], out[start + LANES : start + 2 * LANES]
-        for k in range(first.size):
-            first[k] = _unit(_next(state, k))
-        for k in range(second.size):
-            second[k] = from_bits(_next(state, k))
-        for k in range(first.size):
-            first[k] = np.sqrt(-log(first[k]))
-        for k in range(first.size):
-            word, radius = to_bits(second[k]), first[k]
+    words = np.empty(min(BATCH, out.size), np.uint64)
+    radii = np.empty(words.size // 2)
+    for start in range(0, out.size, BATCH):
+        _fill_batch(state, words)
+        for k in range(radii.size):
+            radii[k] = np.sqrt(-log(_unit(words[k])))
+        for k in range(radii.size):
+            word, radius = words[_PAIRS + k], radii[k]
             t = _unit(word) - 0.5
             sin, cos = t * polynomial(t * t, _SIN), polynomial(t * t, _COS)
-            first[k] = from_bits(to_bits(radius * (cos - sin)) ^ (word << _U(63)))
-            second[k] = from_bits(to_bits(radius * (cos + sin)) ^ ((word << _U(62)) & _SIGN))
+            first = to_bits(radius * (cos - sin)) ^ (word << _U(63))
+            second = to_bits(radius * (cos + sin)) ^ ((word << _U(62)) & _SIGN)
+            out[_U(start + k)], out[_U(start + _PAIRS + k)] = from_bits(first), from_bits(second)
 
 
 @kernel(VECTOR, VECTOR)
@@ -85,5 +94,5 @@ def seed_lanes(seed: np.random.SeedSequence) -> Words:
     """The state of all lanes: words a, b, c and the counter, each LANES long."""
     state = np.ones(4 * LANES, np.uint64)
     state[: 3 * LANES] = seed.generate_state(3 * LANES, np.uint64)
-    fill_uniform(state, np.empty(12 * LANES))  # the warm-up that SFC64 prescribes
+    fill_uniform(state, np.empty(2 * BATCH))  # SFC64 needs a warm-up of 12 steps or more
     return state

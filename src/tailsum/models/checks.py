@@ -1,5 +1,6 @@
 """Turn arguments into read-only arrays, or refuse them by name."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -58,6 +59,13 @@ def count(name: str, value: Any, least: int = 1, most: float = np.inf) -> int:
         span = f"of at least {least}" if most == np.inf else f"from {least} to {int(most):,}"
         raise InputError(f"{name} must be a whole number {span}, not {value}")
     return int(number)
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r:.40}")
+    return value
 
 
 def vector(name: str, value: ArrayLike, d: int | None = None, sign: Sign = "any") -> Floats:

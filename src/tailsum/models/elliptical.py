@@ -71,7 +71,7 @@ class LogEllipticalSum(Model):
         values, vectors = np.linalg.eigh(correlation)
         kept = values > checks.EIGENVALUE_TOLERANCE * len(values)
         if kept.all():
-            return checks.frozen(np.linalg.cholesky(self.dispersion))
+            return checks.frozen(np.linalg.cholesky(self.dispersion).astype(float))
         return checks.frozen(self.sd[:, None] * (vectors * np.sqrt(np.abs(values)))[:, kept])
 
     @property

@@ -28,7 +28,7 @@ class Factor:
         y += shift[:, None]
         return y
 
-    def running_means(self, z: Floats) -> Iterator[Floats | float]:
+    def running_means(self, z: Floats) -> Iterator[Floats]:
         """Σ_{k<i} Aᵢₖ·zₖ for i = 0, 1, …, while the caller fills in z row by row."""
         running = np.zeros(z.shape[1])
         for i, row in enumerate(self.matrix):
@@ -36,7 +36,7 @@ class Factor:
                 yield row[:i] @ z[:i]
                 continue
             _, left, right = self._parts
-            yield left[i] * running if left[i] else 0.0
+            yield left[i] * running
             if right[i]:
                 running += right[i] * z[i]
 

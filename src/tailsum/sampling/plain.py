@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.kernels.blocks import sum_exp
+from tailsum.kernels.blocks import sum_exp_near_one
 from tailsum.models import CallPortfolio, GeneralisedHyperbolic, KouSum, LogEllipticalSum, Model
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.kou import KouSampler
@@ -15,10 +15,10 @@ Sampler = Callable[[Points], Floats]
 
 
 def relative_sum(model: Model, log_level: float) -> Sampler:
-    """A function that draws the sum of the random terms, divided by the level."""
+    """A function that draws the random terms' sum over the level, to be compared with 1."""
     if isinstance(model, KouSum):
         kou = KouSampler(model, np.zeros(model.d))
-        return lambda points: sum_exp(kou.draw(points, 0) - log_level)
+        return lambda points: sum_exp_near_one(kou.draw(points, 0) - log_level)
     if isinstance(model, CallPortfolio):
         from tailsum.sampling.calls import CallValues  # brings in scipy.optimize
 
@@ -26,7 +26,7 @@ def relative_sum(model: Model, log_level: float) -> Sampler:
         return lambda points: values(log_prices(points))[0].sum(axis=0)
     assert isinstance(model, LogEllipticalSum)
     log_terms = _log_terms(model, log_level)
-    return lambda points: sum_exp(log_terms(points))
+    return lambda points: sum_exp_near_one(log_terms(points))
 
 
 def _log_terms(model: LogEllipticalSum, log_level: float) -> Sampler:

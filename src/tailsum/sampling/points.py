@@ -51,7 +51,7 @@ class RandomPoints(Points):
         self._generator = np.random.Generator(np.random.SFC64(child))
 
     def _empty(self, rows: int) -> Floats:
-        return np.empty(-(-rows * self.size // (2 * random.LANES)) * 2 * random.LANES)
+        return np.empty(-(-rows * self.size // random.BATCH) * random.BATCH)
 
     def uniform(self, rows: int) -> Floats:
         out = self._empty(rows)

@@ -2,14 +2,14 @@
 
 The generalised hyperbolic radius has a density but no closed cdf, and the Gaussian one has a cdf
 that is slow and underflows. So the density of log R is integrated once on a fine grid, and the log
-odds of {R ≤ r} are kept as a cubic spline, which holds both tails to a relative error near 1e-9.
+odds of {R ≤ r} are kept as a cubic spline, which holds both tails to about 1e-9 (1e-5 at 1e-1500).
 """
 
 from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import kve
+from scipy.special import kve, logsumexp
 
 from tailsum._types import Floats
 from tailsum.kernels.blocks import cubic_spline
@@ -29,8 +29,11 @@ class Radius:
         grid = mode + _STEP * np.arange(-_BELOW / _STEP, _ABOVE / _STEP + 1)
         nodes, weights = np.polynomial.legendre.leggauss(6)
         inside = _log_density(law, dimension, grid[:-1, None] + _STEP * (nodes + 1) / 2)
-        top = inside.max(axis=1)
-        cells = top + np.log(np.exp(inside - top[:, None]) @ weights * _STEP / 2)
+        # Far out the density falls by many powers of e within a cell. So the exponential through
+        # the outer nodes is integrated exactly, and the rule only supplies the ratio to it.
+        rate = np.abs(inside[:, -1] - inside[:, 0]) / (2 * nodes[-1]) + 1e-12
+        cells = logsumexp(inside, b=weights, axis=1) + np.log(_STEP / rate / 2)
+        cells += _log_expm1(2 * rate) - rate - logsumexp(np.outer(rate, nodes), b=weights, axis=1)
         # Beyond each end the cells fall off geometrically, or faster.
         before = cells[0] - _log_expm1(cells[1] - cells[0])
         after = cells[-1] - _log_expm1(cells[-2] - cells[-1])
@@ -62,7 +65,7 @@ def log_marginal_tails(model: LogEllipticalSum, log_level: float) -> Floats:
     return np.where(t > 0, beyond, np.log1p(-np.exp(beyond)))
 
 
-def _log_expm1(x: float) -> float:
+def _log_expm1(x: Floats) -> Floats:
     return x + np.log(-np.expm1(-x))
 
 

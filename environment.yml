@@ -1,0 +1,25 @@
+# The conda route: conda env create -f environment.yml && conda activate tailsum
+name: tailsum
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - charset-normalizer>=3.3
+  - jinja2>=3.1
+  - joblib>=1.4
+  - matplotlib>=3.9
+  - numba>=0.62
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pydantic>=2.9
+  - pyyaml>=6.0
+  - rich>=13.7
+  - scipy>=1.15
+  - snakemake>=9.27
+  - threadpoolctl>=3.5
+  - typer>=0.16
+  - pip
+  - pip:
+      - --editable .[dev,notebooks]

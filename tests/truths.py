@@ -1,0 +1,43 @@
+"""True values from closed forms and low-dimensional integrals. They use nothing of tailsum's."""
+
+import numpy as np
+from scipy import integrate, stats
+
+
+def two_terms(mean, cov, quantity, x):
+    """For one or two lognormal terms: integrate the first, with the second in closed form."""
+    mean, cov = np.asarray(mean, float), np.asarray(cov, float)
+    sd = np.sqrt(cov[0, 0])
+    first = stats.lognorm(sd, scale=np.exp(mean[0]))
+    if mean.size == 1:
+        return getattr(first, quantity)(x)
+    slope = cov[0, 1] / cov[0, 0]
+    rest = np.sqrt(cov[1, 1] - slope * cov[0, 1])
+    logit = np.linspace(-60, 60, 48_001)  # of the first term's share of x
+    taken, left = x / (1 + np.exp(-logit)), x / (1 + np.exp(logit))
+    second = stats.lognorm(rest, scale=np.exp(mean[1] + slope * (np.log(taken) - mean[0])))
+    density = first.pdf(taken) * taken * left / x
+    inside = np.trapezoid(density * getattr(second, quantity)(left), logit)
+    return inside + (first.sf(x) if quantity == "sf" else 0)
+
+
+def over_mixing(law, conditional):
+    """E conditional(τ) for τ ~ GIG(law.lam, law.chi, law.psi)."""
+    log_tau = np.linspace(-14, 14, 141)
+    tau = np.exp(log_tau)
+    weights = np.exp(law.lam * log_tau - (law.chi / tau + law.psi * tau) / 2)
+    kept = weights > 1e-14 * weights.max()
+    return np.average([conditional(t) for t in tau[kept]], weights=weights[kept])
+
+
+def call_price(price, strike, volatility, maturity, rate):
+    """By integrating the payoff, not by the Black–Scholes formula."""
+    sd = volatility * np.sqrt(maturity)
+    law = stats.lognorm(sd, scale=price * np.exp(rate * maturity - sd**2 / 2))
+    return np.exp(-rate * maturity) * integrate.quad(law.sf, strike, np.inf)[0]
+
+
+def assert_estimates(result, truth, most):
+    """Within 4.5 standard errors of the truth, with a relative error of at most `most`."""
+    assert result.rel_error <= most
+    assert abs(result.value / truth - 1) <= 4.5 * result.rel_error + 2e-8
