@@ -6,7 +6,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, linalg, special, stats
 
@@ -143,6 +143,8 @@ def test_opposed_terms_have_a_least_sum():
     rho=st.sampled_from([-0.99, -0.6, 0.0, 0.1, 0.5, 0.95, 0.999]),
     score=st.sampled_from([-4, -1, 0.5, 3, 12, 44]),
 )
+@example((-0.09, 0.17), (0.992, 0.691), -0.998, 7.3)  # two narrow peaks, far apart
+@example((0.02, -0.07), (0.929, 0.678), -0.998, -1.4)  # a left tail like a cliff
 def test_errors_are_honest_for_any_pair(mean, sd, rho, score):
     x = np.exp(np.add(mean, np.multiply(score, sd))).sum()
     truth = pair_truth(mean, sd, rho, x, np.sign(score))

@@ -24,7 +24,7 @@ _MOST_ROWS = 800
 _DEEPEST = 3000  # deeper lattices take minutes
 
 
-def first_step(terms: Terms) -> float:
+def _first_step(terms: Terms) -> float:
     """The spacing of the lattice before any halving: terms change rank over 1 / spread in z."""
     return min(2.0, 1 / float(np.ptp(terms.loading)))
 
@@ -50,11 +50,14 @@ class Shifted:
 
 
 class Interpolated:
-    """The law of log R for any loadings. Calling it gives the log density."""
+    """The law of log R for any loadings. Calling it gives the log density.
 
-    def __init__(self, terms: Terms, grid: Grid) -> None:
-        self.terms, self.grid = terms, grid
-        step = first_step(terms) * (grid.tol / 1e-11) ** 0.05
+    `pinned` are the terms that will be added to R: they decide where accuracy matters.
+    """
+
+    def __init__(self, terms: Terms, pinned: Terms, grid: Grid) -> None:
+        self.terms, self.pinned, self.grid = terms, pinned, grid
+        step = _first_step(terms) * (grid.tol / 1e-11) ** 0.05
         count = math.ceil(grid.reach / step)
         if 2 * count > _MOST_ROWS or grid.depth > _DEEPEST:
             raise UnresolvedError
@@ -108,6 +111,9 @@ class Interpolated:
         t = self._t(self.z[:, None], v[None])
         values = self.table(np.arange(self.z.size)[:, None], t)
         joint = values - self.z[:, None] ** 2 / 2
+        if self.pinned.mean.size:
+            pinned = comonotone.curve(self.pinned.intercept, self.pinned.loading, self.z)[0]
+            t = np.logaddexp(t, pinned[:, None])
         order = np.argsort(t, axis=None)
         ranked, best = joint.ravel()[order], np.empty(t.size)
         best[order] = np.minimum(

@@ -106,7 +106,7 @@ def mix(plan: Factor, grid: Grid) -> Table:
     branches: list[_Rising | _Valley] = []
     if a.size:
         branches += [_Valley(a, b, -1), _Valley(a, b, 1)] if plan.opposed else [_Rising(a, b)]
-    given = (Interpolated if plan.needs_lattice else Shifted)(plan.noisy, grid)
+    given = Interpolated(*plan, grid) if plan.needs_lattice else Shifted(plan.noisy, grid)
     grid = grid._replace(tol=max(grid.tol, given.noise))
     scores = grid.reach * np.linspace(-1.5, 1.5, int(np.clip(2 * grid.reach, 25, 200)))
     lowest = given.marks(scores)[:, 0].min()

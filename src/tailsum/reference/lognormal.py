@@ -73,6 +73,14 @@ def seconds(plan: Plan) -> float:
     return 0.05 + 9e-4 * rows * sharpness * adding(plan.noisy)
 
 
+def _conditioning(plan: Plan) -> float:
+    """By how much a rounding error in the matrix grows in a term's own variance."""
+    if isinstance(plan, Factor):
+        return 1 + float(((plan.noisy.loading / plan.noisy.sd) ** 2).max(initial=0))
+    parts = plan.groups if isinstance(plan, Blocks) else (plan.inner,)
+    return max(map(_conditioning, parts), default=1.0)
+
+
 def _build(plan: Plan, grid: Grid) -> Law:
     if isinstance(plan, Factor):
         return factor.mix(plan, grid)
@@ -148,7 +156,9 @@ def measure(
     cut = grid.log_negligible + math.log(model.sd.size) / 2
     width = law.width[0]
     before, here, after = law(_ROW, t + 1e-6 * width * np.array([-1, 0, 1]))
-    error = spacing * abs(after - before) / (2e-6 * width) + 2e-15 * abs(here)
+    error = spacing * abs(after - before) / (2e-6 * width) + 1e-15 * (
+        1 + _conditioning(plan)
+    ) * abs(here)
 
     def result(value: float, cut: float) -> tuple[float, float, float]:
         flaw = min(law.flaw.relative, math.exp(min(law.flaw.log_excess + cut - value, 100)))

@@ -67,7 +67,9 @@ def cost(model: Model) -> float:
     plan = lognormal.plan_of(model) if model.sd.size else None
     if plan is None:
         return 0.0
-    return lognormal.seconds(plan) * (1 if model.radial is None else 6)
+    if model.radial is None:
+        return lognormal.seconds(plan)
+    return lognormal.seconds(plan) * (6 if model.radial.psi else 30)  # heavy tails need more τ
 
 
 def evaluate(problem: Problem) -> Value:

@@ -165,8 +165,8 @@ def tabulate(
     floor = grid.log_negligible + rarity - np.log((breaks[:, -1] - breaks[:, 0]) / grid.reach)
     row = np.repeat(np.arange(rows), breaks.shape[1] - 1)
     left, right = breaks[:, :-1].ravel(), breaks[:, 1:].ravel()
-    kept, count = [], 0
-    for halving in range(_MOST_HALVINGS + 1):
+    ends, kept, count = breaks[:, [0, -1]].T.copy(), [], 0
+    for halving in range(_MOST_HALVINGS + 8):
         centre, half = (left + right) / 2, (right - left) / 2
         t = centre[:, None] + half[:, None] * nodes
         goal = Goal(grid.tol, floor - 8, wary=halving >= 2)
@@ -179,7 +179,7 @@ def tabulate(
         slack = np.exp(np.minimum(floor[row] - top, 50))
         done = error <= grid.tol + rounding + np.minimum(slack, 1e-2) + failed
         done |= slack > 1e3 * np.exp(np.minimum(error, 40))
-        if halving == _MOST_HALVINGS or count + row.size > _MOST_PANELS * rows:
+        if halving >= _MOST_HALVINGS or count + row.size > _MOST_PANELS * rows:
             failed = np.where(done, failed, failed + error)
             done[:] = True
         if (bad := done & (failed > slack)).any():
@@ -187,11 +187,27 @@ def tabulate(
             flaw |= Flaw(float(failed[bad].max()), float(excess.max()))
         kept.append([part[done] for part in (row, left, right, values, series @ to_powers)])
         count += int(done.sum())
-        if done.all():
+        following = [(row[~done], left[~done], centre[~done])]
+        following.append((row[~done], centre[~done], right[~done]))
+        # The breaks were a guess. Where the density at an end still matters, carry on outwards.
+        for end, side, edge in ((0, -1, left), (-1, 1, right)):
+            short = done & (edge == ends[end, row]) & (values[:, end] > floor[row] - 2)
+            if short.any():
+                slope = (values[:, end - side] - values[:, end]) / (half * (1 + nodes[1]))
+                length = (values[:, end] - floor[row] + 10) / np.maximum(slope, 1e-9)
+                beyond = (edge + side * np.minimum(length, 4 * half))[short]
+                following.append((row[short], *np.sort([edge[short], beyond], axis=0)))
+                ends[end, row[short]] = beyond
+        row, left, right = (np.concatenate(part) for part in zip(*following, strict=True))
+        if not row.size:
             break
-        row = np.tile(row[~done], 2)
-        left, right = np.r_[left[~done], centre[~done]], np.r_[centre[~done], right[~done]]
+    else:
+        raise UnresolvedError
+    return _assemble(kept, rows, grid, flaw)
 
+
+def _assemble(kept: list[list[np.ndarray]], rows: int, grid: Grid, flaw: Flaw) -> Table:
+    """Sort the accepted panels, and trim each law to its depth."""
     parts = [np.concatenate(part) for part in zip(*kept, strict=True)]
     order = np.lexsort((parts[1], parts[0]))
     row, left, right, values, powers = (part[order] for part in parts)

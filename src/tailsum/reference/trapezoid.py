@@ -3,7 +3,7 @@
 For a smooth integrand that dies away at both ends, the trapezoid rule converges geometrically:
 halving the step squares the error. With nothing negative to cancel, that error is *relative*,
 however small the integral. What remains is to find where the integrand lives. The caller offers
-probes; the window is cut down to the part that matters, and then the step is halved.
+probes; a window is cut round each part that matters, and in each the step is then halved.
 """
 
 from collections.abc import Callable
@@ -40,23 +40,49 @@ def log_integral(integrand: Integrand, probes: Floats, goal: Goal) -> tuple[Floa
     probes : (m, k) array
         Abscissae that span each integrand, close enough for every peak to show as a local maximum.
     """
-    tol, floor, wary = goal
-    drop = 3 - np.log(tol)
-    steps = 2 * round(drop / 1.8)
-    which = np.arange(len(probes))
-    x = np.sort(probes, axis=1)
-    lo, hi = _window(x, _call(integrand, which, x), drop)
-    values = np.empty((len(x), steps + 1))
-    for zoom in range(_MOST_ZOOMS):
-        x = lo[which, None] + (hi - lo)[which, None] * np.linspace(0, 1, steps + 1)
-        values[which] = found = _call(integrand, which, x)
-        left, right = _window(x, found, drop)
-        loose = right - left < 0.5 * (hi - lo)[which]
-        if zoom == _MOST_ZOOMS - 1 or not loose.any():
-            break
-        which = which[loose]
-        lo[which], hi[which] = left[loose], right[loose]
+    drop = 3 - np.log(goal.tol)
+    owner, lo, hi, values = _locate(integrand, np.sort(probes, axis=1), drop)
+    # A window need only be as accurate as its share of the integral demands.
+    rough = np.full(len(probes), -np.inf)
+    np.maximum.at(rough, owner, values.max(axis=1) + np.log((hi - lo) / values.shape[1] + 1e-300))
+    floor = np.maximum(goal.floor, rough + np.log(goal.tol))[owner]
+    parts, flaws = _refine(integrand, owner, lo, hi, values, goal._replace(floor=floor), drop)
+    top = np.full(len(probes), -np.inf)
+    np.maximum.at(top, owner, parts)
+    shares = np.exp(parts - top[owner])
+    total = np.bincount(owner, shares)
+    return top + np.log(total), np.bincount(owner, shares * flaws) / total
 
+
+def _locate(integrand: Integrand, x: Floats, drop: float) -> tuple[Indices, Floats, Floats, Floats]:
+    """Windows that the integrands mostly fill: whose each is, its ends, and a grid of values."""
+    steps = 2 * round(drop / 1.8)
+    owner, found = np.arange(len(x)), []
+    owner, lo, hi = _runs(owner, x, _cells(x, _call(integrand, owner, x), drop))
+    for zoom in range(_MOST_ZOOMS):
+        x = lo[:, None] + (hi - lo)[:, None] * np.linspace(0, 1, steps + 1)
+        values = _call(integrand, owner, x)
+        cells = _cells(x, values, drop)
+        tight = (2 * cells.sum(axis=1) >= steps) | (zoom == _MOST_ZOOMS - 1)
+        found.append((owner[tight], lo[tight], hi[tight], values[tight]))
+        if tight.all():
+            break
+        owner, lo, hi = _runs(owner[~tight], x[~tight], cells[~tight])
+    owner, lo, hi, values = (np.concatenate(part) for part in zip(*found, strict=True))
+    return owner, lo, hi, values
+
+
+def _refine(
+    integrand: Integrand,
+    owner: Indices,
+    lo: Floats,
+    hi: Floats,
+    values: Floats,
+    goal: Goal,
+    drop: float,
+) -> tuple[Floats, Floats]:
+    """Halve the step in each window until its integral settles."""
+    tol, floor, wary = goal
     result, flaw = np.empty((2, len(lo)))
     pending = [(np.arange(len(lo)), values)]
     while pending:
@@ -87,7 +113,7 @@ def log_integral(integrand: Integrand, probes: Floats, goal: Goal) -> tuple[Floa
             finer = np.empty((part.size, 2 * steps + 1))
             finer[:, ::2] = values[part]
             middles = lo[which[part], None] + step[part, None] * (np.arange(steps) + 0.5)
-            finer[:, 1::2] = _call(integrand, which[part], middles)
+            finer[:, 1::2] = _call(integrand, owner[which[part]], middles)
             pending.append((which[part], finer))
     return result, flaw
 
@@ -107,8 +133,8 @@ def _call(integrand: Integrand, which: Indices, x: Floats) -> Floats:
     return values
 
 
-def _window(x: Floats, values: Floats, drop: float) -> tuple[Floats, Floats]:
-    """The span outside which the log integrand is more than `drop` below its top."""
+def _cells(x: Floats, values: Floats, drop: float) -> np.ndarray:
+    """Which gaps between abscissae may hold log integrand within `drop` of its top."""
     level = values.max(axis=1, keepdims=True) - drop
     matters = values >= level
     left, middle, right = values[:, :-2], values[:, 1:-1], values[:, 2:]
@@ -119,10 +145,17 @@ def _window(x: Floats, values: Floats, drop: float) -> tuple[Floats, Floats]:
     here = middle[row, i]
     rise = np.maximum((here - left[row, i]) * ratio, (here - right[row, i]) / ratio)
     matters[row, i + 1] = here + rise >= level[row, 0]
-    rows, last = np.arange(len(x)), x.shape[1] - 1
-    first, final = matters.argmax(axis=1), last - matters[:, ::-1].argmax(axis=1)
-    margin = np.where(final - first < 2, 2, 1)  # a peak this narrow may mask a twin beside it
-    return x[rows, np.maximum(first - margin, 0)], x[rows, np.minimum(final + margin, last)]
+    narrow = np.flatnonzero(matters.sum(axis=1) <= 2)  # such a peak may mask a twin beside it
+    matters[narrow, 1:] |= matters[narrow, :-1]
+    matters[narrow, :-1] |= matters[narrow, 1:]
+    return matters[:, :-1] | matters[:, 1:]
+
+
+def _runs(owner: Indices, x: Floats, cells: np.ndarray) -> tuple[Indices, Floats, Floats]:
+    """Join adjacent cells into windows."""
+    row, i = np.nonzero(np.diff(cells, axis=1, prepend=False, append=False))
+    ends = x[row, i]
+    return owner[row[::2]], ends[::2], ends[1::2]
 
 
 def _hides_a_peak(values: Floats, drop: float) -> Indices:
