@@ -8,13 +8,18 @@ min_version("9.0")
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/publish.smk"
+include: "workflow/rules/report.smk"
+
+
+report: "workflow/captions/workflow.rst"
 
 
 rule all:
     default_target: True
     input:
         [files_of(paper) for paper in PLAN.papers],
-        f"{OUTPUTS}/estimates.csv",
+        [intermediates(paper.reference) for paper in PLAN.papers.values()],
+        rules.write_report.output,
     message:
         f"The tables and figures are in {OUTPUTS}"
 

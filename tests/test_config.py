@@ -22,7 +22,7 @@ from pipeline import ROOT, checkout, edit
         ("n: 1e5", "n: many", "tables.1.n: 'many' is not a finite number"),
         ("n: 1e5", "n: 1e5\n    n: 1e6", "line .*the key 'n' appears twice"),
         ("method: polar", "method: poler", "tables.1: .*did you mean 'polar'"),
-        ("method: polar", "method: isve", "tables.1: .*Methods that can: crude, modified_polar"),
+        ("method: polar", "method: isve", "tables.1: .*Methods that can: .*crude, modified_polar"),
         ("method: polar", "method: polar, options: {a: 1}", "'a' is not an option"),
         ("method: polar", "method: modified_polar, options: {a: -1}", "tables.1: a is -1"),
         ("model: kou", "model: cow", "tables.2: there is no model 'cow'"),

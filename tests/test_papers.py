@@ -1,11 +1,12 @@
 """A real run of the whole workflow at a hundredth of the sample sizes."""
 
+import json
 import math
-import subprocess
 
 import pytest
 
-from pipeline import ROOT, checkout, read_csv, snakemake, tool
+from pipeline import ROOT, checkout, edit, read_csv, snakemake
+from viewers import compile_latex, inspect_in_browser
 
 TABLES = {
     "asmussen_etal": 6,
@@ -81,10 +82,72 @@ def test_two_papers_share_one_simulation(outputs):
 
 def test_the_latex_tables_compile_and_fit_the_page(outputs, tmp_path):
     tables = sorted([*outputs.rglob("*.tex"), *(ROOT / "paper_outputs").rglob("*.tex")])
-    body = "\n".join(rf"\input{{{path}}}\clearpage" for path in tables)
-    preamble = r"\documentclass{article}\usepackage{booktabs}\usepackage[margin=1in]{geometry}"
-    (tmp_path / "all.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}")
-    command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout[-2000:]
-    assert "Overfull" not in done.stdout and "too large" not in done.stdout
+    compile_latex(tables, tmp_path)
+
+
+def verdicts(place, paper, table, method):
+    return {
+        float(row["threshold"]): row["published_verdict"]
+        for row in read_csv(place / "estimates.csv")
+        if (row["paper"], row["table"], row["method"]) == (paper, str(table), method)
+        if row["quantity"] != "pdf"
+    }
+
+
+def test_references_are_precise_and_verdicts_find_the_known_errors(outputs):
+    assert max(float(r["reference_rel_error"]) for r in read_csv(outputs / "estimates.csv")) < 1e-5
+    for place in (outputs, ROOT / "paper_outputs"):
+        assert set(verdicts(place, "blanchet_rojas", 1, "polar").values()) == {"differs"}
+        assert set(verdicts(place, "blanchet_rojas", 2, "marginal_mixture").values()) == {"agrees"}
+        assert set(verdicts(place, "botev_etal", 8, "stratified_tilt").values()) == {"differs"}
+        assert set(verdicts(place, "botev_etal", 7, "variance_scaling").values()) == {""}
+        seven = verdicts(place, "botev_etal", 7, "stratified_tilt")
+        assert (seven[54], seven[90]) == ("differs", "agrees")
+        five = verdicts(place, "botev_etal", 5, "sequential_tilt")
+        assert [x for x, verdict in five.items() if verdict == "differs"] == [15]
+
+
+def test_warnings_separate_wrong_from_sound_in_the_full_run():
+    wrong, sound = [], []
+    for row in read_csv(ROOT / "paper_outputs/estimates.csv"):
+        if row["n"] == "0":
+            continue
+        value, error = float(row["estimate"] or 0), float(row["rel_error"] or 0)
+        gap = abs(value - float(row["reference"]))
+        if gap > 5 * error * value:
+            wrong.append(bool(row["warnings"]))
+        elif gap <= 3 * error * value and error < 0.02:
+            sound.append(bool(row["warnings"]))
+    assert len(wrong) > 50 and sum(wrong) >= 0.9 * len(wrong)
+    assert len(sound) > 150 and sum(sound) <= 0.1 * len(sound)
+
+
+def test_the_report_stands_alone_in_a_browser(outputs, tmp_path):
+    page = inspect_in_browser(outputs / "report.html", tmp_path)
+    assert page["headings"][0] == "Findings"
+    assert page["images"] >= 8 and page["broken"] == 0 and page["external"] == 0
+    assert page["dangling"] == 0 and not page["overflows"]
+    assert "0.01 times the papers' sample sizes" in page["text"]
+    assert "carry one" in page["text"] and "nan" not in page["text"].split()
+
+
+def test_provenance(outputs):
+    record = json.loads((outputs / "provenance.json").read_text())
+    assert (record["settings"]["scale"], record["settings"]["seed"]) == (0.01, 0)
+    assert record["papers"]["kortschak_hashorva"]["tables"]["9"]["n"] == 10**7
+    assert record["cpu"] and record["packages"]["numba"] and "commit" in record
+
+
+def test_snakemakes_own_report_has_the_captions(folder):
+    snakemake(folder, "--report", "snakemake.html", *SCALED)
+    assert "The paper does not state the horizon" in (folder / "snakemake.html").read_text()
+
+
+def test_config_text_is_escaped_and_a_new_caption_simulates_nothing(folder, outputs, tmp_path):
+    """Last, because it changes the config."""
+    text = r"<script>document.title=1</script> 100% & \undefined_{x} | $ # *b*"
+    edit(folder / "config/papers/blanchet_rojas.yaml", "The paper does not state the horizon.", f"'{text}'")
+    assert "Simulating" not in snakemake(folder, *SCALED)
+    assert text in inspect_in_browser(outputs / "report.html", tmp_path)["text"]
+    assert "<script>" not in (outputs / "blanchet_rojas/table_02.md").read_text()
+    compile_latex([outputs / "blanchet_rojas/table_02.tex"], tmp_path)

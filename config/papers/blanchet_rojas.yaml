@@ -31,6 +31,9 @@ tables:
       polar: {method: polar}
     columns: {estimate: , sd: , cv: , seconds: }
     note: The radius is read as in the paper's Example 3.
+    finding: >-
+      The first term alone exceeds u far more often than the printed values allow. No other reading
+      of the radial law that was tried fits them.
   2:
     model: kou
     n: 1e7

@@ -80,6 +80,9 @@ tables:
       boosted: {method: variance_scaling, shown_failing: true}
     columns: {estimate: [stratified, AK], rel_error_pct: }
     note: The boosted estimator's θ solves E S = γ; the paper does not state its own.
+    finding: >-
+      The sum can reach γ by all terms rising together or by one jumping. Where both matter, a
+      single tilt for each maximum sees only one of them.
   8:
     model: ten_correlated
     n: 1e6
@@ -89,6 +92,9 @@ tables:
       stratified: {method: stratified_tilt}
     columns: {estimate: , ci95_halfwidth: [stratified], rel_deviation: [stratified]}
     baseline: asymptotic
+    finding: >-
+      The printed estimates do not belong to the stated model, although the asymptotic column does.
+      So the table does not show where the approximation becomes useful.
   9:
     model: thirty_correlated
     n: 1e6
@@ -139,7 +145,13 @@ figures:
     runs:
       push-out: {method: sequential_tilt, printed_slope: -0.92}
       Asmussen: {method: conditional_density, printed_slope: -0.67}
-  4: {kind: conditional_path, model: asian, threshold: 30, n: 2000, printed_rate: 5.9%}
+  4:
+    kind: conditional_path
+    model: asian
+    threshold: 30
+    n: 2000
+    printed_rate: 5.9%
+    printed_probability: 2e-11
   5:
     kind: sweep
     model: thirty_independent

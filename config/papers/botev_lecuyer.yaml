@@ -22,6 +22,9 @@ tables:
       AK: {method: asmussen_kroese, options: {terms: last}, shown_failing: true}
       boosted: {method: variance_scaling, shown_failing: true}
     columns: {estimate: [Algorithm 1, stratified], rel_error_pct: }
+    finding: >-
+      The sum can reach γ by all terms rising together or by one jumping. Where both matter, a
+      single tilt for each maximum sees only one of them.
     note: *note
   2:
     model: ten_correlated
@@ -36,6 +39,9 @@ tables:
       ci95_halfwidth: [Algorithm 1, stratified]
       rel_deviation: [Algorithm 1, stratified]
     baseline: asymptotic
+    finding: >-
+      The printed estimates do not belong to the stated model, although the asymptotic column does.
+      So the table does not show where the approximation becomes useful.
     note: *note
   3:
     model: thirty_correlated

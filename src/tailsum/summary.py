@@ -2,6 +2,7 @@
 
 import math
 
+from tailsum.diagnostics import bound_warnings, sample_warnings
 from tailsum.outcome import Outcome
 from tailsum.result import Result
 from tailsum.tally import Tree
@@ -9,6 +10,12 @@ from tailsum.task import Task
 
 #: Rounding in logs, roots and tables: no error bar is smaller than this times 1 + |log value|.
 _ROUNDING = 1e-13
+
+
+def _nothing_random(task: Task, outcome: Outcome, log_value: float) -> bool:
+    """Conditioning can integrate everything out, as it does for a single term."""
+    single = task.problem.model.d == 1 and log_value != 0
+    return single or bool(outcome.settings.get("exact"))
 
 
 def summarise(task: Task, outcome: Outcome) -> Result:
@@ -24,8 +31,8 @@ def summarise(task: Task, outcome: Outcome) -> Result:
         n, cv, dof, log_size = tally.n, tally.cv, max(independent.n - 1, 1), tally.log_mean
         rel_error = max(independent.cv / math.sqrt(independent.n), _ROUNDING * (1 + abs(log_size)))
         sign = math.copysign(1, tally.mean)
-        if not tally.hits:
-            warnings.append(f"No hits in {n:,} replications: this says nothing of the value.")
+        warnings += sample_warnings(tally, _nothing_random(task, outcome, tally.log_mean))
+    warnings += bound_warnings(task.problem, log_size, rel_error)
     return Result(
         value=sign * math.exp(min(log_size, 709)),
         log_value=log_size if sign > 0 else math.nan,

@@ -16,7 +16,6 @@ except InputError as error:
 RESULTS = str(PLAN.settings.folder / "results")
 OUTPUTS = str(PLAN.settings.folder / "paper_outputs")
 SUFFIXES = {"table": ("csv", "md", "tex"), "figure": ("pdf", "png", "csv")}
-TABLES = [a for a in PLAN.artefacts.values() if a.name.startswith("table")]
 
 
 wildcard_constraints:
@@ -38,15 +37,18 @@ def merged_file(artefact):
     return f"{RESULTS}/merged/{artefact.owner}/{artefact.name}.json"
 
 
-def files_of(paper):
-    """A paper's artefacts and all that leads to them.
+def intermediates(artefact):
+    """Snakemake does not remake missing intermediates when the final files exist.
 
-    Snakemake does not remake missing intermediates when the final files exist. Naming the shards
-    makes a fresh clone simulate, although the artefacts are committed.
+    Targets name them, so that a fresh clone simulates although the artefacts are committed.
     """
+    return [merged_file(artefact), *shard_files(artefact)]
+
+
+def files_of(paper):
     files = []
     for artefact in PLAN.papers[paper].artefacts:
-        suffixes = SUFFIXES[artefact.name.split("_")[0]]
+        suffixes = SUFFIXES[artefact.kind]
         files += [f"{OUTPUTS}/{paper}/{artefact.name}.{suffix}" for suffix in suffixes]
-        files += [merged_file(artefact), *shard_files(artefact)]
+        files += intermediates(artefact)
     return list(dict.fromkeys(files))

@@ -1,11 +1,19 @@
 """From merged results to tables and figures."""
 
+from tailsum.publishing import escape
+
+
+def in_report(path):
+    """List a file, with its caption, in the page that `snakemake --report` writes."""
+    labels = {"artefact": "{name}"}
+    return report(path, caption="../captions/artefact.rst", category="{owner}", labels=labels)
+
 
 rule render_table:
     input:
         merged=f"{RESULTS}/merged/{{owner}}/{{name}}.json",
     output:
-        csv=f"{OUTPUTS}/{{owner}}/{{name}}.csv",
+        csv=in_report(f"{OUTPUTS}/{{owner}}/{{name}}.csv"),
         md=f"{OUTPUTS}/{{owner}}/{{name}}.md",
         tex=f"{OUTPUTS}/{{owner}}/{{name}}.tex",
     wildcard_constraints:
@@ -13,6 +21,7 @@ rule render_table:
     localrule: True
     params:
         artefact=artefact_of,
+        caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
         code=fingerprint("tailsum.publishing.tables"),
     message:
@@ -26,31 +35,17 @@ rule render_figure:
         merged=f"{RESULTS}/merged/{{owner}}/{{name}}.json",
     output:
         pdf=f"{OUTPUTS}/{{owner}}/{{name}}.pdf",
-        png=f"{OUTPUTS}/{{owner}}/{{name}}.png",
+        png=in_report(f"{OUTPUTS}/{{owner}}/{{name}}.png"),
         csv=f"{OUTPUTS}/{{owner}}/{{name}}.csv",
     wildcard_constraints:
         name=r"figure_\d+",
     localrule: True
     params:
         artefact=artefact_of,
+        caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
         code=fingerprint("tailsum.publishing.figures"),
     message:
         "Drawing {wildcards.owner} {wildcards.name}"
     script:
         "../scripts/render_figure.py"
-
-
-rule list_estimates:
-    input:
-        merged=[merged_file(table) for table in TABLES],
-    output:
-        f"{OUTPUTS}/estimates.csv",
-    localrule: True
-    params:
-        tables=TABLES,
-        code=fingerprint("tailsum.publishing.estimates"),
-    message:
-        "Writing {output}"
-    script:
-        "../scripts/list_estimates.py"

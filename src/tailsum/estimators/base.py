@@ -40,7 +40,8 @@ class Method:
     warnings
         What went wrong while preparing, in plain words.
     settings
-        Parameters that were chosen while preparing and that a table may print.
+        Parameters that were chosen while preparing and that a table may print. "exact" says that
+        nothing random is left, so that equal replications are no cause for alarm.
     """
 
     serves: ClassVar[Mapping[str, tuple[str, ...]]]

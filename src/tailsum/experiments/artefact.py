@@ -31,6 +31,23 @@ class Artefact:
     computation: tuple[str, Mapping[str, Any]] | None = None
 
     @property
+    def kind(self) -> str:
+        return self.name.split("_")[0]
+
+    @property
+    def number(self) -> int:
+        return int(self.name.split("_")[1])
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind.title()} {self.number}"
+
+    @property
+    def anchor(self) -> str:
+        """Its id in the report."""
+        return f"{self.owner}-{self.name}"
+
+    @property
     def content_key(self) -> str:
         """Changes when the numbers would."""
         return digest([(c.label, c.x, c.task.key) for c in self.cells], self.computation)

@@ -1,7 +1,7 @@
 """A digest of the code that a step runs, so that editing it reruns that step and no other.
 
-It covers the modules that are named and all that they import within the package. Comments,
-docstrings and formatting do not count.
+It covers the modules that are named and all that they import within the package, with their
+templates. Comments, docstrings and formatting do not count.
 """
 
 import ast
@@ -32,7 +32,8 @@ def _inspect(module: str) -> tuple[str, frozenset[str]]:
         elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
             node.value.value = ""
     imported = frozenset(n for n in names if n.startswith("tailsum.") and _source(n))
-    return digest(ast.unparse(tree)), imported
+    templates = sorted(source.parent.glob("templates/*")) if "jinja2" in names else []
+    return digest(ast.unparse(tree), [path.read_text("utf-8") for path in templates]), imported
 
 
 @cache

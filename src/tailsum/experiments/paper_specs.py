@@ -25,7 +25,11 @@ Distribution = Literal["sf", "cdf", "pdf"]
 
 
 class Run(Spec):
-    """A method in a table or figure. `row_options` gives an option one value for each threshold."""
+    """A method in a table or figure.
+
+    `row_options` gives an option one value for each threshold. `shown_failing` marks a baseline
+    whose failure the paper itself points out.
+    """
 
     method: str
     quantity: Distribution | None = None
@@ -48,7 +52,8 @@ class Table(Experiment):
     """`columns` gives each statistic the labels of its runs; with `rows: runs` they are left empty.
 
     `baseline` is the run that efficiency and relative deviation refer to. Times are for
-    `seconds_per` replications, if that is given.
+    `seconds_per` replications, if that is given. The report prints `finding` if the paper's own
+    numbers differ from the truth.
     """
 
     n: SampleSize
@@ -58,6 +63,7 @@ class Table(Experiment):
     columns: dict[Statistic, list[str] | None]
     baseline: str | None = None
     seconds_per: SampleSize | None = None
+    finding: str = ""
     printed_errors_are_fractions: bool = False
 
     @model_validator(mode="after")
@@ -120,6 +126,7 @@ class ConditionalPath(Spec):
     threshold: Positive
     n: SampleSize
     printed_rate: Number | None = None
+    printed_probability: Number | None = None
     note: str = ""
 
 

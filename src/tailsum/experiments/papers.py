@@ -47,6 +47,23 @@ class PaperPlan:
             with located(f"{path}: figures.{number}"):
                 build = getattr(self, f"_{figure.kind}")
                 self.artefacts.append(build(f"figure_{number:02d}", figure))
+        with located(str(path)):
+            self.reference = self._reference()
+
+    def _reference(self) -> Artefact:
+        """The true value of every problem in the tables, and of each conditional path's event."""
+        tables = [a for a in self.artefacts if a.kind == "table"]
+        problems = [(table.name, cell.task.problem) for table in tables for cell in table.cells]
+        problems += [
+            (f"figure_{number:02d}", Problem(self._model(figure.model), "cdf", figure.threshold))
+            for number, figure in self.spec.figures.items()
+            if isinstance(figure, specs.ConditionalPath)
+        ]
+        cells = tuple(
+            Cell(name, problem.threshold, make_task(problem, "quadrature", 0, self._settings))
+            for name, problem in dict.fromkeys(problems)
+        )
+        return Artefact(self.name, "reference", "", {}, cells)
 
     def _model(self, name: str) -> Model:
         if name not in self._models:

@@ -22,7 +22,7 @@ class Plan:
         self.artefacts = {
             (artefact.owner, artefact.name): artefact
             for paper in self.papers.values()
-            for artefact in paper.artefacts
+            for artefact in (*paper.artefacts, paper.reference)
         }
         shards = plan_shards(self.artefacts.values(), self.settings.target_seconds)
         self.shards = {shard.name: shard for shard in shards}
@@ -30,6 +30,13 @@ class Plan:
         for shard in shards:
             for piece in shard.pieces:
                 self._holding[piece.task.key].append(shard)
+
+    def resolved_config(self) -> dict[str, Any]:
+        """The settings and papers with every default and anchor filled in."""
+        return {
+            "settings": self.settings.model_dump(exclude={"out"}),
+            "papers": {name: p.spec.model_dump(mode="json") for name, p in self.papers.items()},
+        }
 
     def shards_of(self, artefact: Artefact) -> list[Shard]:
         """The shards that an artefact needs, each task's in the order of its chunks."""

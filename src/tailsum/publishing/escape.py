@@ -1,4 +1,4 @@
-"""Keeps text as text in Markdown, LaTeX and spreadsheets. Jinja's autoescape does it for HTML."""
+"""Keeps text as text in LaTeX, Markdown, reST and spreadsheets. Jinja does it for HTML."""
 
 import re
 
@@ -39,6 +39,11 @@ def markdown(text: str) -> str:
     """`text` for Markdown, on one line; safe in a table cell."""
     text = re.sub(r"([\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
     return text.replace("&", "&amp;").replace("<", "&lt;")
+
+
+def rst(text: str) -> str:
+    """`text` for reStructuredText, on one line."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", " ".join(text.split()))
 
 
 def spreadsheet(text: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tailsum import storage
 
-_Z95 = 1.959964
+Z95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Record:
 
     def log_statistic(self, name: str) -> float | None:
         """The log of a statistic that scales with the estimate, and so may underflow."""
-        factors = {"estimate": 1.0, "sd": self.cv, "ci95_halfwidth": _Z95 * self.rel_error}
+        factors = {"estimate": 1.0, "sd": self.cv, "ci95_halfwidth": Z95 * self.rel_error}
         if name not in factors:
             return None
         return self.log_value + (math.log(factors[name]) if factors[name] else -math.inf)

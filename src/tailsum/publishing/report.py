@@ -1,0 +1,27 @@
+"""The replication report, its short form, and the files that go with them."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from tailsum import storage
+from tailsum.publishing import findings, pages
+from tailsum.publishing.estimates import estimates_csv
+from tailsum.publishing.overview import draw_overview
+from tailsum.publishing.replication import Replication
+from tailsum.publishing.tables import statistic_entry
+
+
+def write_report(replication: Replication, provenance: str, outputs: Mapping[str, str]) -> None:
+    """Write "html", "readme", "estimates" and the overview. The figures must be beside them."""
+    draw_overview(replication, outputs)
+    storage.write_text(outputs["estimates"], estimates_csv(replication))
+    context = {
+        "replication": replication,
+        "findings": findings,
+        "entry": statistic_entry,
+        "folder": Path(outputs["html"]).parent,
+        "provenance": json.loads(Path(provenance).read_text(encoding="utf-8")),
+    }
+    storage.write_text(outputs["html"], pages.render("report.html.j2", **context))
+    storage.write_text(outputs["readme"], pages.render("README.md.j2", **context))
