@@ -8,6 +8,7 @@ min_version("9.0")
 include: "workflow/rules/common.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/publish.smk"
+include: "workflow/rules/leaderboard.smk"
 include: "workflow/rules/report.smk"
 
 
@@ -18,7 +19,7 @@ rule all:
     default_target: True
     input:
         [files_of(paper) for paper in PLAN.papers],
-        [intermediates(paper.reference) for paper in PLAN.papers.values()],
+        lambda wildcards: leaderboard_files("leaderboard"),
         rules.write_report.output,
     message:
         f"The tables and figures are in {OUTPUTS}"

@@ -146,7 +146,11 @@ def test_snakemakes_own_report_has_the_captions(folder):
 def test_config_text_is_escaped_and_a_new_caption_simulates_nothing(folder, outputs, tmp_path):
     """Last, because it changes the config."""
     text = r"<script>document.title=1</script> 100% & \undefined_{x} | $ # *b*"
-    edit(folder / "config/papers/blanchet_rojas.yaml", "The paper does not state the horizon.", f"'{text}'")
+    edit(
+        folder / "config/papers/blanchet_rojas.yaml",
+        "The paper does not state the horizon.",
+        f"'{text}'",
+    )
     assert "Simulating" not in snakemake(folder, *SCALED)
     assert text in inspect_in_browser(outputs / "report.html", tmp_path)["text"]
     assert "<script>" not in (outputs / "blanchet_rojas/table_02.md").read_text()

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import tailsum as ts
-from models import ten_terms, variance_gamma
 from tailsum.estimators import _scaled, stratified_tilt
 from tailsum.models import Problem
 from tailsum.reference.bounds import log_bounds
+
+from models import ten_terms, variance_gamma
 from truths import two_terms
 
 THIRTY = ts.equicorrelated(0, 0.25, d=30)
@@ -71,7 +72,9 @@ def test_an_optimiser_that_stops_early_is_reported(monkeypatch):
         assert any("did not converge" in warning for warning in result.warnings)
 
 
-@given(st.floats(-0.9, 0.9), st.floats(0.3, 2), st.floats(0.3, 2), st.floats(-2, 2), st.floats(-2, 6))
+@given(
+    st.floats(-0.9, 0.9), st.floats(0.3, 2), st.floats(0.3, 2), st.floats(-2, 2), st.floats(-2, 6)
+)
 def test_the_bounds_hold(rho, first, second, mean, log_x):
     model = ts.equicorrelated([0, mean], [first, second], rho)
     for quantity in ("sf", "cdf"):
@@ -83,4 +86,6 @@ def test_the_bounds_hold(rho, first, second, mean, log_x):
 def test_the_bounds_are_tight_where_they_should_be():
     assert np.exp(log_bounds(Problem(ten_terms(0), "sf", 2e4))[0]) > 0.99 * 1.02397e-3
     student = ts.LogEllipticalSum([0], [[1]], ts.GeneralisedHyperbolic.student_t(3))
-    assert log_bounds(Problem(student, "sf", 1e9)) == pytest.approx([stats.t(3).logsf(np.log(1e9))] * 2)
+    assert log_bounds(Problem(student, "sf", 1e9)) == pytest.approx(
+        [stats.t(3).logsf(np.log(1e9))] * 2
+    )

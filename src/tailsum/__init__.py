@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tailsum.api import cdf, pdf, sf
+    from tailsum.api import cdf, expected_shortfall, isf, pdf, ppf, sf, stop_loss
     from tailsum.conditional import sample_below
     from tailsum.errors import InputError
     from tailsum.models import (
@@ -39,11 +39,15 @@ __all__ = [
     "black_scholes_portfolio",
     "cdf",
     "equicorrelated",
+    "expected_shortfall",
     "from_decibels",
     "from_moments",
+    "isf",
     "pdf",
+    "ppf",
     "sample_below",
     "sf",
+    "stop_loss",
 ]
 
 # Lightest first: the search stops at the first module that has the name.

@@ -41,9 +41,10 @@ def one_thread() -> Iterator[None]:
 def check(task: Task) -> type[Method]:
     """The task's method, or an error that says why the task cannot run."""
     problem = task.problem
-    method = registry.require(task.method, problem.model, problem.quantity, task.options)
+    for quantity in problem.steps:
+        method = registry.require(task.method, problem.model, quantity, task.options)
     if task.sampler != "random" and not getattr(method, "smooth", False):
-        able = registry.serving(problem.model, problem.quantity)
+        able = registry.serving(problem.model, problem.steps[-1])
         smooth = ", ".join(n for n in able if getattr(registry.load(n), "smooth", False))
         raise InputError(
             f"sampler '{task.sampler}' needs a smooth estimator, and '{task.method}' is not one. "
@@ -62,7 +63,7 @@ class Prepared:
         with one_thread():
             began = time.thread_time()
             self.method = method(task.problem, task.pilot_seed(), **task.options)
-            self._seconds = time.thread_time() - began
+            self.seconds = time.thread_time() - began
 
     def run(self, task: Task, chunks: range) -> Outcome:
         """Simulate some chunks of the task that was prepared, or of it with another n."""
@@ -78,7 +79,7 @@ class Prepared:
                     tree.add(Node(chunk, chunk + 1, tally, tally.as_one_value()))
         seconds = time.thread_time() - began
         notes = tuple(method.warnings), dict(method.settings)
-        return Outcome(tuple(tree.nodes), formula, self._seconds, seconds, *notes)
+        return Outcome(tuple(tree.nodes), formula, self.seconds, seconds, *notes)
 
 
 def block_size(rows: int) -> int:

@@ -7,6 +7,7 @@ from snakemake.exceptions import WorkflowError
 from tailsum.errors import InputError
 from tailsum.experiments.fingerprint import fingerprint
 from tailsum.experiments.plan import Plan
+from tailsum.publishing import escape
 
 try:
     PLAN = Plan(Path(str(workflow.basedir)), dict(config))
@@ -24,9 +25,7 @@ wildcard_constraints:
 
 
 def artefact_of(wildcards):
-    if (wildcards.owner, wildcards.name) not in PLAN.artefacts:
-        raise WorkflowError(f"the config has no {wildcards.name} for {wildcards.owner}")
-    return PLAN.artefacts[wildcards.owner, wildcards.name]
+    return PLAN.artefact(wildcards.owner, wildcards.name)
 
 
 def shard_files(artefact):

@@ -1,7 +1,5 @@
 """From merged results to tables and figures."""
 
-from tailsum.publishing import escape
-
 
 def in_report(path):
     """List a file, with its caption, in the page that `snakemake --report` writes."""
@@ -20,7 +18,7 @@ rule render_table:
         name=r"table_\d+",
     localrule: True
     params:
-        artefact=artefact_of,
+        artefact=lambda wildcards: artefact_of(wildcards).outline(),
         caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
         code=fingerprint("tailsum.publishing.tables"),
@@ -41,7 +39,7 @@ rule render_figure:
         name=r"figure_\d+",
     localrule: True
     params:
-        artefact=artefact_of,
+        artefact=lambda wildcards: artefact_of(wildcards).outline(),
         caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
         code=fingerprint("tailsum.publishing.figures"),

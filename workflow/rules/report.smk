@@ -1,11 +1,10 @@
 """The replication report, and the record of what produced it."""
 
-REPORTED = [a for paper in PLAN.papers.values() for a in (*paper.artefacts, paper.reference)]
 
 
 rule record_provenance:
     input:
-        [merged_file(artefact) for artefact in REPORTED],
+        [merged_file(artefact) for artefact in PLAN.reported],
     output:
         f"{OUTPUTS}/provenance.json",
     localrule: True
@@ -20,8 +19,11 @@ rule record_provenance:
 
 rule write_report:
     input:
-        merged=[merged_file(artefact) for artefact in REPORTED],
-        figures=[f"{OUTPUTS}/{a.owner}/{a.name}.png" for a in REPORTED if a.kind == "figure"],
+        merged=[merged_file(artefact) for artefact in PLAN.reported],
+        figures=[f"{OUTPUTS}/{a.owner}/{a.name}.png" for a in PLAN.reported if a.kind == "figure"],
+        runs=f"{RESULTS}/merged/leaderboard/runs.json",
+        references=REFERENCES,
+        leaderboard=f"{OUTPUTS}/leaderboard.png",
         published=PLAN.root / "config" / "published.csv",
         provenance=f"{OUTPUTS}/provenance.json",
     output:
@@ -36,7 +38,8 @@ rule write_report:
         papers=lambda wildcards: {
             name: (paper.spec.authors, paper.spec.subject) for name, paper in PLAN.papers.items()
         },
-        artefacts=REPORTED,
+        artefacts=[artefact.outline() for artefact in PLAN.reported],
+        leaderboard=lambda wildcards: PLAN.artefact("leaderboard", "runs").outline(),
         code=fingerprint("tailsum.publishing.report"),
     message:
         "Writing {output.html}"

@@ -9,7 +9,7 @@ rule simulate_shard:
     output:
         f"{RESULTS}/shards/{{shard}}.json",
     params:
-        shard=lambda wildcards: PLAN.shards[wildcards.shard],
+        shard=lambda wildcards: PLAN.shard(wildcards.shard),
     message:
         "Simulating {wildcards.shard}"
     script:

@@ -41,7 +41,8 @@ class Method:
         What went wrong while preparing, in plain words.
     settings
         Parameters that were chosen while preparing and that a table may print. "exact" says that
-        nothing random is left, so that equal replications are no cause for alarm.
+        nothing random is left, so that equal replications are no cause for alarm. With "base"
+        and "sign", the answer is base + sign × the mean of the replications.
     """
 
     serves: ClassVar[Mapping[str, tuple[str, ...]]]
@@ -84,6 +85,8 @@ class Estimator(Method, ABC):
     ----------
     smooth
         Whether Sobol points may drive it. It then sets `dimension`, the coordinates it draws.
+    sampler
+        The points that drive it by default.
     nanoseconds
         The rough cost of one term in one replication. It sizes shards and limits work.
     rows
@@ -91,6 +94,7 @@ class Estimator(Method, ABC):
     """
 
     smooth: ClassVar[bool] = False
+    sampler: ClassVar[str] = "random"
     nanoseconds: ClassVar[float] = 8.0
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:

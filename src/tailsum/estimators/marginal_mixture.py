@@ -7,6 +7,9 @@ Blanchet and Rojas-Nandayapa, §2.2 and §3.2; their Eq. (12) prints the ratio u
 leave the weights free. Here wᵢ is in proportion to Chernoff's bound on P(Xᵢ > γ/d), which makes Z
 at most the sum of those bounds.
 
+For the stop-loss, and so the expected shortfall (their §1), Z is multiplied by S − γ. No tᵢ is then
+below 1, which keeps Z bounded.
+
 It is logarithmically efficient, and suits tails that the jumps of one asset carry.
 """
 
@@ -16,7 +19,7 @@ from scipy.optimize import brentq
 from tailsum._types import Floats
 from tailsum.estimators._strata import Strata
 from tailsum.estimators.base import Estimator, Seed, only_where
-from tailsum.kernels.blocks import log_sum_exp, sum_exp
+from tailsum.kernels.blocks import log_sum_exp
 from tailsum.models import KouSum, Problem
 from tailsum.sampling.kou import KouSampler
 from tailsum.sampling.points import Points
@@ -37,7 +40,7 @@ def _tilt(model: KouSum, i: int, level: float) -> float:
 
 
 class MarginalMixture(Estimator):
-    serves = {"kou": ("sf",)}
+    serves = {"kou": ("sf", "stop_loss")}
     nanoseconds = 120.0
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
@@ -45,21 +48,28 @@ class MarginalMixture(Estimator):
         model, self.d = problem.model, problem.model.d
         assert isinstance(model, KouSum)
         level = problem.log_threshold - np.log(self.d)
-        self.tilts = np.array([_tilt(model, i, level) for i in range(self.d)])
+        self.excess = problem.quantity == "stop_loss"
+        self.tilts = np.array(
+            [max(_tilt(model, i, level), self.excess) for i in range(self.d)], float
+        )
         log_mgf = np.array([model.log_mgf(i, t)[0] for i, t in enumerate(self.tilts)])
         self.mixture = Strata(log_mgf - self.tilts * level)
         self.log_factors = (self.mixture.log_share - log_mgf)[:, None]
-        self.sampler = KouSampler(model, self.tilts)
+        self.law = KouSampler(model, self.tilts)
 
     def draw(self, points: Points) -> Floats:
         parts = []
         sizes = points.generator.multinomial(points.size, self.mixture.share)
         for i in np.flatnonzero(sizes).tolist():
             points.next_block(sizes[i])
-            parts.append(self.sampler.draw(points, i))
+            parts.append(self.law.draw(points, i))
         y = np.hstack(parts)
         log_ratio = -log_sum_exp(self.tilts[:, None] * y + self.log_factors)
-        return only_where(sum_exp(y - self.problem.log_threshold) > 1, log_ratio)
+        log_sum = log_sum_exp(y)
+        beyond = log_sum - self.problem.log_threshold
+        if self.excess:
+            log_ratio += log_sum + np.log(-np.expm1(-np.maximum(beyond, 1e-300)))
+        return only_where(beyond > 0, log_ratio)
 
 
 METHOD = MarginalMixture

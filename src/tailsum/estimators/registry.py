@@ -23,7 +23,7 @@ def names() -> tuple[str, ...]:
 def load(name: str) -> type[Method]:
     """The class of a method. Only its own module is imported."""
     if name not in names():
-        raise InputError(f"method {name!r} is unknown; {suggest(name, names())}")
+        raise InputError(f"method {name!r} is unknown; {suggest(name, (*names(), 'auto'))}")
     return importlib.import_module(f"{__package__}.{name}").METHOD
 
 

@@ -1,7 +1,7 @@
 """A table or figure as the pipeline sees it: the tasks it needs and how it is laid out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from tailsum.task import Task, digest
@@ -17,7 +17,7 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Artefact:
-    """`name` is such as "table_07", and `owner` is a paper.
+    """`name` is such as "table_07", and `owner` is a paper, a study or a leaderboard.
 
     `layout` is plain data for the renderer. `computation` names a function of
     `experiments.computed` and its arguments, for a figure that is not made of estimates.
@@ -29,6 +29,10 @@ class Artefact:
     layout: Mapping[str, Any]
     cells: tuple[Cell, ...] = ()
     computation: tuple[str, Mapping[str, Any]] | None = None
+
+    def outline(self) -> "Artefact":
+        """Without the tasks and models, for jobs that only present results."""
+        return replace(self, cells=(), computation=self.computation and (self.computation[0], {}))
 
     @property
     def kind(self) -> str:

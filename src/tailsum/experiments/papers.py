@@ -1,8 +1,7 @@
 """Turns a paper's config into artefacts, checking every task before any job starts."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ from tailsum.errors import InputError, suggest
 from tailsum.experiments import paper_specs as specs
 from tailsum.experiments.artefact import Artefact, Cell
 from tailsum.experiments.model_specs import PathAverage
-from tailsum.experiments.schema import validate
+from tailsum.experiments.schema import located, validate
 from tailsum.experiments.settings import Settings
 from tailsum.experiments.tasks import make_task
 from tailsum.models import Model, Problem
@@ -18,15 +17,6 @@ from tailsum.notation import short
 from tailsum.readers.yaml_file import read_yaml
 
 _QUANTITY = {"sf": "P(S > {})", "cdf": "P(S ≤ {})", "pdf": "the density of S at {}"}
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Prefix errors about the input with where it was written."""
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 class PaperPlan:

@@ -1,44 +1,77 @@
 """Everything that the workflow needs to know, worked out and checked before any job starts."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from tailsum.errors import InputError
 from tailsum.experiments.artefact import Artefact
+from tailsum.experiments.leaderboard import LeaderboardPlan
 from tailsum.experiments.papers import PaperPlan
 from tailsum.experiments.settings import load_settings
 from tailsum.experiments.shard import Shard
 from tailsum.experiments.sharding import plan_shards
 
 
+class _Batch:
+    """Artefacts whose tasks are cut into shards together."""
+
+    def __init__(self, artefacts: Iterable[Artefact], target_seconds: float) -> None:
+        self.artefacts = {(artefact.owner, artefact.name): artefact for artefact in artefacts}
+        self.shards = {s.name: s for s in plan_shards(self.artefacts.values(), target_seconds)}
+        self.holding: dict[str, list[Shard]] = defaultdict(list)
+        for shard in self.shards.values():
+            for piece in shard.pieces:
+                self.holding[piece.task.key].append(shard)
+
+
 class Plan:
-    """The artefacts and shards of a run, for the config under `root`."""
+    """The artefacts and shards of a run, for the config under `root`.
+
+    An *owner* is a paper or an edition of the leaderboard. The papers form one batch, since they
+    share experiments. The other owners are planned when a target first needs them.
+    """
 
     def __init__(self, root: Path, overrides: dict[str, Any]) -> None:
-        self.root = root
+        self.root, config = root, root / "config"
         self.settings = load_settings(root, overrides)
-        paths = sorted((root / "config" / "papers").glob("*.yaml"))
-        self.papers = {path.stem: PaperPlan(path, self.settings) for path in paths}
-        self.artefacts = {
-            (artefact.owner, artefact.name): artefact
-            for paper in self.papers.values()
-            for artefact in (*paper.artefacts, paper.reference)
+        self.papers = {
+            path.stem: PaperPlan(path, self.settings)
+            for path in sorted(config.glob("papers/*.yaml"))
         }
-        shards = plan_shards(self.artefacts.values(), self.settings.target_seconds)
-        self.shards = {shard.name: shard for shard in shards}
-        self._holding: dict[str, list[Shard]] = defaultdict(list)
-        for shard in shards:
-            for piece in shard.pieces:
-                self._holding[piece.task.key].append(shard)
+        self.leaderboard = LeaderboardPlan(config / "leaderboard.yaml")
+        #: The papers' tables and figures, and their references.
+        self.reported = [a for p in self.papers.values() for a in (*p.artefacts, p.reference)]
+        papers = _Batch(self.reported, self.settings.target_seconds)
+        self._batches = dict.fromkeys(self.papers, papers)
+
+    def _batch(self, owner: str) -> _Batch:
+        if owner not in self._batches:
+            if owner not in self.leaderboard.spec.editions:
+                raise InputError(f"the config has no paper or study '{owner}'")
+            artefact = self.leaderboard.edition(owner, self.reported, self.settings)
+            self._batches[owner] = _Batch([artefact], self.settings.target_seconds)
+        return self._batches[owner]
+
+    def artefact(self, owner: str, name: str) -> Artefact:
+        if (owner, name) not in (artefacts := self._batch(owner).artefacts):
+            raise InputError(f"the config has no {name} for {owner}")
+        return artefacts[owner, name]
+
+    def shard(self, name: str) -> Shard:
+        """A shard's name begins with its owners, joined by "+"."""
+        return self._batch(name.split("/")[0].split("+")[0]).shards[name]
+
+    def shards_of(self, artefact: Artefact) -> list[Shard]:
+        """The shards that an artefact needs, each task's in the order of its chunks."""
+        holding = self._batch(artefact.owner).holding
+        return list(dict.fromkeys(s for cell in artefact.cells for s in holding[cell.task.key]))
 
     def resolved_config(self) -> dict[str, Any]:
         """The settings and papers with every default and anchor filled in."""
         return {
             "settings": self.settings.model_dump(exclude={"out"}),
+            "leaderboard": self.leaderboard.spec.model_dump(),
             "papers": {name: p.spec.model_dump(mode="json") for name, p in self.papers.items()},
         }
-
-    def shards_of(self, artefact: Artefact) -> list[Shard]:
-        """The shards that an artefact needs, each task's in the order of its chunks."""
-        needed = (shard for cell in artefact.cells for shard in self._holding[cell.task.key])
-        return list(dict.fromkeys(needed))

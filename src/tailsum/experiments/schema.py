@@ -1,6 +1,8 @@
 """The base of all config schemas: unknown keys are refused, and errors name their place."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -82,6 +84,15 @@ class Spec(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {suggest(key, cls.model_fields)}")
         return data
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefix errors about the input with where it was written."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 AnySpec = TypeVar("AnySpec", bound=Spec)

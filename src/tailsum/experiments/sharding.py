@@ -10,6 +10,7 @@ from tailsum.experiments.artefact import Artefact
 from tailsum.experiments.fingerprint import fingerprint
 from tailsum.experiments.shard import Piece, Shard
 from tailsum.experiments.tasks import chunk_seconds
+from tailsum.models.problem import AT_LEVELS
 from tailsum.task import Task
 
 MAX_SHARDS = 50_000
@@ -41,10 +42,12 @@ def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
 
 def _cut(folder: str, tasks: list[Task], target: float) -> Iterator[Shard]:
     name = tasks[0].method
-    code = fingerprint("tailsum.simulation", f"tailsum.estimators.{name}")
     packed: list[Piece] = []
     seconds = 0.0
     for task in tasks:
+        # Only a search for a quantile runs the code that summarises.
+        runner = "preparing" if task.problem.quantity in AT_LEVELS else "simulation"
+        code = fingerprint(f"tailsum.{runner}", f"tailsum.estimators.{name}")
         each, setup = chunk_seconds(task), registry.load(name).cost(task.problem.model)
         parts = min(math.ceil(task.chunks * each / target), task.chunks)
         if parts > 1:

@@ -5,7 +5,7 @@ from typing import Any
 
 from tailsum.errors import InputError
 from tailsum.estimators import registry
-from tailsum.estimators.base import Estimator, Formula
+from tailsum.estimators.base import Estimator
 from tailsum.experiments.settings import Settings
 from tailsum.limits import known_answer
 from tailsum.models import Problem
@@ -24,7 +24,9 @@ def make_task(
     """A task that is known to be runnable. A formula's does not depend on n or the seed."""
     if known_answer(problem):
         raise InputError(f"the threshold {problem.threshold:g} is outside the range of the sum")
-    n, seed = (0, 0) if issubclass(registry.load(method), Formula) else (n, settings.seed)
+    kind = registry.load(method)
+    n, seed = (n, settings.seed) if issubclass(kind, Estimator) else (0, 0)
+    sampling.setdefault("sampler", getattr(kind, "sampler", "random"))
     task = Task(problem, method, n, seed, options or {}, **sampling)
     check(task)
     return task

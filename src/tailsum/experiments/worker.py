@@ -7,7 +7,7 @@ from tailsum.errors import InputError
 from tailsum.experiments import shard as files
 from tailsum.experiments.shard import Shard
 from tailsum.outcome import Outcome
-from tailsum.simulation import Prepared
+from tailsum.preparing import prepare
 
 
 def simulate(shard: Shard, output: str | Path) -> None:
@@ -19,7 +19,7 @@ def simulate(shard: Shard, output: str | Path) -> None:
     whole_tasks = all(len(piece.chunks) == piece.task.chunks for piece in shard.pieces)
     done = _finished(Path(output).parent) if whole_tasks else {}
     outcomes = {
-        piece.key: done.get(piece.key) or Prepared(piece.task).run(piece.task, piece.chunks)
+        piece.key: done.get(piece.key) or prepare(piece.task).run(piece.task, piece.chunks)
         for piece in shard.pieces
     }
     files.save(output, outcomes)

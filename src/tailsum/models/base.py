@@ -29,6 +29,10 @@ class Model(ABC):
     def _content(self) -> tuple[Any, ...]:
         """Arrays, numbers and strings that determine the law."""
 
+    @abstractmethod
+    def expectation(self) -> float:
+        """E S, which may be infinite; NaN where there is no closed form."""
+
     @cached_property
     def key(self) -> str:
         """A digest of the content, the same on every machine."""

@@ -57,5 +57,8 @@ class CallPortfolio(Model):
         )
         self.total_volatility = checks.frozen((self.volatilities * np.sqrt(self.maturities))[held])
 
+    def expectation(self) -> float:
+        return np.inf if self.underlying.expectation() == np.inf else np.nan
+
     def _content(self) -> tuple[Any, ...]:
         return self.underlying.key, self.log_strike, self.total_volatility

@@ -64,6 +64,12 @@ class LogEllipticalSum(Model):
     def _content(self) -> tuple[Any, ...]:
         return self.mean, self.cov, self.weights, repr(self.radial)
 
+    def expectation(self) -> float:
+        half = self.sd**2 / 2
+        growth = half if self.radial is None else np.array([self.radial.log_mgf(t) for t in half])
+        with np.errstate(over="ignore"):
+            return self.offset + float(np.exp(self.location + growth).sum())
+
     @cached_property
     def root(self) -> Floats:
         """A with A·Aᵀ = dispersion: the Cholesky factor, or if singular as many columns as rank."""

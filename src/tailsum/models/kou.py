@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.models import checks
 from tailsum.models.base import Model
@@ -99,6 +98,5 @@ class KouSum(Model):
             slope += rate * self.horizon * (mean + t * spread) / room**2
         return float(value), float(slope)
 
-    def term_means(self) -> Floats:
-        """E wᵢ·exp(Yᵢ), which may be infinite."""
-        return np.exp([self.log_mgf(i, 1.0)[0] for i in range(self.d)])
+    def expectation(self) -> float:
+        return float(np.exp([self.log_mgf(i, 1.0)[0] for i in range(self.d)]).sum())

@@ -6,13 +6,24 @@ from typing import Literal
 
 from tailsum.models.base import Model
 
-#: `stop_loss` is E (S − x)⁺ and `stop_loss_left` is E (x − S)⁺.
-Quantity = Literal["sf", "cdf", "pdf", "stop_loss", "stop_loss_left"]
+#: `stop_loss` is E (S − x)⁺ and `stop_loss_left` is E (x − S)⁺. The last four are asked at a level.
+Quantity = Literal[
+    "sf",
+    "cdf",
+    "pdf",
+    "stop_loss",
+    "stop_loss_left",
+    "isf",
+    "ppf",
+    "expected_shortfall",
+    "expected_shortfall_left",
+]
+AT_LEVELS = ("isf", "ppf", "expected_shortfall", "expected_shortfall_left")
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`quantity` of the sum under `model`, at `threshold`."""
+    """`quantity` of the sum under `model`, at `threshold`, which for some is a level."""
 
     model: Model
     quantity: Quantity
@@ -22,3 +33,19 @@ class Problem:
     def log_threshold(self) -> float:
         """log γ, where γ is what the random terms must reach once the constant ones are counted."""
         return math.log(self.threshold - self.model.offset)
+
+    @property
+    def tail(self) -> tuple[Quantity, float]:
+        """For a level: the smaller tail, "sf" or "cdf", and its probability at the quantile."""
+        q = self.threshold
+        right = self.quantity in ("isf", "expected_shortfall_left")  # q is the right tail's mass
+        return ("sf" if right == (q <= 0.5) else "cdf"), min(q, 1 - q)
+
+    @property
+    def steps(self) -> tuple[Quantity, ...]:
+        """The quantities at thresholds that a method must serve. The last one is reported on."""
+        if self.quantity not in AT_LEVELS:
+            return (self.quantity,)
+        if self.quantity in ("isf", "ppf"):
+            return (self.tail[0],)
+        return self.tail[0], "stop_loss_left" if self.quantity.endswith("left") else "stop_loss"

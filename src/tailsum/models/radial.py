@@ -5,6 +5,7 @@ inverse Gaussian density, proportional to τ^(λ−1)·exp(−(χ/τ + ψτ)/2).
 is R = √(τ·χ²_d) (Blanchet and Rojas-Nandayapa, Example 3).
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -28,6 +29,19 @@ class GeneralisedHyperbolic:
             raise InputError(f"chi = 0 (Variance-Gamma) needs lam > 0, not {self.lam:g}")
         if self.psi == 0 and self.lam >= 0:
             raise InputError(f"psi = 0 (Student t) needs lam < 0, not {self.lam:g}")
+
+    def log_mgf(self, t: float) -> float:
+        """log E exp(t·τ) for t > 0; infinite from t = ψ/2 on."""
+        from scipy.special import kve
+
+        left = self.psi - 2 * t
+        if left <= 0:
+            return math.inf
+        value = self.lam * math.log(self.psi / left)
+        if self.chi == 0:
+            return value
+        a, b = math.sqrt(self.chi * left), math.sqrt(self.chi * self.psi)
+        return value / 2 + math.log(kve(self.lam, a) / kve(self.lam, b)) + b - a
 
     @classmethod
     def variance_gamma(cls, lam: float, psi: float) -> Self:

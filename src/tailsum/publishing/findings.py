@@ -10,6 +10,8 @@ from tailsum.publishing import verdicts
 from tailsum.publishing.replication import Replication, Share
 from tailsum.publishing.verdicts import Comparison
 
+_BORDERLINE = 5
+
 
 class Finding(NamedTuple):
     """A statement about one table. `anchor` is where the report shows that table."""
@@ -59,12 +61,15 @@ def discrepancies(replication: Replication, standing: str) -> list[Finding]:
         worst, labels = max(wrong, key=lambda c: abs(c.log10_ratio)), {c.rerun.label for c in wrong}
         peers = sum(c.rerun.label in labels for c in printed)
         place = f"{table.layout['symbol']} = {notation.short(worst.rerun.threshold)}"
+        which = f"{len(wrong)} of the {peers} printed values" if peers > 1 else "The printed value"
         text = (
-            f"{len(wrong)} of {peers} printed values of {' and '.join(sorted(labels))} "
+            f"{which} for “{'” and “'.join(sorted(labels))}” "
             f"{'differ' if wrong[1:] else 'differs'}. At {place} the paper prints "
             f"{worst.printed_estimate} and the truth is "
             f"{notation.from_log(worst.truth.log_value, 4)}: {off_by(worst)}."
         )
+        if worst.printed_distance < _BORDERLINE:
+            text += f" At {worst.printed_distance:.1f} printed standard errors, this may be chance."
         if standing == "differs":
             text = f"{text} {table.layout['finding']}".strip()
         finding = Finding(replication.title(table), table.anchor, text)
@@ -97,7 +102,7 @@ def error_bars(replication: Replication) -> str:
         f"Of the printed CVs and relative errors, {Share(count['similar'], count.total())} are "
         f"within a factor of {verdicts.SIMILAR:g} of the rerun's. For {count['unstable']} of the "
         "others the rerun carries a warning, so that no two runs are expected to match; "
-        f"{count['unlike']} differ without that excuse."
+        f"{count['unlike']} differ although the rerun looks sound."
     )
 
 

@@ -73,6 +73,15 @@ def load_records(path: str | Path) -> list[Record]:
     return [Record(**fields) for fields in storage.load(path, "results")]
 
 
+def load_truths(paths: Iterable[str]) -> dict[tuple[str, str, str, float], Record]:
+    """True values by paper, artefact, quantity and threshold, from `<paper>/reference.json`."""
+    return {
+        (Path(path).parent.name, record.label, record.quantity, record.threshold): record
+        for path in paths
+        for record in load_records(path)
+    }
+
+
 def series(records: Iterable[Record]) -> dict[str, list[Record]]:
     """The records by their labels."""
     grouped: dict[str, list[Record]] = {}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from tailsum import notation, storage
 from tailsum.experiments.artefact import Artefact
 from tailsum.publishing.printed import read_printed
-from tailsum.publishing.records import Record, fitted_line, load_records, series
+from tailsum.publishing.records import Record, fitted_line, load_records, load_truths, series
 from tailsum.publishing.verdicts import Comparison
 
 #: An estimate is wrong beyond FAR standard errors, and sound within NEAR if it is this PRECISE.
@@ -77,12 +77,7 @@ def gather(
 ) -> Replication:
     """Read the merged files, which match `artefacts` one to one and include the references."""
     files, printed = dict(zip(artefacts, merged, strict=True)), read_printed(published)
-    truths = {
-        (artefact.owner, record.label, record.quantity, record.threshold): record
-        for artefact, path in files.items()
-        if artefact.kind == "reference"
-        for record in load_records(path)
-    }
+    truths = load_truths(path for artefact, path in files.items() if artefact.kind == "reference")
     comparisons, checks = [], []
     for artefact, path in files.items():
         if artefact.kind == "figure":

@@ -9,15 +9,19 @@ from tailsum.publishing import findings, pages
 from tailsum.publishing.estimates import estimates_csv
 from tailsum.publishing.overview import draw_overview
 from tailsum.publishing.replication import Replication
+from tailsum.publishing.standings import Standings
 from tailsum.publishing.tables import statistic_entry
 
 
-def write_report(replication: Replication, provenance: str, outputs: Mapping[str, str]) -> None:
+def write_report(
+    replication: Replication, standings: Standings, provenance: str, outputs: Mapping[str, str]
+) -> None:
     """Write "html", "readme", "estimates" and the overview. The figures must be beside them."""
     draw_overview(replication, outputs)
     storage.write_text(outputs["estimates"], estimates_csv(replication))
     context = {
         "replication": replication,
+        "standings": standings,
         "findings": findings,
         "entry": statistic_entry,
         "folder": Path(outputs["html"]).parent,

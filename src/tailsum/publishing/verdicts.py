@@ -60,6 +60,12 @@ class Comparison:
         return "agrees" if abs(value - self.truth.value) <= allowed else "differs"
 
     @property
+    def printed_distance(self) -> float:
+        """How many of its own standard errors the printed estimate is from the truth."""
+        error = self.printed_rel_error
+        return abs(1 - 10**-self.log10_ratio) / error if error else math.inf
+
+    @property
     def standing(self) -> str:
         """The verdict, with "baseline" for a failure that the paper itself points out."""
         shown_failing = self.table.layout["runs"][self.rerun.label]["shown_failing"]

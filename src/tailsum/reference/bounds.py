@@ -9,6 +9,7 @@ need not converge. Bonferroni's inequalities on single terms give the rest.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -20,6 +21,7 @@ _STARTS = 8
 _ROUNDS = 40
 
 
+@lru_cache(maxsize=256)
 def log_bounds(problem: Problem) -> tuple[float, float]:
     """The logs of a lower and an upper bound on the answer; −∞ and ∞ where none is known."""
     model, quantity = problem.model, problem.quantity

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.kernels.blocks import sum_exp_near_one
+from tailsum.kernels.blocks import sum_exp, sum_exp_near_one
 from tailsum.models import CallPortfolio, GeneralisedHyperbolic, KouSum, LogEllipticalSum, Model
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.kou import KouSampler
@@ -14,11 +14,15 @@ from tailsum.sampling.points import Points
 Sampler = Callable[[Points], Floats]
 
 
-def relative_sum(model: Model, log_level: float) -> Sampler:
-    """A function that draws the random terms' sum over the level, to be compared with 1."""
+def relative_sum(model: Model, log_level: float, only_compared: bool) -> Sampler:
+    """A function that draws the random terms' sum over the level.
+
+    If it is `only_compared` with 1, it is exact only where that takes it.
+    """
+    total = sum_exp_near_one if only_compared else sum_exp
     if isinstance(model, KouSum):
         kou = KouSampler(model, np.zeros(model.d))
-        return lambda points: sum_exp_near_one(kou.draw(points, 0) - log_level)
+        return lambda points: total(kou.draw(points, 0) - log_level)
     if isinstance(model, CallPortfolio):
         from tailsum.sampling.calls import CallValues  # brings in scipy.optimize
 
@@ -26,7 +30,7 @@ def relative_sum(model: Model, log_level: float) -> Sampler:
         return lambda points: values(log_prices(points))[0].sum(axis=0)
     assert isinstance(model, LogEllipticalSum)
     log_terms = _log_terms(model, log_level)
-    return lambda points: sum_exp_near_one(log_terms(points))
+    return lambda points: total(log_terms(points))
 
 
 def _log_terms(model: LogEllipticalSum, log_level: float) -> Sampler:

@@ -1,0 +1,29 @@
+# Every method here runs, with its default options, on each problem of the tables that it serves.
+# To enter a new estimator, add a line.
+methods:
+  - conditional_qmc
+  - crude
+  - variance_scaling
+  - cross_entropy
+  - isve
+  - isve_ce
+  - asmussen_kroese
+  - modified_ak
+  - polar
+  - modified_polar
+  - marginal_mixture
+  - max_tilt
+  - stratified_tilt
+  - sequential
+  - sequential_tilt
+  - gulisashvili_tankov
+  - conditional_density
+
+# The method that is compared with the best of the others.
+challenger: conditional_qmc
+
+# `seconds` sets n from each method's nominal cost, so that the numbers do not depend on timings.
+# Each entry is a target, and the name of its files; the default run builds `leaderboard`.
+editions:
+  leaderboard: {seconds: 0.06, seeds: 1}
+  leaderboard_many_seeds: {seconds: 1, seeds: 20}

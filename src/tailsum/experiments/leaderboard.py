@@ -1,0 +1,87 @@
+"""The leaderboard's tasks: every listed method on every distinct problem of the tables."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, StringConstraints
+
+from tailsum.errors import InputError
+from tailsum.estimators import registry
+from tailsum.estimators.base import Estimator
+from tailsum.experiments.artefact import Artefact, Cell
+from tailsum.experiments.schema import Positive, Spec, Whole, located, validate
+from tailsum.experiments.settings import Settings
+from tailsum.experiments.tasks import make_task
+from tailsum.models import Problem
+from tailsum.readers.yaml_file import read_yaml
+
+
+class Edition(Spec):
+    seconds: Positive
+    seeds: Annotated[Whole, Field(ge=1, le=1000)]
+
+
+class LeaderboardSpec(Spec):
+    """See `config/leaderboard.yaml`."""
+
+    methods: list[str]
+    challenger: str
+    editions: dict[Annotated[str, StringConstraints(pattern=r"^leaderboard\w*$")], Edition]
+
+
+def distinct_problems(artefacts: Iterable[Artefact]) -> dict[Problem, Artefact]:
+    """Each problem of the tables, and the first table that has it."""
+    problems: dict[Problem, Artefact] = {}
+    for artefact in artefacts:
+        for cell in artefact.cells if artefact.kind == "table" else ():
+            problems.setdefault(cell.task.problem, artefact)
+    return problems
+
+
+class LeaderboardPlan:
+    """The checked config. An edition's tasks are made only when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self.spec = validate(LeaderboardSpec, read_yaml(path), path)
+        self._methods: dict[str, type[Estimator]] = {}
+        with located(str(path)):
+            for name in self.spec.methods:
+                if not issubclass(method := registry.load(name), Estimator):
+                    raise InputError(f"'{name}' is not a Monte Carlo method")
+                self._methods[name] = method
+            if self.spec.challenger not in self._methods:
+                raise InputError("the challenger must be one of the methods")
+
+    def edition(self, name: str, tables: Iterable[Artefact], settings: Settings) -> Artefact:
+        """A cell's x is the index of its problem in the layout."""
+        edition, problems = self.spec.editions[name], distinct_problems(tables)
+        # Seeds of their own, so that no run repeats the start of one in a table.
+        seeds = [
+            settings.model_copy(update={"seed": settings.seed + (k + 1) * 2**64})
+            for k in range(edition.seeds)
+        ]
+        cells = []
+        for index, problem in enumerate(problems):
+            for label, method in self._methods.items():
+                if method.objection(problem.model, problem.quantity) is None:
+                    n = settings.scaled(
+                        round(edition.seconds / method.replication_seconds(problem.model))
+                    )
+                    cells += [Cell(label, index, make_task(problem, label, n, s)) for s in seeds]
+        caption = (
+            f"The true relative error and the CPU time of each method on the {len(problems)} "
+            f"distinct problems of the tables, from {edition.seeds} run{'s' * (edition.seeds > 1)} "
+            f"of nominally {edition.seconds * settings.scale:g} s plus set-up. WNRV is the squared "
+            "true error times the seconds; lower is better."
+        )
+        if edition.seeds == 1:
+            caption += (
+                " One run can be lucky, so a method's own error bar counts where it is larger."
+            )
+        layout = {
+            "challenger": self.spec.challenger,
+            "methods": self.spec.methods,
+            "problems": [(t.owner, t.name, p.quantity, p.threshold) for p, t in problems.items()],
+        }
+        return Artefact(name, "runs", caption, layout, tuple(cells))
