@@ -43,7 +43,8 @@ def test_one_and_two_terms(method, quantity, case):
     samplers = ["random", "sobol"] if registry.load(method).smooth else ["random"]
     for sampler in samplers:
         result = getattr(ts, quantity)(model, x, method=method, n=2**18, sampler=sampler, rng=1)
-        assert_estimates(result, truth, most=0.025)
+        # An error from only 16 Sobol sets, which are skewed in one dimension, has heavier tails.
+        assert_estimates(result, truth, most=0.025, errors=7 if sampler == "sobol" else 4.5)
 
 
 @pytest.mark.parametrize(("method", "quantity"), served("lognormal"))
@@ -179,6 +180,7 @@ def test_independently_computed_values(model, quantity, x, method, truth):
         (ts.equicorrelated(0, 0.25, 0.2, d=10), "sf", 15, "stratified_tilt", 6.69, 0.05),
         (ts.equicorrelated(0, 0.25, d=30), "sf", 90, "stratified_tilt", 4.74, 0.05),
         (TWENTY, "cdf", 12, "sequential_tilt", 1.98, 0.05),
+        (ten_terms(0), "cdf", 1e-3, "sequential_tilt", 4.66, 0.05),
         (FIFTY, "cdf", 30, "sequential_tilt", 2.19, 0.05),
         (FIFTY, "cdf", 30, "gulisashvili_tankov", 28.6, 0.5),
         (first_dominates(), "cdf", 1e-3, "sequential", 0.0265, 0.1),

@@ -54,6 +54,11 @@ def test_sound_runs_carry_no_warning(model, x, method):
     assert ts.sf(model, x, method=method, n=50_000, rng=1).warnings == ()
 
 
+def test_a_density_whose_spikes_are_never_hit():
+    model = ts.equicorrelated([0, 5, -5], [8, 6, 10], 0.2)
+    assert "too low" in ts.pdf(model, 1e14, method="conditional_density", rng=0).warnings[0]
+
+
 def test_no_hits_is_never_zero_plus_or_minus_zero():
     result = ts.sf(THIRTY, 60, method="crude", n=1000, rng=1)
     assert result.rel_error == np.inf

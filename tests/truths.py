@@ -37,7 +37,7 @@ def call_price(price, strike, volatility, maturity, rate):
     return np.exp(-rate * maturity) * integrate.quad(law.sf, strike, np.inf)[0]
 
 
-def assert_estimates(result, truth, most):
-    """Within 4.5 standard errors of the truth, with a relative error of at most `most`."""
+def assert_estimates(result, truth, most, errors=4.5):
+    """Within some standard errors of the truth, with a relative error of at most `most`."""
     assert result.rel_error <= most
-    assert abs(result.value / truth - 1) <= 4.5 * result.rel_error + 2e-8
+    assert abs(result.value / truth - 1) <= errors * result.rel_error + 2e-8

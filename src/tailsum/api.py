@@ -9,7 +9,7 @@ rtol : float, optional
     Run until `rel_error` is at most this. The default is 1e-3 for "auto" and "conditional_qmc".
 n : int, optional
     Alone, the number of replications: 100,000 by default for the published methods, and rounded up
-    for Sobol points. With `rtol`, the work limit, by default about a minute's worth.
+    for Sobol points. With `rtol`, the work limit, by default about half a minute's worth.
 rng : int, numpy.random.Generator or None
     The same seed gives the same numbers.
 sampler : {"random", "sobol", "shifted_sobol"}, optional
@@ -125,7 +125,7 @@ def _estimate(
         task = Task(problem, method, 0, seed, options, sampler or "random")
         if issubclass(kind, Estimator):
             limit = _WORK_SECONDS / kind.replication_seconds(model)
-            default = _DEFAULT_N if tolerance is None else 2 ** int(limit).bit_length()
+            default = _DEFAULT_N if tolerance is None else 2 ** (int(limit).bit_length() - 1)
             task = replace(task, n=size or default, sampler=sampler or kind.sampler)
         check(task)
         return task

@@ -15,13 +15,13 @@ _REACH = 3.5
 
 
 def sample_warnings(tally: Tally, exact: bool) -> Iterator[str]:
-    """What the replications show. `exact` says that they are all meant to be the same."""
+    """What the replications show. `exact` says that they may well all be the same."""
     if not tally.hits:
         yield (
             f"No hits in {tally.n:,} replications: the value is unknown, not zero. Try another "
             "method or a larger n."
         )
-    elif exact:
+    elif exact and tally.cv < 1e-9:
         return
     elif tally.cv < 1e-13:
         yield (

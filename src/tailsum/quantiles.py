@@ -18,8 +18,6 @@ from tailsum.sampling.points import RandomPoints
 
 _MAX_TRIALS = 60
 _LARGEST_LOG = 700.0
-#: The slope is measured between probabilities this far apart on the log scale, each way.
-_SLOPE_SPAN = 0.25
 
 
 class _Trial(NamedTuple):
@@ -61,7 +59,8 @@ def locate(
             break
 
     best = min(trials, key=miss)
-    span = min(max(10 * best.result.rel_error**0.5 * _SLOPE_SPAN, 1e-3), _SLOPE_SPAN)
+    # The slope is measured over this change in log probability each way: wide when it is noisy.
+    span = min(max(3 * best.result.rel_error**0.5, 1e-3), 1.0)
     slope, slope_error = _slope(
         attempt, best, span * _log_x_per_score(trials, best, spread) / (1 + abs(goal))
     )
@@ -117,5 +116,5 @@ def _slope(attempt: Callable[[float], _Trial], centre: _Trial, step: float) -> t
     if not (math.isfinite(rise) and rise and above.log_x > below.log_x):
         return 0.0, math.inf
     bend = above.result.log_value + below.result.log_value - 2 * centre.result.log_value
-    noise = math.hypot(above.result.rel_error, below.result.rel_error, bend)
+    noise = math.hypot(above.result.rel_error, below.result.rel_error, bend / 4)
     return rise / (above.log_x - below.log_x), noise / abs(rise)

@@ -76,6 +76,8 @@ class Result:
             shown = np.array2string(self.value, precision=4, threshold=8)
         elif self.value == 0 and self.rel_error == math.inf:
             shown = "no hits"
+        elif self.rel_error == 0:
+            shown = f"exactly {self.value:g}"
         else:
             shown = f"{show_value(self)} ± {100 * self.rel_error:.2g}%".removesuffix(" ± nan%")
         warnings = f", warnings={self.warnings}" if self.warnings else ""

@@ -36,7 +36,8 @@ def _at_threshold(task: Task, problem: Problem, outcome: Outcome) -> Result:
         tally = total.replications
         independent = tally if task.sampler == "random" else total.chunks
         n, cv, dof, log_size = tally.n, tally.cv, max(independent.n - 1, 1), tally.log_mean
-        rel_error = max(independent.cv / math.sqrt(independent.n), _ROUNDING * (1 + abs(log_size)))
+        rel_error = math.hypot(independent.cv / math.sqrt(independent.n), settings.get("doubt", 0))
+        rel_error = max(rel_error, _ROUNDING * (1 + abs(log_size)))
         sign = math.copysign(1, tally.mean)
         # Conditioning can integrate everything out, as it does for a single term.
         exact = bool(settings.get("exact")) or (problem.model.d == 1 and log_size != 0)
@@ -80,7 +81,7 @@ def _quantile(problem: Problem, tail: Result, found: Mapping[str, float]) -> Res
     if not math.isfinite(miss):
         return replace(_with_value(tail, found["at"], math.inf), _ceiling=math.inf)
     step = miss / found["slope"]
-    error = math.hypot(tail.rel_error, miss * found["slope_error"], miss**2 / 2) / abs(
+    error = math.hypot(tail.rel_error, miss * found["slope_error"], miss**2 / 4) / abs(
         found["slope"]
     )
     part = (found["at"] - offset) * math.exp(min(step, 700))

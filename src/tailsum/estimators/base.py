@@ -41,8 +41,9 @@ class Method:
         What went wrong while preparing, in plain words.
     settings
         Parameters that were chosen while preparing and that a table may print. "exact" says that
-        nothing random is left, so that equal replications are no cause for alarm. With "base"
-        and "sign", the answer is base + sign × the mean of the replications.
+        conditioning may leave nothing random, so that equal replications are no cause for alarm.
+        "doubt" is a relative error to add to the statistical one. With "base" and "sign", the
+        answer is base + sign × the mean of the replications.
     """
 
     serves: ClassVar[Mapping[str, tuple[str, ...]]]
@@ -104,7 +105,7 @@ class Estimator(Method, ABC):
     @classmethod
     def replication_seconds(cls, model: Model) -> float:
         """The expected CPU time of one replication, allowing for a dense matrix product."""
-        return model.d * (cls.nanoseconds + model.d / 25) * 1e-9
+        return (model.d + 3) * (cls.nanoseconds + model.d / 25) * 1e-9
 
     @abstractmethod
     def draw(self, points: Points) -> Floats | Signed:

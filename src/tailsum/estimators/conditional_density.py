@@ -14,7 +14,9 @@ from tailsum.estimators.base import EllipticalEstimator, Seed
 from tailsum.kernels.blocks import log_shortfall, log_sum_exp
 from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
-from tailsum.sampling.points import Points
+from tailsum.sampling.points import Points, RandomPoints
+
+_RARE = np.log(1e-5)
 
 
 class ConditionalDensity(EllipticalEstimator):
@@ -29,6 +31,15 @@ class ConditionalDensity(EllipticalEstimator):
         self.given_others = GivenOthers(self.model)
         scale = self.d * np.sqrt(2 * np.pi) * self.given_others.sd
         self.log_scale = np.log(scale) + problem.log_threshold
+
+        # A term's summand has its spikes where the others come within that term's size of γ.
+        sample = self.draw(RandomPoints(pilot, 2**16 // self.d + 256))
+        log_density = np.logaddexp.reduce(sample) - np.log(sample.size)
+        if self.d > 1 and log_density + (self.model.location + self.model.sd).min() < _RARE:
+            self.warnings.append(
+                "Part of this density lies in spikes that are hardly ever hit, so the estimate may "
+                "be too low."
+            )
 
     def draw(self, points: Points) -> Floats:
         z = points.normal(self.d)

@@ -35,7 +35,7 @@ _PAYOFFS: dict[str, Payoff] = {
     "stop_loss": "excess",
     "stop_loss_left": "excess",
 }
-_CLEAR_LEAD = 0.0
+_CLEAR_LEAD = 2.0
 _TRIAL_SETS, _TRIAL_POINTS = 8, 1024
 
 
@@ -43,6 +43,7 @@ class Candidate(NamedTuple):
     construction: OneStratum | ManyStrata | Jumps | Stepwise
     right: bool
     complete: bool = True
+    doubt: float = 0.0  # relative mass that no run of practical length would see
 
 
 class ConditionalQmc(EllipticalEstimator):
@@ -71,8 +72,7 @@ class ConditionalQmc(EllipticalEstimator):
         self.construction = chosen.construction
         self.dimension, self.rows = self.construction.dimension, self.construction.rows
         self.settings |= self._conversion(chosen.right)
-        if self.factor.rank == 1:
-            self.settings["exact"] = 1.0
+        self.settings |= {"exact": 1.0, "doubt": chosen.doubt}
         if not chosen.complete:
             self.warnings.append(
                 "There are more rival modes than the sampler can cover, so the estimate may be low."
@@ -93,15 +93,17 @@ class ConditionalQmc(EllipticalEstimator):
             return
         if below > 0.6:
             yield from self._right_candidates(geometry, points)
-        if below < 0.985:
+        # With heavy terms the mean lies beyond the threshold, and parity gives the excess cheaply.
+        heavy = self.payoff == "excess" and self.model.expectation() > self.problem.threshold / 10
+        if below < 0.985 or (heavy and self.model.sd.max() > 1):
             yield from self._left_candidates(geometry, points)
 
     def _right_candidates(self, geometry: Geometry, points: Points) -> Iterator[Candidate]:
-        modes, others = geometry.search()
+        modes, others, dropped = geometry.search()
         strata, complete = cover_right_side(
             geometry, modes, others, self.factor, self.payoff, points
         )
-        yield Candidate(strata, True, complete)
+        yield Candidate(strata, True, complete, doubt=3 * dropped)
         # Jumps has no defence against a mode in which several terms rise, so there must be none.
         places = Places.join([modes, others])
         shared = places.log_mass[places.weights.max(axis=0) < 0.3]

@@ -6,6 +6,8 @@ Each Zⱼ is N(μⱼ, 1) truncated below αⱼ, and
 
 For a given w, their program (3) is solved by a μ along −Lᵀw, and its value falls as the Jensen
 half-space of w recedes. So w is that of the tightest half-space, and only the length of μ is left.
+Its last coordinate is then set to 0, which integrates Z_d out of ℓ̂ exactly and cannot raise the
+variance. The paper does not say so, but its printed errors are those of this choice.
 
 It is logarithmically efficient for any covariance, and smooth. The density's replications can be
 negative, and become noisy in the right tail.
@@ -22,6 +24,7 @@ class SequentialTilt(Sequential):
         super().__init__(problem, pilot)
         self.half_space = tightest_half_space(self.centre, self.model.root)
         self.tilt = second_moment_shift(self.half_space.distance) * self.half_space.normal
+        self.tilt[-1] = 0
         if not self.half_space.converged:
             self.warnings.append("The optimiser that chooses the tilt did not converge.")
 

@@ -89,8 +89,9 @@ class Geometry:
             distance, log_mass = distance + beyond, log_mass + beyond**2 / 2
         return Places(weights, distance, log_mass), shares
 
-    def search(self) -> tuple[Places, Places]:
-        """The distinct modes, heaviest first, and other places that might need a stratum.
+    def search(self) -> tuple[Places, Places, float]:
+        """The distinct modes, heaviest first; other places that might need a stratum; and the
+        relative mass of the modes that were too light to keep.
 
         The search starts from "all rise together" and from "one jumps" for every term. The others
         are what it passed on the way, and lines from the leading modes to each term and each other.
@@ -121,7 +122,9 @@ class Geometry:
                 ridge = self.reach((base + odds * targets) / (1 + odds))[0]
                 passed.append(ridge.take(ridge.log_mass > floor))
         others = Places.join(passed)
-        return modes.take(modes.log_mass >= floor), others.take(others.log_mass > floor)
+        kept = modes.log_mass >= floor
+        dropped = float(np.exp(modes.log_mass[~kept] - modes.log_mass[0]).sum())
+        return modes.take(kept), others.take(others.log_mass > floor), dropped
 
     def _distinct(self, places: Places, apart: float) -> list[int]:
         """The heaviest of each cluster, heaviest first."""
