@@ -10,6 +10,8 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/publish.smk"
 include: "workflow/rules/leaderboard.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/notebooks.smk"
 
 
 report: "workflow/captions/workflow.rst"

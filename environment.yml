@@ -6,7 +6,6 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - charset-normalizer>=3.3
   - jinja2>=3.1
   - joblib>=1.4
   - matplotlib>=3.9
@@ -19,7 +18,6 @@ dependencies:
   - scipy>=1.15
   - snakemake>=9.27
   - threadpoolctl>=3.5
-  - typer>=0.16
   - pip
   - pip:
       - --editable .[dev,notebooks]

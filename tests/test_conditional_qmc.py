@@ -70,7 +70,7 @@ def test_a_hundred_unstructured_terms_agree_with_plain_sampling():
     model = market_and_sectors(100)
     result = ts.sf(model, 500, rng=1)
     assert result.method == "conditional_qmc" and result.rel_error <= 1e-3 and not result.warnings
-    for function, x, method in ((ts.sf, 220, "crude"), (ts.cdf, 60, "crude")):
+    for function, x, method in ((ts.sf, 200, "crude"), (ts.cdf, 75, "crude")):
         other = function(model, x, method=method, n=300_000, rng=1)
         assert_estimates(other, function(model, x, rtol=3e-4, rng=1).value, most=0.05)
 

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
         from_decibels,
         from_moments,
     )
+    from tailsum.models.repair import nearest_correlation
+    from tailsum.readers.model_files import read_model
     from tailsum.result import Result
 
 __all__ = [
@@ -43,15 +45,25 @@ __all__ = [
     "from_decibels",
     "from_moments",
     "isf",
+    "nearest_correlation",
     "pdf",
     "ppf",
+    "read_model",
     "sample_below",
     "sf",
     "stop_loss",
 ]
 
 # Lightest first: the search stops at the first module that has the name.
-_HOMES = ("errors", "result", "models", "models.constructors", "api", "conditional")
+_HOMES = (
+    "errors",
+    "result",
+    "models",
+    "models.constructors",
+    "readers.model_files",
+    "api",
+    "conditional",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,11 +1,25 @@
-"""The error that every part of tailsum raises on bad input."""
+"""What every part of tailsum raises on bad input."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
     """An argument, file or setting is not acceptable. The message names it and the cause."""
+
+
+class InputWarning(UserWarning):
+    """Something was assumed or changed while reading a file."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefix errors about the input with where it was written."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

@@ -2,6 +2,17 @@
 
 import math
 
+MEANINGS = {
+    "sf": "P(S > x)",
+    "cdf": "P(S ≤ x)",
+    "pdf": "the density of S at x",
+    "isf": "the x with P(S > x) = q",
+    "ppf": "the x with P(S ≤ x) = q",
+    "stop_loss": "E max(S − x, 0)",
+    "stop_loss_left": "E max(x − S, 0)",
+    "expected_shortfall": "the mean of S above ppf(level)",
+    "expected_shortfall_left": "the mean of S below ppf(1 − level)",
+}
 _LN10 = math.log(10)
 
 

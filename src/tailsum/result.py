@@ -50,14 +50,18 @@ class Result:
     _ceiling: Any = math.inf  # the true value is known not to exceed this
     _parts: tuple["Result", ...] = field(default=())
 
-    def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
-        """A two-sided Student t interval, cut to the values that are possible."""
+    def relative_half_width(self, confidence: float = 0.95) -> Any:
+        """Half the width of `interval` over the value. It serves even if the value underflows."""
         from scipy.special import stdtrit
 
         if not 0 < confidence < 1:
             raise InputError(f"confidence must be between 0 and 1, not {confidence}")
+        return stdtrit(self._dof, (1 + confidence) / 2) * self.rel_error
+
+    def interval(self, confidence: float = 0.95) -> tuple[Any, Any]:
+        """A two-sided Student t interval, cut to the values that are possible."""
         with np.errstate(invalid="ignore"):
-            half = stdtrit(self._dof, (1 + confidence) / 2) * self.rel_error * np.abs(self.value)
+            half = self.relative_half_width(confidence) * np.abs(self.value)
         half = np.where(np.isinf(self.rel_error), np.inf, np.where(self.rel_error == 0, 0, half))
         low, high = (np.clip(self.value + side * half, 0, self._ceiling) for side in (-1, 1))
         return (low, high) if np.ndim(low) else (float(low), float(high))
@@ -86,6 +90,8 @@ class Result:
 
 def show_value(result: Result) -> str:
     """The value, to as many digits as its error supports."""
+    if result.rel_error == 0:
+        return f"{result.value:.10g}"
     digits = notation.supported_digits(result.rel_error)
     if result.value < 0:
         return notation.significant(result.value, digits)

@@ -13,6 +13,8 @@ from tailsum.errors import InputError
 from tailsum.models import Problem, checks
 
 CHUNK = 2**16
+#: The method of a task whose answer is known without work.
+EXACT = "exact"
 SAMPLERS = ("random", "sobol", "shifted_sobol")
 #: Independently randomised Sobol sets in a run; their spread gives the error.
 SOBOL_SETS = 16

@@ -1,5 +1,6 @@
 """The plan of the run, and the paths of its files."""
 
+import warnings
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -8,6 +9,8 @@ from tailsum.errors import InputError
 from tailsum.experiments.fingerprint import fingerprint
 from tailsum.experiments.plan import Plan
 from tailsum.publishing import escape
+
+warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
 
 try:
     PLAN = Plan(Path(str(workflow.basedir)), dict(config))

@@ -5,9 +5,9 @@ Beta(a, b) law on (−1, 1) instead of its own density f, which is Beta((d−1)/
 
     Z = P(S > γ, Xₖ is the largest | Θ)·f(θ) / (f_IS(θ)·pₖ)
 
-The b of their Theorem 4.3 is negative or huge at the thresholds of their tables. Here a pilot chooses
-the b that minimises the second moment, up to (d−1)/2. The default a is their 10 when the event
-implies θ > 0, and otherwise at most (d−1)/2, which keeps the weights bounded.
+The b of their Theorem 4.3 is negative or huge at the thresholds of their tables. Here a pilot
+chooses the b that minimises the second moment, up to (d−1)/2. The default a is their 10 when the
+event implies θ > 0, and otherwise at most (d−1)/2, which keeps the weights bounded.
 
 It serves any radial law and suits sums that one term carries.
 """

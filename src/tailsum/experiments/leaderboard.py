@@ -6,11 +6,11 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints
 
-from tailsum.errors import InputError
+from tailsum.errors import InputError, located
 from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
 from tailsum.experiments.artefact import Artefact, Cell
-from tailsum.experiments.schema import Positive, Spec, Whole, located, validate
+from tailsum.experiments.schema import Positive, Spec, Whole, validate
 from tailsum.experiments.settings import Settings
 from tailsum.experiments.tasks import make_task
 from tailsum.models import Problem

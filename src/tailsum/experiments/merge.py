@@ -8,15 +8,17 @@ from tailsum import storage
 from tailsum.errors import InputError
 from tailsum.experiments.artefact import Artefact, Cell
 from tailsum.experiments.shard import Shard, load_expected
+from tailsum.limits import known_answer
 from tailsum.outcome import Outcome, join
 from tailsum.summary import summarise
+from tailsum.task import EXACT
 
 
 def merge(
     artefact: Artefact, shards: Sequence[Shard], paths: Sequence[str], output: str | Path
 ) -> None:
     """Write a record for each cell. `shards` are in the order of their chunks."""
-    wanted = {cell.task.key for cell in artefact.cells}
+    wanted = {cell.task.key for cell in artefact.cells if cell.task.method != EXACT}
     outcomes: dict[str, Outcome] = {}
     reached = dict.fromkeys(wanted, 0)
     for shard, path in zip(shards, paths, strict=True):
@@ -28,15 +30,16 @@ def merge(
                 raise InputError(f"{path} repeats or skips chunks. Nothing was merged.")
             new, reached[key] = stored[piece.key], piece.chunks.stop
             outcomes[key] = join(outcomes[key], new) if key in outcomes else new
-    for cell in artefact.cells:
-        if cell.task.key not in outcomes or reached[cell.task.key] != cell.task.chunks:
+    for task in (cell.task for cell in artefact.cells if cell.task.key in wanted):
+        if task.key not in outcomes or reached[task.key] != task.chunks:
             raise InputError(f"a shard of {artefact.owner} {artefact.name} is missing")
-    records = [_record(cell, outcomes[cell.task.key]) for cell in artefact.cells]
+    records = [_record(cell, outcomes) for cell in artefact.cells]
     storage.save(output, "results", records)
 
 
-def _record(cell: Cell, outcome: Outcome) -> dict[str, Any]:
-    result, problem = summarise(cell.task, outcome), cell.task.problem
+def _record(cell: Cell, outcomes: dict[str, Outcome]) -> dict[str, Any]:
+    problem, outcome = cell.task.problem, outcomes.get(cell.task.key, Outcome())
+    result = known_answer(problem) or summarise(cell.task, outcome)
     fields = ("method", "n", "value", "log_value", "rel_error", "cv", "seconds", "warnings")
     return {
         "label": cell.label,

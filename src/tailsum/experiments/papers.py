@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tailsum.errors import InputError, suggest
+from tailsum.errors import InputError, located, suggest
 from tailsum.experiments import paper_specs as specs
 from tailsum.experiments.artefact import Artefact, Cell
 from tailsum.experiments.model_specs import PathAverage
-from tailsum.experiments.schema import located, validate
+from tailsum.experiments.schema import validate
 from tailsum.experiments.settings import Settings
 from tailsum.experiments.tasks import make_task
 from tailsum.models import Model, Problem

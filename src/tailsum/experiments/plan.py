@@ -12,6 +12,7 @@ from tailsum.experiments.papers import PaperPlan
 from tailsum.experiments.settings import load_settings
 from tailsum.experiments.shard import Shard
 from tailsum.experiments.sharding import plan_shards
+from tailsum.experiments.studies import PREFIX, load_study, study_name
 
 
 class _Batch:
@@ -29,17 +30,20 @@ class _Batch:
 class Plan:
     """The artefacts and shards of a run, for the config under `root`.
 
-    An *owner* is a paper or an edition of the leaderboard. The papers form one batch, since they
-    share experiments. The other owners are planned when a target first needs them.
+    An *owner* is a paper, a study or an edition of the leaderboard. The papers form one batch,
+    since they share experiments. The other owners are planned when a target first needs them.
     """
 
     def __init__(self, root: Path, overrides: dict[str, Any]) -> None:
         self.root, config = root, root / "config"
         self.settings = load_settings(root, overrides)
-        self.papers = {
-            path.stem: PaperPlan(path, self.settings)
-            for path in sorted(config.glob("papers/*.yaml"))
-        }
+        single = self.settings.study
+        paths = [] if single else sorted(config.glob("papers/*.yaml"))
+        self.papers = {path.stem: PaperPlan(path, self.settings) for path in paths}
+        self.studies: dict[str, Path] = {}
+        for path in [single] if single else sorted(config.glob("studies/*.y*ml")):
+            if (other := self.studies.setdefault(study_name(path), path)) != path:
+                raise InputError(f"{other} and {path} would write to one folder; rename one")
         self.leaderboard = LeaderboardPlan(config / "leaderboard.yaml")
         #: The papers' tables and figures, and their references.
         self.reported = [a for p in self.papers.values() for a in (*p.artefacts, p.reference)]
@@ -48,9 +52,12 @@ class Plan:
 
     def _batch(self, owner: str) -> _Batch:
         if owner not in self._batches:
-            if owner not in self.leaderboard.spec.editions:
+            if owner in self.leaderboard.spec.editions:
+                artefact = self.leaderboard.edition(owner, self.reported, self.settings)
+            elif owner.startswith(PREFIX) and owner.removeprefix(PREFIX) in self.studies:
+                artefact = load_study(self.studies[owner.removeprefix(PREFIX)], self.settings)
+            else:
                 raise InputError(f"the config has no paper or study '{owner}'")
-            artefact = self.leaderboard.edition(owner, self.reported, self.settings)
             self._batches[owner] = _Batch([artefact], self.settings.target_seconds)
         return self._batches[owner]
 
@@ -58,6 +65,9 @@ class Plan:
         if (owner, name) not in (artefacts := self._batch(owner).artefacts):
             raise InputError(f"the config has no {name} for {owner}")
         return artefacts[owner, name]
+
+    def study(self, name: str) -> Artefact:
+        return self.artefact(PREFIX + name, "study")
 
     def shard(self, name: str) -> Shard:
         """A shard's name begins with its owners, joined by "+"."""
@@ -71,7 +81,7 @@ class Plan:
     def resolved_config(self) -> dict[str, Any]:
         """The settings and papers with every default and anchor filled in."""
         return {
-            "settings": self.settings.model_dump(exclude={"out"}),
+            "settings": self.settings.model_dump(exclude={"out", "study"}),
             "leaderboard": self.leaderboard.spec.model_dump(),
             "papers": {name: p.spec.model_dump(mode="json") for name, p in self.papers.items()},
         }

@@ -1,8 +1,6 @@
 """The base of all config schemas: unknown keys are refused, and errors name their place."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -17,9 +15,9 @@ from pydantic import (
 )
 
 from tailsum.errors import InputError, suggest
+from tailsum.models.checks import OCCURRENCE_REFUSAL, OCCURRENCE_WORDS
+from tailsum.models.problem import MAX_THRESHOLDS
 from tailsum.readers.numbers import parse_number
-
-MAX_THRESHOLDS = 10_000
 
 
 def _number(value: Any) -> float:
@@ -81,18 +79,11 @@ class Spec(BaseModel):
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
+            if key in OCCURRENCE_WORDS:
+                raise ValueError(OCCURRENCE_REFUSAL)
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {suggest(key, cls.model_fields)}")
         return data
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Prefix errors about the input with where it was written."""
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 AnySpec = TypeVar("AnySpec", bound=Spec)

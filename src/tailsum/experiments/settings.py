@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import unquote, urlparse
 
 from pydantic import BeforeValidator
 
@@ -12,13 +13,19 @@ from tailsum.readers.yaml_file import read_yaml
 _LEAST_N = 100
 
 
+def _path(value: Any) -> str | None:
+    text = None if value is None else str(value)
+    return unquote(urlparse(text).path) if text and text.startswith("file://") else text
+
+
 class Settings(Spec):
     """See `config/config.yaml`."""
 
     scale: Positive
     seed: Whole
-    out: Annotated[Path | None, BeforeValidator(lambda v: v if v is None else str(v))] = None
+    out: Annotated[Path | None, BeforeValidator(_path)] = None
     shard_seconds: Positive | None = None
+    study: Annotated[Path | None, BeforeValidator(_path)] = None
 
     @property
     def folder(self) -> Path:

@@ -11,9 +11,10 @@ from tailsum.experiments.fingerprint import fingerprint
 from tailsum.experiments.shard import Piece, Shard
 from tailsum.experiments.tasks import chunk_seconds
 from tailsum.models.problem import AT_LEVELS
-from tailsum.task import Task
+from tailsum.task import EXACT, Task
 
 MAX_SHARDS = 50_000
+_SEARCH_STEPS = 8  # set-ups in a typical search for a quantile
 
 
 def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
@@ -25,7 +26,7 @@ def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
     tasks: dict[str, Task] = {}
     owners: dict[str, set[str]] = defaultdict(set)
     for artefact in artefacts:
-        for cell in artefact.cells:
+        for cell in (cell for cell in artefact.cells if cell.task.method != EXACT):
             tasks[cell.task.key] = cell.task
             owners[cell.task.key].add(artefact.owner)
     needed = sum(task.chunks * chunk_seconds(task) for task in tasks.values()) / target
@@ -49,6 +50,7 @@ def _cut(folder: str, tasks: list[Task], target: float) -> Iterator[Shard]:
         runner = "preparing" if task.problem.quantity in AT_LEVELS else "simulation"
         code = fingerprint(f"tailsum.{runner}", f"tailsum.estimators.{name}")
         each, setup = chunk_seconds(task), registry.load(name).cost(task.problem.model)
+        setup *= _SEARCH_STEPS if task.n and runner == "preparing" else 1
         parts = min(math.ceil(task.chunks * each / target), task.chunks)
         if parts > 1:
             for part in range(parts):

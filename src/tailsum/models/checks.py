@@ -12,6 +12,8 @@ from tailsum.errors import InputError
 Sign = Literal["any", "non-negative", "positive"]
 
 MAX_DIMENSION = 5000
+OCCURRENCE_WORDS = ("probability", "probabilities", "prob", "p", "occurrence", "frequency")
+OCCURRENCE_REFUSAL = "terms that occur only with some probability are not supported yet"
 #: Eigenvalues of a correlation matrix within this of zero are rounding error.
 EIGENVALUE_TOLERANCE = 1e-11
 

@@ -12,6 +12,11 @@ from tailsum.models.elliptical import LogNormalSum
 DECIBEL = float(np.log(10) / 10)
 
 
+def from_db_level(level: float) -> float:
+    """A power in linear units."""
+    return 10 ** (level / 10) if level < 3000 else np.inf
+
+
 def dimension(d: int | None, **arguments: ArrayLike | None) -> int:
     """The number of terms: `d` if given, else the length of the first argument that has one."""
     if d is not None:

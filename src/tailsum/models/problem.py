@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from tailsum.models.base import Model
 
@@ -18,6 +18,9 @@ Quantity = Literal[
     "expected_shortfall",
     "expected_shortfall_left",
 ]
+#: The most estimates that one command or study may ask for.
+MAX_THRESHOLDS = 10_000
+QUANTITIES = get_args(Quantity)
 AT_LEVELS = ("isf", "ppf", "expected_shortfall", "expected_shortfall_left")
 
 

@@ -23,7 +23,6 @@ from tailsum.sampling.points import Points
 #: Places whose mass is below e^−this of the largest are left to the others' tails.
 NEGLIGIBLE = 20.0
 _ROUNDS = 150
-_RIDGE_STEPS = 14
 
 
 class Places(NamedTuple):
@@ -118,7 +117,7 @@ class Geometry:
         bases = [together, *modes.weights.T[: 2 if d <= 200 else 1, :, None]]
         targets = np.hstack([np.eye(d), modes.weights[:, :8]])
         for base in bases if np.abs(bases[0] - bases[1]).sum() > 0.05 else bases[1:]:
-            for odds in np.geomspace(0.5 / d, 8, _RIDGE_STEPS):
+            for odds in np.geomspace(0.5 / d, 8, 14 if d <= 300 else 8):
                 ridge = self.reach((base + odds * targets) / (1 + odds))[0]
                 passed.append(ridge.take(ridge.log_mass > floor))
         others = Places.join(passed)

@@ -1,0 +1,3 @@
+from tailsum.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,37 @@
+"""The `tailsum` command. Heavy modules are imported only once the arguments are read."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from tailsum.cli.arguments import parser
+from tailsum.errors import InputError, InputWarning
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 2 for bad input."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    commands = parser()
+    arguments, passed_on = commands.parse_known_args(words)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", InputWarning)
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            if arguments.command in ("run", "reproduce"):
+                from tailsum.cli.workflow import launch
+
+                return launch(getattr(arguments, "study", None), passed_on)
+            from tailsum.cli.questions import answer
+
+            answer(arguments, passed_on)
+            sys.stdout.flush()
+            return 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError) as error:
+        print(f"tailsum: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,111 @@
+"""The commands, their options and their help."""
+
+import argparse
+from typing import Any, NoReturn
+
+_FILES = """\
+parts.csv has the columns mean and sd, of the LOG of each term, and optionally name and weight:
+  name,mean,sd,weight
+  fire,2.0,0.8,1
+  flood,1.2,1.4,2
+CSV, TSV and xlsx are read; name a sheet as book.xlsx#Sheet2."""
+
+#: For each command: what it gives, the name of its arguments, and example arguments.
+QUESTIONS = {
+    "sf": ("the right tail, P(S > X)", "X", "100 1e3"),
+    "cdf": ("the left tail, P(S <= X)", "X", "1 0.1"),
+    "pdf": ("the density of S at X", "X", "10 20"),
+    "ppf": ("the quantile with P(S <= x) = Q; for small Q, a holder's VaR level", "Q", "0.1%"),
+    "isf": ("the quantile with P(S > x) = Q; the VaR of a loss", "Q", "1% 0.1%"),
+    "stop-loss": ("E max(S - K, 0), or E max(K - S, 0) with --tail left", "K", "100"),
+    "expected-shortfall": ("the mean of S beyond its quantile at LEVEL", "LEVEL", "99.9%"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"tailsum: error: {message}. See '{self.prog} --help'.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"tailsum {version('tailsum')}")
+        parser.exit()
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
+    top = _Parser(
+        prog="tailsum",
+        description="The distribution of a sum S of dependent lognormal terms, in both tails.",
+        epilog="examples:\n"
+        "  tailsum sf 1000 --components parts.csv --correlation 0.3\n"
+        "  tailsum isf 0.1% --components parts.csv --correlation corr.xlsx\n"
+        f"  tailsum run study.yaml\n\n{_FILES}",
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (meaning, symbol, example) in QUESTIONS.items():
+        start = f"  tailsum {name} {example} --components parts.csv"
+        examples = f"{start} --correlation 0.3\n{start} --correlation corr.csv --format csv"
+        command = commands.add_parser(
+            name,
+            help=meaning,
+            description=f"Gives {meaning}.",
+            epilog=f"examples:\n{examples}\n\n{_FILES}",
+        )
+        _add_question(command, symbol, has_tail=name in ("stop-loss", "expected-shortfall"))
+
+    passed = "Other options go to Snakemake; the default is --cores all.\n\nexamples:\n"
+    run = commands.add_parser(
+        "run",
+        help="run a study file through the pipeline",
+        description="Writes the study's table, figure and report page to study_outputs/<name>/.",
+        epilog=f"{passed}  tailsum run study.yaml\n"
+        "  tailsum run study.yaml --cores 4 --config seed=7\n\n"
+        "study.yaml:\n  model: {components: parts.csv, correlation: 0.3}\n"
+        "  quantities: {sf: [100, 1e3], isf: 0.1%}",
+    )
+    run.add_argument("study", metavar="STUDY.yaml")
+    commands.add_parser(
+        "reproduce",
+        help="regenerate the five papers' tables and figures",
+        description="Writes results/ and paper_outputs/ in the current folder.",
+        epilog=f"{passed}  tailsum reproduce\n"
+        "  tailsum reproduce botev_etal --config scale=0.01 out=.",
+    )
+    return top
+
+
+def _add_question(command: argparse.ArgumentParser, symbol: str, has_tail: bool) -> None:
+    command.add_argument("x", nargs="+", metavar=symbol, help="one or more numbers")
+    if has_tail:
+        command.add_argument("--tail", choices=("right", "left"), default="right")
+
+    add = command.add_argument_group("model").add_argument
+    add("--components", required=True, metavar="FILE", help="the table of terms")
+    add("--correlation", metavar="RHO|FILE", help="one number for all pairs, or a matrix (0)")
+    add("--covariance", metavar="FILE", help="a matrix in place of sd and --correlation")
+    add("--repair", action="store_true", help="mend an indefinite matrix, and show the change")
+    add("--db", action="store_true", help="mean, sd and thresholds are levels in decibels")
+    add("--moments", action="store_true", help="mean and sd are those of the terms themselves")
+    add("--horizon", metavar="T", help="value a portfolio (price, holding, volatility) at time T")
+
+    add = command.add_argument_group("effort").add_argument
+    add("--method", default="auto", metavar="M", help="an estimator (auto)")
+    add("--rtol", metavar="R", help="the relative error to reach (1e-3)")
+    add("--n", metavar="N", help="replications; with --rtol, the most to use")
+    add("--seed", default="0", metavar="S", help="the seed of the random numbers (0)")
+    add("--workers", default="1", metavar="W", help="processes for long runs (1)")
+
+    add = command.add_argument_group("output").add_argument
+    add("--format", choices=("table", "csv", "json"), default="table")
+    add(
+        "--plot", nargs="?", const="tail.png", metavar="FILE", help="draw the tail curve (tail.png)"
+    )

@@ -1,0 +1,85 @@
+"""Results as a table for people, or as CSV or JSON for scripts."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from tailsum import notation
+from tailsum.models.constructors import DECIBEL
+from tailsum.models.problem import AT_LEVELS
+from tailsum.publishing.sheet import csv_text
+from tailsum.result import Result, show_value
+
+
+class _Literal(str):
+    """A number as text, since it may be too small for a double."""
+
+
+def print_results(
+    quantity: str, asked: Sequence[float], results: Sequence[Result], form: str, in_db: bool
+) -> None:
+    """With `in_db`, thresholds were given in dB, and quantiles are also shown in dB."""
+    levels_in_db = in_db and quantity in AT_LEVELS
+    if form == "table":
+        print(_table(quantity, asked, results, in_db))
+        return
+    rows = [
+        _row(quantity, x, result, levels_in_db) for x, result in zip(asked, results, strict=True)
+    ]
+    if form == "csv":
+        cells = [(row | {"warnings": " ".join(row["warnings"])}).values() for row in rows]
+        print(csv_text([rows[0], *cells]), end="")
+    else:
+        objects = (", ".join(f'"{key}": {_json(value)}' for key, value in r.items()) for r in rows)
+        print("[\n" + ",\n".join(f"  {{{text}}}" for text in objects) + "\n]")
+
+
+def _no_hits(result: Result) -> bool:
+    return result.log_value == -math.inf and result.rel_error > 0
+
+
+def _log_interval(result: Result) -> tuple[float, float]:
+    """The logs of the ends of the 95% interval."""
+    if -math.inf < result.log_value < -700:
+        half = result.relative_half_width(0.95)
+        below = math.log1p(-half) if half < 1 else -math.inf
+        return result.log_value + below, result.log_value + math.log1p(half)
+    low, high = (math.log(end) if end else -math.inf for end in result.interval(0.95))
+    return low, high
+
+
+def _row(quantity: str, x: float, result: Result, with_db: bool) -> dict[str, Any]:
+    ends = zip(result.interval(0.95), _log_interval(result), strict=True)
+    low, high = (_Literal(notation.exact(*end)) for end in ends)
+    value = None if _no_hits(result) else _Literal(notation.exact(result.value, result.log_value))
+    row = {"quantity": quantity, "x": x, "value": value, "rel_error": result.rel_error}
+    row |= {"low": low, "high": high, "log_value": None if value is None else result.log_value}
+    row |= {name: getattr(result, name) for name in ("method", "n", "seconds", "warnings")}
+    return row | ({"value_db": result.log_value / DECIBEL} if with_db else {})
+
+
+def _json(value: Any) -> str:
+    """JSON has no infinity or NaN: they become the strings "inf" and "-inf", and null."""
+    if isinstance(value, _Literal | float) and not math.isfinite(number := float(value)):
+        return "null" if math.isnan(number) else f'"{number}"'
+    return value if isinstance(value, _Literal) else json.dumps(value)
+
+
+def _table(quantity: str, asked: Sequence[float], results: Sequence[Result], in_db: bool) -> str:
+    at_level = quantity in AT_LEVELS
+    first = "level" if at_level else "x (dB)" if in_db else "x"
+    lines = [[first, quantity, "rel. error", "95% interval", "method", "n"]]
+    for x, result in zip(asked, results, strict=True):
+        digits = notation.supported_digits(result.rel_error)
+        value = "no hits" if _no_hits(result) else show_value(result)
+        if in_db and at_level:
+            value += f" ({result.log_value / DECIBEL:.3f} dB)"
+        error, interval = "unknown", "unknown"
+        if math.isfinite(result.rel_error):
+            error = f"{result.rel_error:.1e}" if result.rel_error else "0"
+            interval = " to ".join(notation.from_log(end, digits) for end in _log_interval(result))
+        flag = " (warning)" * bool(result.warnings)
+        lines.append([f"{x:.12g}", value + flag, error, interval, result.method, f"{result.n:,}"])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
