@@ -11,7 +11,7 @@ seed: 0
 out:
 
 # The CPU seconds that one simulation job should take; it changes no number. Left empty it is
-# 20 times the scale, within 20 to 300.
+# 30 times the scale, within 30 to 300.
 shard_seconds:
 
 # One study file for the `studies` target to build, in place of those in config/studies/.

@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
-from tailsum.kernels import blocks, moments, normal, random, roots
+import tailsum as ts
+from tailsum.kernels import blocks, events, moments, normal, random, roots
+from tailsum.sampling.factor import Factor
 
 SEEDS = st.integers(0, 2**32)
 
@@ -58,7 +60,10 @@ def test_the_rough_sum_decides_as_the_exact_one_does():
     rng = np.random.default_rng(0)
     y, gap = rng.normal(0, 3, (7, 10**5)), rng.choice([-1, 1], 10**5) * np.logspace(-12, 2, 10**5)
     y += gap - special.logsumexp(y, axis=0)
-    assert_array_equal(blocks.sum_exp_near_one(y) > 1, gap > 0)
+    assert_array_equal(events.exceeds(y - 1, np.ones(7)), gap > 0)
+    factor = Factor(ts.equicorrelated(0, 1, 0.4, d=7).root)
+    z = np.linalg.solve(2 * factor.matrix, y - 1)
+    assert_array_equal(factor.exceeds(z, np.ones(7), 2.0), gap > 0)
 
 
 def test_log_ndtr():
@@ -118,6 +123,18 @@ def test_roots_bound_the_sublevel_set(seed, d):
         for end, rising in ((low, b < 0), (high, b > 0)):
             assert np.isfinite(end) == rising.any()
             assert abs(f(end)) < 1e-9 if rising.any() else f(np.sign(end) * 1e9) <= 0
+
+
+def test_no_narrow_interval_is_leapt_over():
+    """Each line is built to dip just below the level at a known t."""
+    rng = np.random.default_rng(0)
+    slope = rng.normal(size=(4, 200_000)) * np.exp(rng.normal(0, 1.5, (4, 200_000)))
+    slope[0], slope[1] = np.abs(slope[0]), -np.abs(slope[1])
+    start = special.log_softmax(rng.normal(0, 3, slope.shape), axis=0) - np.logspace(-7, 0, 200_000)
+    lower, upper = roots.lower_root(start, slope), roots.upper_root(start, slope)
+    assert ((lower < 0) & (upper > 0)).all()
+    for end in (lower, upper):
+        assert np.abs(special.logsumexp(start + slope * end, axis=0)).max() < 1e-8
 
 
 @given(SEEDS, st.integers(2, 6))

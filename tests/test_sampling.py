@@ -51,7 +51,7 @@ def test_each_point_is_uniform(scramble):
         (ten_terms(0.9), True),
         (ten_terms(-0.1), True),
         (ts.black_scholes_average(50, 0.3, 0, 1, 12), True),
-        (market_and_sectors(10), False),
+        (market_and_sectors(40), False),
     ],
 )
 def test_factor_products(model, structured):

@@ -13,7 +13,7 @@ from scipy.special import ndtri_exp
 
 from tailsum.models import Model, Problem
 from tailsum.result import Result
-from tailsum.sampling.plain import relative_sum
+from tailsum.sampling.plain import PlainSampler
 from tailsum.sampling.points import RandomPoints
 
 _MAX_TRIALS = 60
@@ -76,7 +76,7 @@ def _middle(model: Model, seed: np.random.SeedSequence) -> tuple[float, float]:
     """The median of log S, and its spread on the scale of a standard deviation."""
     log_level = 0.0
     for _ in range(2):  # the second round is centred, so that no term over- or underflows
-        sums = relative_sum(model, log_level, only_compared=False)(RandomPoints(seed, 1024))
+        sums = PlainSampler(model, log_level).total(RandomPoints(seed, 1024))
         low, median, high = log_level + np.log(np.quantile(sums, [0.16, 0.5, 0.84]) + 1e-300)
         log_level = median
     return float(median), max(float(high - low) / 2, 1e-12)

@@ -1,5 +1,6 @@
 """The proposal N(mean + A·shift, Σ/(1 − θ)) of Asmussen, Blanchet, Juneja and Rojas-Nandayapa."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,21 +12,18 @@ from scipy.special import logsumexp
 
 from tailsum._types import Floats
 from tailsum.errors import InputError
-from tailsum.estimators.base import Seed, only_where
-from tailsum.kernels.blocks import dot, sum_exp_near_one
+from tailsum.estimators.base import Seed
+from tailsum.kernels.blocks import dot
+from tailsum.kernels.events import only_where
 from tailsum.models import LogEllipticalSum, checks
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points, RandomPoints
 
-Event = Callable[[Floats], np.ndarray]
+#: An event of the logs centre + scale·A·z, from the factor A, z, the centre and the scale.
+Event = Callable[[Factor, Floats, Floats, float], np.ndarray]
 
 _MAX_ROUNDS = 12
 _SETTLED = 0.1  # the change in the weights' coefficient of variation that ends the tuning
-
-
-def sum_exceeds(y: Floats) -> np.ndarray:
-    """S > γ."""
-    return sum_exp_near_one(y) > 1
 
 
 def _check_theta(name: str, theta: float | str) -> None:
@@ -66,12 +64,14 @@ class ScaledGaussian:
     def weigh(self, z: Floats, event: Event) -> Floats:
         """The log of likelihood ratio × indicator."""
         scale = (1 - self.theta) ** -0.5
-        log_ratio = len(z) * np.log(scale) - self.theta * scale**2 / 2 * dot(z, z)
+        log_ratio = dot(z, z)
+        log_ratio *= -self.theta * scale**2 / 2
+        log_ratio += len(z) * math.log(scale)
         centre = self.centre
         if self.shift is not None:
             centre = centre + self.factor.matrix @ self.shift
             log_ratio -= scale * (self.shift @ z) + self.shift @ self.shift / 2
-        return only_where(event(self.factor.apply(z, centre, scale)), log_ratio)
+        return only_where(event(self.factor, z, centre, scale), log_ratio)
 
     def draw(self, points: Points, event: Event) -> Floats:
         """Replications of the probability of `event`."""

@@ -7,8 +7,8 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.special import log_ndtr, log_softmax
 
 from tailsum._types import Floats, Indices
-from tailsum.estimators.base import only_where
-from tailsum.kernels.blocks import columns, dot, pick, sum_exp_near_one
+from tailsum.kernels.blocks import columns, dot
+from tailsum.kernels.events import exceeds, leads, only_where
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
 
@@ -61,4 +61,4 @@ def tilt_by_stratum(
     z += shift
     y = factor.apply(z, centre)
     log_ratio = dot(shifts, shifts)[k] / 2 - dot(shift, z)
-    return only_where((sum_exp_near_one(y) > 1) & (pick(y, k) == y.max(axis=0)), log_ratio)
+    return only_where(exceeds(y, np.zeros(centre.size)) & leads(y, k), log_ratio)

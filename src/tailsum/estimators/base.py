@@ -105,7 +105,7 @@ class Estimator(Method, ABC):
     @classmethod
     def replication_seconds(cls, model: Model) -> float:
         """The expected CPU time of one replication, allowing for a dense matrix product."""
-        return (model.d + 3) * (cls.nanoseconds + model.d / 25) * 1e-9
+        return (model.d + 3) * (cls.nanoseconds + model.d / 40) * 1e-9
 
     @abstractmethod
     def draw(self, points: Points) -> Floats | Signed:
@@ -125,8 +125,3 @@ class EllipticalEstimator(Estimator):
         self.model = problem.model
         self.centre = self.model.location - problem.log_threshold
         self.d = self.dimension = self.rows = self.centre.size
-
-
-def only_where(event: np.ndarray, log_values: Floats | float) -> Floats:
-    """The log of value × indicator."""
-    return np.where(event, log_values, -np.inf)

@@ -6,10 +6,10 @@ threshold. With weak correlation there are several: the others are then hit rare
 weights, and the estimate is usually too low.
 """
 
-from tailsum.estimators._scaled import sum_exceeds
 from tailsum.estimators.base import Seed
 from tailsum.estimators.variance_scaling import VarianceScaling
 from tailsum.models import Problem
+from tailsum.sampling.factor import Factor
 
 
 class CrossEntropy(VarianceScaling):
@@ -17,7 +17,7 @@ class CrossEntropy(VarianceScaling):
         self, problem: Problem, seed: Seed, *, theta: float | str = "root", pilot: int = 10_000
     ) -> None:
         super().__init__(problem, seed, theta=theta)
-        self.proposal, self.warnings = self.proposal.tuned(sum_exceeds, seed, pilot)
+        self.proposal, self.warnings = self.proposal.tuned(Factor.exceeds, seed, pilot)
         self.settings["theta"] = self.proposal.theta
 
 

@@ -7,9 +7,10 @@ It serves every model and assumes nothing, which makes it the check of last reso
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.estimators.base import Estimator, Seed, only_where
+from tailsum.estimators.base import Estimator, Seed
+from tailsum.kernels.events import only_where
 from tailsum.models import Problem
-from tailsum.sampling.plain import relative_sum
+from tailsum.sampling.plain import PlainSampler
 from tailsum.sampling.points import Points
 
 
@@ -17,19 +18,20 @@ class Crude(Estimator):
     serves = dict.fromkeys(
         ("lognormal", "elliptical", "calls", "kou"), ("sf", "cdf", "stop_loss", "stop_loss_left")
     )
-    nanoseconds = 4.0
+    nanoseconds = 2.5
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)
-        self.indicator = problem.quantity in ("sf", "cdf")
-        self.relative_sum = relative_sum(problem.model, problem.log_threshold, self.indicator)
+        self.law = PlainSampler(problem.model, problem.log_threshold)
+        self.right = problem.quantity in ("sf", "stop_loss")
+        self.rows = problem.model.d // 2 + 1
 
     def draw(self, points: Points) -> Floats:
-        total = self.relative_sum(points)
-        event = total > 1 if self.problem.quantity in ("sf", "stop_loss") else total <= 1
-        if self.indicator:
-            return only_where(event, 0.0)
-        return only_where(event, np.log(np.abs(total - 1) + 1e-300) + self.problem.log_threshold)
+        if self.problem.quantity in ("sf", "cdf"):
+            return only_where(self.law.exceeds(points) == self.right, np.zeros(points.size))
+        total = self.law.total(points)
+        log_excess = np.log(np.abs(total - 1) + 1e-300) + self.problem.log_threshold
+        return only_where((total > 1) == self.right, log_excess)
 
 
 METHOD = Crude

@@ -15,8 +15,8 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from tailsum._types import Floats
-from tailsum.estimators.base import EllipticalEstimator, Seed, only_where
-from tailsum.kernels.blocks import sum_exp_near_one
+from tailsum.estimators.base import EllipticalEstimator, Seed
+from tailsum.kernels.events import only_where
 from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
@@ -25,7 +25,7 @@ from tailsum.sampling.points import Points
 class GulisashviliTankov(EllipticalEstimator):
     serves = {"lognormal": ("sf", "cdf")}
     needs_definite = True
-    nanoseconds = 4.0
+    nanoseconds = 2.5
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)
@@ -43,9 +43,9 @@ class GulisashviliTankov(EllipticalEstimator):
 
     def draw(self, points: Points) -> Floats:
         z = points.normal(self.d)
-        total = sum_exp_near_one(self.factor.apply(z, self.shifted_centre))
+        above = self.factor.exceeds(z, self.shifted_centre)
         log_ratio = -(self.shift @ self.shift) / 2 - self.shift @ z
-        return only_where(total > 1 if self.problem.quantity == "sf" else total <= 1, log_ratio)
+        return only_where(above if self.problem.quantity == "sf" else ~above, log_ratio)
 
 
 METHOD = GulisashviliTankov

@@ -14,25 +14,27 @@ hardly ever hit, and the estimate is far too low with a tiny error bar.
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.estimators._scaled import OPTION_CHECKS, ScaledGaussian, choose_theta, sum_exceeds
+from tailsum.estimators._scaled import OPTION_CHECKS, ScaledGaussian, choose_theta
 from tailsum.estimators._strata import Regression, Strata
 from tailsum.estimators.base import EllipticalEstimator, Seed
 from tailsum.kernels.blocks import along, log_sum_exp
+from tailsum.kernels.events import exceeds
 from tailsum.kernels.normal import truncated_normal
 from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
 
 
-def residual_event(y: Floats) -> np.ndarray:
+def residual_event(factor: Factor, z: Floats, centre: Floats, scale: float) -> np.ndarray:
     """S > γ and M ≤ γ."""
-    return sum_exceeds(y) & (y.max(axis=0) <= 0)
+    y = factor.apply(z, centre, scale)
+    return exceeds(y, np.zeros(centre.size)) & (y.max(axis=0) <= 0)
 
 
 class Isve(EllipticalEstimator):
     serves = {"lognormal": ("sf",)}
     option_checks = OPTION_CHECKS
-    nanoseconds = 11.0
+    nanoseconds = 9.0
 
     def __init__(self, problem: Problem, pilot: Seed, *, theta: float | str = "root") -> None:
         super().__init__(problem, pilot)

@@ -18,8 +18,9 @@ from scipy.optimize import brentq
 
 from tailsum._types import Floats
 from tailsum.estimators._strata import Strata
-from tailsum.estimators.base import Estimator, Seed, only_where
+from tailsum.estimators.base import Estimator, Seed
 from tailsum.kernels.blocks import log_sum_exp
+from tailsum.kernels.events import only_where
 from tailsum.models import KouSum, Problem
 from tailsum.sampling.kou import KouSampler
 from tailsum.sampling.points import Points
@@ -41,7 +42,7 @@ def _tilt(model: KouSum, i: int, level: float) -> float:
 
 class MarginalMixture(Estimator):
     serves = {"kou": ("sf", "stop_loss")}
-    nanoseconds = 120.0
+    nanoseconds = 55.0
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)

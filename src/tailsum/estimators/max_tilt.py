@@ -23,7 +23,7 @@ from tailsum.sampling.points import Points
 class MaxTilt(EllipticalEstimator):
     serves = {"lognormal": ("sf",)}
     needs_definite = True
-    nanoseconds = 6.0
+    nanoseconds = 4.5
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)

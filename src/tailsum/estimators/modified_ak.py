@@ -26,7 +26,7 @@ class ModifiedAsmussenKroese(EllipticalEstimator):
     serves = {"lognormal": ("sf",)}
     needs_definite = True
     smooth = True
-    nanoseconds = 11.0
+    nanoseconds = 9.0
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)

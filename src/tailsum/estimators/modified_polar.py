@@ -31,7 +31,7 @@ class ModifiedPolar(EllipticalEstimator):
     serves = dict.fromkeys(("lognormal", "elliptical"), ("sf",))
     needs_definite = True
     option_checks = dict.fromkeys("ab", partial(checks.scalar, sign="positive"))
-    nanoseconds = 25.0
+    nanoseconds = 22.0
 
     def __init__(
         self, problem: Problem, pilot: Seed, *, a: float | None = None, b: float | None = None

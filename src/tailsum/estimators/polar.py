@@ -28,7 +28,7 @@ from tailsum.sampling.radius import radius
 class Polar(Estimator):
     serves = dict.fromkeys(("lognormal", "elliptical", "calls"), ("sf", "cdf"))
     smooth = True
-    nanoseconds = 16.0
+    nanoseconds = 12.0
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)

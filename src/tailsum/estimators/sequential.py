@@ -24,7 +24,7 @@ class Sequential(EllipticalEstimator):
     serves = {"lognormal": ("cdf", "pdf")}
     needs_definite = True
     smooth = True
-    nanoseconds = 16.0
+    nanoseconds = 13.0
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)

@@ -31,7 +31,7 @@ _RIVAL_GAP = 8.0
 class StratifiedTilt(EllipticalEstimator):
     serves = {"lognormal": ("sf",)}
     needs_definite = True
-    nanoseconds = 6.0
+    nanoseconds = 4.5
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)

@@ -35,7 +35,7 @@ class Settings(Spec):
     @property
     def target_seconds(self) -> float:
         """The CPU time that a shard should take."""
-        return self.shard_seconds or min(max(20 * self.scale, 20), 300)
+        return self.shard_seconds or min(max(30 * self.scale, 30), 300)
 
     def scaled(self, n: int) -> int:
         """A paper's sample size in this run."""

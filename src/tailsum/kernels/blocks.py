@@ -4,7 +4,7 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.kernels.compiler import BLOCK, INDICES, REAL, VECTOR, kernel
-from tailsum.kernels.elementary import ROUGH_ERROR, exp, larger, log, rough_exp, smaller
+from tailsum.kernels.elementary import exp, larger, log, smaller
 from tailsum.kernels.intrinsics import select
 
 
@@ -35,21 +35,6 @@ def sum_exp(y: Floats) -> Floats:
     for i in range(y.shape[0]):
         for j in range(total.size):
             total[j] += exp(y[i, j])
-    return total
-
-
-@kernel(BLOCK)
-def sum_exp_near_one(y: Floats) -> Floats:
-    """`sum_exp` for a comparison with 1: exact where it is close to 1, and rough elsewhere."""
-    total = np.zeros(y.shape[1])
-    for i in range(y.shape[0]):
-        for j in range(total.size):
-            total[j] += rough_exp(y[i, j])
-    for j in range(total.size):
-        if abs(total[j] - 1) < ROUGH_ERROR:
-            total[j] = 0.0
-            for i in range(y.shape[0]):
-                total[j] += exp(y[i, j])
     return total
 
 

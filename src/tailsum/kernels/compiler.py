@@ -23,6 +23,7 @@ REAL, INT, BOOL = types.float64, types.int64, types.boolean
 VECTOR = types.Array(REAL, 1, "C", readonly=True)
 BLOCK = types.Array(REAL, 2, "C", readonly=True)
 INDICES = types.Array(INT, 1, "C", readonly=True)
+FLAGS = types.Array(BOOL, 1, "C", readonly=True)
 OUT_VECTOR = types.Array(REAL, 1, "C")
 
 # Fused multiply-add is the only liberty taken: infinities, NaN and the order of sums stay exact.

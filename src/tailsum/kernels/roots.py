@@ -3,7 +3,8 @@
 f(t) = log Σ exp(yᵢ(t)) is convex, so {f ≤ 0} is an interval. Its upper end lies left of the first
 t at which a rising term alone reaches 1. From there Newton's method falls to the root without
 passing it; a slope f′ ≤ 0 on the way proves that there is none. Halley's correction is applied
-where it is small. The lower end is the same problem with t reversed.
+where it is small and cannot leap over the whole interval.
+The lower end is the same problem with t reversed.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from tailsum._types import Floats, Indices
 from tailsum.kernels.blocks import pick
 from tailsum.kernels.compiler import BLOCK, INDICES, REAL, inline, kernel
-from tailsum.kernels.elementary import exp, larger, log, smaller
+from tailsum.kernels.elementary import ROUGH_ERROR, exp, larger, log, rough_exp, smaller
 from tailsum.kernels.intrinsics import select
 
 _TOLERANCE = 1e-12
@@ -21,14 +22,48 @@ _FAR = 1e100  # stands for infinity where a product with a zero slope must be 0
 
 @inline
 def _first_guess(start: Floats, slope: Floats, sign: float) -> tuple[Floats, Floats]:
-    """The t at which the first rising term reaches 1, and the steepest slope of either sign."""
-    t, steepest = np.full(start.shape[1], _FAR), np.zeros(start.shape[1])
+    """The t at which the first rising term reaches 1, and the size of the steepest slope.
+
+    That size is negated if any term falls.
+    """
+    m = start.shape[1]
+    t, highest, lowest = np.full(m, _FAR), np.zeros(m), np.zeros(m)
     for i in range(start.shape[0]):
         for j in range(t.size):
             b = sign * slope[i, j]
             t[j] = smaller(t[j], select(b > 0, -start[i, j] / b, _FAR))
-            steepest[j] = larger(steepest[j], abs(b))
-    return t, steepest
+            highest[j], lowest[j] = larger(highest[j], b), smaller(lowest[j], b)
+    for j in range(m):
+        highest[j] = select(lowest[j] < 0, smaller(lowest[j], -highest[j]), highest[j])
+    return t, highest
+
+
+@inline
+def _halley(newton: float, bend: float, steepest: float) -> float:
+    """Where f can turn upward again, the correction is trusted over short steps only."""
+    return newton / select((abs(bend) < 0.25) & (abs(newton) * steepest > -0.5), 1 - bend, 1.0)
+
+
+@inline
+def _approach(start: Floats, slope: Floats, sign: float, t: Floats, steepest: Floats) -> None:
+    """A cheap step, which aims a little to the right of the root and decides nothing."""
+    m = t.size
+    s0, s1, s2 = np.zeros(m), np.zeros(m), np.zeros(m)
+    for i in range(start.shape[0]):
+        for j in range(m):
+            b = sign * slope[i, j]
+            term = rough_exp(start[i, j] + b * t[j])
+            s0[j] += term
+            s1[j] += term * b
+            s2[j] += term * b * b
+    for j in range(m):
+        f = log(s0[j]) - ROUGH_ERROR
+        reciprocal = 1 / s1[j]
+        bend = 0.5 * f * (s2[j] * s0[j] * reciprocal * reciprocal - 1)
+        step = _halley(f * s0[j] * reciprocal, bend, steepest[j])
+        # Near the minimum of f, the rough slope cannot be trusted.
+        sure = (t[j] < _FAR) & (f > 0) & (s1[j] > 0) & (bend < 1)
+        t[j] -= select(sure, step, 0.0)
 
 
 @inline
@@ -49,8 +84,8 @@ def _improve(start: Floats, slope: Floats, sign: float, t: Floats, steepest: Flo
         f2 = s2[j] * reciprocal - f1 * f1
         newton = f / f1
         bend = 0.5 * newton * f2 / f1
-        step = newton / select(abs(bend) < 0.25, 1 - bend, 1.0)
-        reach = abs(step) * steepest[j]
+        step = _halley(newton, bend, steepest[j])
+        reach = abs(step * steepest[j])
         error = abs(bend) * (abs(bend) + reach) * abs(step)  # what Halley's step leaves
         settled = (error < _TOLERANCE * (1 + abs(t[j]))) & (reach < 0.1)
         flat, rootless = t[j] >= _FAR, not (f1 > 0)
@@ -63,6 +98,8 @@ def _improve(start: Floats, slope: Floats, sign: float, t: Floats, steepest: Flo
 @kernel(BLOCK, BLOCK, REAL)
 def _upper_end(start: Floats, slope: Floats, sign: float) -> Floats:
     t, steepest = _first_guess(start, slope, sign)
+    _approach(start, slope, sign, t, steepest)
+    _approach(start, slope, sign, t, steepest)
     out, lanes = np.empty(t.size), np.arange(t.size)
     for _ in range(_MAX_ROUNDS):
         busy = _improve(start, slope, sign, t, steepest)

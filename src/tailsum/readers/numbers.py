@@ -29,7 +29,10 @@ def readings(cell: str | float) -> dict[str, float]:
     """A cell's value under each decimal mark, "." or ",", for which it is a number."""
     if not isinstance(cell, str):
         return dict.fromkeys(".,", cell) if math.isfinite(cell) else {}
-    found, cell = {}, cell.translate(_MINUS_SIGNS)
+    found: dict[str, float] = {}
+    cell = cell.translate(_MINUS_SIGNS)
+    if cell.startswith(",") or cell.endswith(","):
+        return {}
     for mark, other in (".,", ",."):
         text = cell.replace(match[1], "") if (match := _GROUPED[mark].fullmatch(cell)) else cell
         if other not in text and (value := parse_number(text.replace(mark, "."))) is not None:

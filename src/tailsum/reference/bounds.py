@@ -12,13 +12,14 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from tailsum._types import Floats
 from tailsum.models import LogEllipticalSum, Problem
 
 _STARTS = 8
 _ROUNDS = 40
+_SQRT_2PI = math.sqrt(2 * math.pi)
+_erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 @lru_cache(maxsize=256)
@@ -42,11 +43,19 @@ def log_bounds(problem: Problem) -> tuple[float, float]:
     return math.log(-math.expm1(union)) if union < 0 else -math.inf, float(below)
 
 
+def log_ndtr(x: Floats) -> Floats:
+    """log Φ(x) to 1e-10. Importing SciPy's would double the time of a merge job."""
+    far = np.minimum(x, -35.0)
+    u = far**-2
+    series = np.log1p(-u * (1 - 3 * u * (1 - 5 * u))) - far**2 / 2 - np.log(-far * _SQRT_2PI)
+    return np.where(x < -35, series, np.log(_erfc(-np.maximum(x, -35) / math.sqrt(2)) / 2))
+
+
 def _log_tail(model: LogEllipticalSum, levels: Floats) -> Floats:
     """log P(√τ·Z > level), the tail of any standardised linear function of the logs."""
     if (law := model.radial) is None:
         return log_ndtr(-levels)
-    s = np.linspace(-200, 200, 40_001)  # log τ
+    s = np.linspace(-200, 200, 20_001)  # log τ
     log_mass = law.lam * s - (law.chi * np.exp(-s) + law.psi * np.exp(s)) / 2
     s, log_mass = (part[log_mass > log_mass.max() - 800] for part in (s, log_mass))
     log_mass -= np.logaddexp.reduce(log_mass)

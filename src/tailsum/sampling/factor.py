@@ -6,6 +6,9 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.kernels.blocks import semiseparable_product
+from tailsum.kernels.events import exceeds, semiseparable_exceeds
+
+_PANEL = 16
 
 
 class Factor:
@@ -19,13 +22,32 @@ class Factor:
         self.matrix = matrix
         self.rank = matrix.shape[1]
         self._parts = _semiseparable_parts(matrix)
+        # Panels of rows, each cut where its zeros begin, spare up to half of a triangular product.
+        height = max(_PANEL, len(matrix) // 8)
+        self._panels = []
+        for top in range(0, len(matrix), height):
+            rows = slice(top, top + height)
+            width = np.flatnonzero(matrix[rows].any(axis=0)).max(initial=0) + 1
+            self._panels.append((rows, np.ascontiguousarray(matrix[rows, :width])))
 
     def apply(self, z: Floats, shift: Floats, scale: float = 1.0) -> Floats:
         """shift + scale·A·z for a block z."""
         if self._parts is not None:
             return semiseparable_product(z, shift, scale, *self._parts)
-        y = (self.matrix if scale == 1 else scale * self.matrix) @ z
+        y = self._product(z, scale)
         y += shift[:, None]
+        return y
+
+    def exceeds(self, z: Floats, shift: Floats, scale: float = 1.0) -> np.ndarray:
+        """Whether the exponentials of `apply` add up to more than 1."""
+        if self._parts is not None:
+            return semiseparable_exceeds(z, shift, scale, *self._parts)
+        return exceeds(self._product(z, scale), shift)
+
+    def _product(self, z: Floats, scale: float) -> Floats:
+        y = np.empty((len(self.matrix), z.shape[1]))
+        for rows, panel in self._panels:
+            np.matmul(panel if scale == 1 else scale * panel, z[: panel.shape[1]], out=y[rows])
         return y
 
     def running_means(self, z: Floats) -> Iterator[Floats]:

@@ -1,48 +1,48 @@
 """Draws of the sum itself, under any model."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.kernels.blocks import sum_exp, sum_exp_near_one
+from tailsum.kernels.blocks import sum_exp
 from tailsum.models import CallPortfolio, GeneralisedHyperbolic, KouSum, LogEllipticalSum, Model
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.kou import KouSampler
 from tailsum.sampling.points import Points
 
-Sampler = Callable[[Points], Floats]
 
+class PlainSampler:
+    """The sum of the random terms, divided by a level."""
 
-def relative_sum(model: Model, log_level: float, only_compared: bool) -> Sampler:
-    """A function that draws the random terms' sum over the level.
+    def __init__(self, model: Model, log_level: float) -> None:
+        self._log_level, self._kou, self._calls = log_level, None, None
+        if isinstance(model, KouSum):
+            self._kou = KouSampler(model, np.zeros(model.d))
+            return
+        if isinstance(model, CallPortfolio):
+            from tailsum.sampling.calls import CallValues  # brings in scipy.optimize
 
-    If it is `only_compared` with 1, it is exact only where that takes it.
-    """
-    total = sum_exp_near_one if only_compared else sum_exp
-    if isinstance(model, KouSum):
-        kou = KouSampler(model, np.zeros(model.d))
-        return lambda points: total(kou.draw(points, 0) - log_level)
-    if isinstance(model, CallPortfolio):
-        from tailsum.sampling.calls import CallValues  # brings in scipy.optimize
+            self._calls, model, log_level = CallValues(model, log_level), model.underlying, 0.0
+        assert isinstance(model, LogEllipticalSum)
+        self._factor, self._radial = Factor(model.root), model.radial
+        self._centre = model.location - log_level
 
-        log_prices, values = _log_terms(model.underlying, 0.0), CallValues(model, log_level)
-        return lambda points: values(log_prices(points))[0].sum(axis=0)
-    assert isinstance(model, LogEllipticalSum)
-    log_terms = _log_terms(model, log_level)
-    return lambda points: total(log_terms(points))
+    def total(self, points: Points) -> Floats:
+        if self._kou is not None:
+            return sum_exp(self._kou.draw(points, 0) - self._log_level)
+        y = self._factor.apply(self._noise(points), self._centre)
+        return sum_exp(y) if self._calls is None else self._calls(y)[0].sum(axis=0)
 
+    def exceeds(self, points: Points) -> np.ndarray:
+        """Whether `total` is above 1, which is often quicker to tell."""
+        if self._kou is None and self._calls is None:
+            return self._factor.exceeds(self._noise(points), self._centre)
+        return self.total(points) > 1
 
-def _log_terms(model: LogEllipticalSum, log_level: float) -> Sampler:
-    factor, centre = Factor(model.root), model.location - log_level
-
-    def draw(points: Points) -> Floats:
-        z = points.normal(factor.rank)
-        if model.radial is not None:
-            z *= np.sqrt(_mixing_variable(model.radial, points))
-        return factor.apply(z, centre)
-
-    return draw
+    def _noise(self, points: Points) -> Floats:
+        z = points.normal(self._factor.rank)
+        if self._radial is not None:
+            z *= np.sqrt(_mixing_variable(self._radial, points))
+        return z
 
 
 def _mixing_variable(law: GeneralisedHyperbolic, points: Points) -> Floats:

@@ -1,7 +1,7 @@
 """Where an estimator's randomness comes from: pseudo-random streams or randomised Sobol sets."""
 
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,9 +46,7 @@ class RandomPoints(Points):
 
     def __init__(self, seed: np.random.SeedSequence, size: int = 0) -> None:
         self.size = size
-        self._state = random.seed_lanes(seed)
-        child = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 0))
-        self._generator = np.random.Generator(np.random.SFC64(child))
+        self._seed, self._state = seed, random.seed_lanes(seed)
 
     def _empty(self, rows: int) -> Floats:
         return np.empty(-(-rows * self.size // random.BATCH) * random.BATCH)
@@ -63,9 +61,10 @@ class RandomPoints(Points):
         random.fill_normal(self._state, out)
         return out[: rows * self.size].reshape(rows, self.size)
 
-    @property
+    @cached_property
     def generator(self) -> np.random.Generator:
-        return self._generator
+        child = np.random.SeedSequence(self._seed.entropy, spawn_key=(*self._seed.spawn_key, 0))
+        return np.random.Generator(np.random.SFC64(child))
 
 
 def load_sobol() -> Any:

@@ -1,0 +1,144 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import tailsum as ts
+from tailsum.cli.arguments import QUESTIONS
+
+from command import refusal, rows, tailsum, write
+from pipeline import ROOT, checkout, read_csv, snakemake
+from viewers import compile_latex, inspect_in_browser
+
+MODEL = ts.equicorrelated([0, 0.5], [1, 0.5], 0.2, weights=[1, 2])
+
+
+@pytest.fixture
+def parts(tmp_path):
+    path = write(tmp_path / "parts.csv", "mean,sd,weight\n0,1,1\n0.5,0.5,2\n")
+    return "--components", path, "--correlation", "0.2"
+
+
+@pytest.mark.parametrize("command", QUESTIONS)
+def test_each_question_gives_the_librarys_answer(parts, command):
+    x = [0.9, 0.99] if QUESTIONS[command][1] in ("Q", "LEVEL") else [2, 30]
+    expected = getattr(ts, command.replace("-", "_"))(MODEL, x, rng=0)
+    found = rows(command, *x, *parts)
+    assert [float(row["value"]) for row in found] == list(expected.value)
+    assert [float(row["rel_error"]) for row in found] == list(expected.rel_error)
+    as_json = json.loads(tailsum(command, *x, *parts, "--format", "json").out)
+    assert [row["value"] for row in as_json] == list(expected.value)
+    assert len(tailsum(command, *x, *parts).out.splitlines()) == 3
+    assert f"tailsum {command} " in tailsum(command, "--help").out.split("examples:")[1]
+
+
+def test_options_reach_the_library(parts):
+    row = rows(
+        "stop-loss", 3, *parts, "--tail", "left", "--method", "crude", "--n", "1e4", "--seed", 7
+    )[0]
+    assert (
+        float(row["value"])
+        == ts.stop_loss(MODEL, 3, tail="left", method="crude", n=1e4, rng=7).value
+    )
+
+
+def test_warnings_go_to_standard_error_and_no_hits_is_not_zero(parts):
+    done = tailsum("sf", 1e9, *parts, "--method", "crude", "--format", "json")
+    assert done.status == 0 and done.err.startswith("warning: at 1e+09: No hits")
+    assert json.loads(done.out)[0]["value"] is None
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("sf", "ten"), "'ten'"),
+        (("sf", 1, "--metod", "crude"), "unknown option --metod"),
+        (("sf", 1, "--method", "cruud"), "did you mean 'crude'"),
+        (("sf", 1, "--format", "xml"), "invalid choice"),
+        (("sf", 1, "--correlation", "absent.csv"), "neither a number nor a file"),
+        (("sf", 1, "--components", "absent.csv"), "absent.csv: No such file"),
+        (("sf", 1, "--seed", "x"), "--seed"),
+        (("sf", 1, "--db", "--moments"), "only one of"),
+        (("sf", 1, "--plot", "curve.doc"), "must end in"),
+        (("isf", 99.9), "q is 99.9"),
+        (("isf", "1e-400"), "that a double can hold"),
+        (("sf", *range(10_001)), "limit of 10,000"),
+    ],
+    ids=range(12),
+)
+def test_bad_input_exits_with_one_message(parts, words, message):
+    assert message in refusal(words[0], *parts, *words[1:])
+
+
+def test_bad_input_to_the_pipeline_commands(tmp_path):
+    assert "absent.yaml" in refusal("run", tmp_path / "absent.yaml")
+    assert "did you mean 'scale'" in refusal("reproduce", "--config", "scal=2")
+    huge = write(
+        tmp_path / "s.yaml", "model: {mean: 0, sd: 1}\nquantities: {sf: 5}\nmethods: crude\nn: 1e15"
+    )
+    assert "jobs, and the limit is" in refusal("run", huge)
+
+
+@pytest.mark.parametrize("words", [("sf", 100), ("ppf", "0.1%"), ("pdf", 5, "--db")])
+def test_plot(parts, tmp_path, words):
+    assert tailsum(*words, *parts, "--plot", tmp_path / "tail.png").status == 0
+    assert (tmp_path / "tail.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "tailsum", "sf", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "tailsum.cli" in done.stderr and "numpy" not in done.stderr
+
+
+def test_the_shipped_studies(tmp_path):
+    snakemake(checkout(tmp_path, []), "studies", "--cores", 2)
+    outputs = tmp_path / "study_outputs"
+    assert {path.name for path in outputs.iterdir()} == {"asian_put", "interference", "portfolio"}
+    put = read_csv(outputs / "asian_put/table.csv")
+    for exact, sampled in zip(put[::2], put[1::2], strict=True):
+        error = float(sampled["rel_error"]) + float(exact["rel_error"])
+        assert error < 1e-4
+        assert float(sampled["value"]) == pytest.approx(float(exact["value"]), rel=6 * error)
+    assert not any(
+        row["warnings"] for path in outputs.glob("*/table.csv") for row in read_csv(path)
+    )
+    compile_latex(sorted(outputs.glob("*/table.tex")), tmp_path)
+
+
+def test_a_users_text_stays_text(tmp_path):
+    title = r"=1+1 <img src=x> \undefined{ 50% $a_ & `b`"
+    folder = tmp_path / "my {files} $(x) #1"
+    folder.mkdir()
+    study = write(
+        folder / "a b;$(touch c).yaml",
+        f"title: '{title}'\nmodel: {{kind: elliptical, mean: 0, sd: 1, radial: {{df: 3}}}}\n"
+        "quantities: {sf: [0, 5], stop_loss: 5}",
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "tailsum",
+        "run",
+        study,
+        "--config",
+        "out=here",
+        "--cores",
+        "1",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    (outputs,) = (tmp_path / "here/study_outputs").iterdir()
+    assert outputs.name == "a_b_touch_c"
+    assert [row["value"] for row in read_csv(outputs / "table.csv")][::2] == ["1.0", "inf"]
+    page = inspect_in_browser(outputs / "report.html", tmp_path)
+    assert title in page["text"] and "infinite mean" in page["text"]
+    assert (page["images"], page["broken"], page["external"]) == (1, 0, 0)
+    compile_latex([outputs / "table.tex"], tmp_path)
+
+
+def test_the_notebooks_execute(tmp_path):
+    snakemake(ROOT, "notebooks", "--cores", 2, "--directory", tmp_path)
+    pages = list((tmp_path / "results/notebooks").glob("*.html"))
+    assert len(pages) == 3 and all("image/png" in page.read_text("utf-8") for page in pages)

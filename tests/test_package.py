@@ -1,0 +1,47 @@
+"""The package works outside the checkout, from a wheel and from a git URL.
+
+Each install goes into a folder of its own, and takes the dependencies from this environment.
+"""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from pipeline import ROOT, read_csv
+
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+
+
+@pytest.mark.skipif(
+    not os.environ.get("TAILSUM_REQUIRE_TOOLS"),
+    reason="it downloads the build backend; set TAILSUM_REQUIRE_TOOLS=1 to run it",
+)
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_an_installed_package_reproduces_and_runs(tmp_path, origin):
+    source, site, work = f"git+{ROOT.as_uri()}", tmp_path / "site", tmp_path / "work"
+    if origin == "wheel":
+        subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
+        (source,) = tmp_path.glob("*.whl")
+    subprocess.run([*PIP, "install", "--no-deps", "--target", site, source], check=True)
+    assert (site / "tailsum/py.typed").exists()
+    work.mkdir()
+    (work / "mine.yaml").write_text("model: {mean: 0, sd: 1}\nquantities: {sf: 1}")
+
+    def run(*command):
+        env = os.environ | {
+            "PYTHONPATH": str(site),
+            "NUMBA_CACHE_DIR": str(tmp_path.parent / "numba"),
+        }
+        done = subprocess.run(command, cwd=work, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-3000:]
+        return done.stdout
+
+    where = run(sys.executable, "-c", "from tailsum.cli.workflow import ROOT; print(ROOT)")
+    assert where.startswith(str(site))
+    run(site / "bin/tailsum", "run", "mine.yaml")
+    assert float(read_csv(work / "study_outputs/mine/table.csv")[0]["value"]) == pytest.approx(0.5)
+    run(site / "bin/tailsum", "reproduce", "paper_outputs/asmussen_etal/table_01.csv")
+    table = read_csv(work / "paper_outputs/asmussen_etal/table_01.csv")
+    assert float(table[0]["estimate"]) == pytest.approx(7.96729e-4, rel=1e-3)
