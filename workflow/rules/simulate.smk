@@ -5,9 +5,23 @@ and the other rules list one among their params.
 """
 
 
+def shard_megabytes(wildcards, attempt):
+    """Room for the shard, and for the Snakemake processes that start it on a node."""
+    d = max(piece.task.problem.model.d for piece in PLAN.shard(wildcards.shard).pieces)
+    return attempt * (1500 + 2 * d)
+
+
+def shard_minutes(wildcards, attempt):
+    """Time to start and compile, and for a core three times as slow as expected."""
+    return attempt * (10 + round(3 * PLAN.shard(wildcards.shard).seconds / 60))
+
+
 rule simulate_shard:
     output:
         f"{RESULTS}/shards/{{shard}}.json",
+    resources:
+        mem_mb=shard_megabytes,
+        runtime=shard_minutes,
     params:
         shard=lambda wildcards: PLAN.shard(wildcards.shard),
     message:

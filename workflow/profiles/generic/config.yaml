@@ -1,0 +1,27 @@
+# Any scheduler with a shared file system: adapt scheduler.sh. See docs/clusters.md.
+executor: cluster-generic
+cluster-generic-submit-cmd: submit.sh
+cluster-generic-status-cmd: status.sh
+cluster-generic-cancel-cmd: cancel.sh
+
+# Not `config:`, which a --config on the command line would replace.
+configfile: settings.yaml
+
+jobs: 1000
+max-jobs-per-timespan: 10/1s
+scheduler: greedy
+local-cores: 2
+
+retries: 2
+keep-going: true
+rerun-incomplete: true
+latency-wait: 60
+
+# A check reads files. It is status.sh that limits the queries to the scheduler.
+max-status-checks-per-second: 200
+seconds-between-status-checks: 30
+
+# For every rule but simulate_shard, which works out its own.
+default-resources:
+  mem_mb: 2000
+  runtime: 30
