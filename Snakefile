@@ -1,4 +1,4 @@
-"""Regenerates the five papers' tables and figures: `snakemake --cores 16`."""
+# Regenerates the five papers' tables and figures: `snakemake --cores 16`.
 
 from snakemake.utils import min_version
 
@@ -32,8 +32,8 @@ for paper in PLAN.papers:
     rule:
         name:
             paper
-        localrule: True
         input:
             files_of(paper),
+        localrule: True
         message:
             f"The tables and figures are in {OUTPUTS}/{paper}"

@@ -14,9 +14,13 @@ from pathlib import Path
 import pytest
 
 from tailsum import storage
+from tailsum.experiments import shard as shard_files
 from tailsum.experiments import worker
 from tailsum.experiments.merge import merge
 from tailsum.experiments.plan import Plan
+from tailsum.experiments.settings import Settings
+from tailsum.experiments.studies import load_study
+from tailsum.publishing.records import load_records
 
 from pipeline import ROOT, checkout, edit, snakemake, snakemake_command, untimed_numbers
 
@@ -167,20 +171,18 @@ def test_a_full_disk_leaves_the_earlier_file_whole(job, monkeypatch):
 
 
 def test_files_of_format_1_still_open():
-    from tailsum.experiments import shard
-    from tailsum.publishing.records import load_records
-
     folder = ROOT / "tests/formats/1"
-    ((_, outcome),) = shard.load(folder / "shard.json")
+    ((_, outcome),) = shard_files.load(folder / "shard.json")
     assert sum(node.replications.n for node in outcome.nodes) > 0
     assert [record.n for record in load_records(folder / "results.json")] == [300_000] * 4
+    assert len(load_study(folder / "study.yaml", Settings(scale=1, seed=0)).cells) == 8
 
 
 _JOB = """
-import json, tailsum as ts
-from tailsum.kernels import blocks
-result = ts.cdf(ts.equicorrelated(0, 1, 0.3, d=3), 1, method="sequential_tilt", n=1e4, rng=1)
-print(json.dumps([result.value, blocks.dot.stats.cache_path]))
+import json, numpy as np
+from tailsum.kernels import moments
+mean = moments.central_moments(moments.scaled_values(np.log(np.arange(1, 100)), 0.0))[0]
+print(json.dumps([mean, moments.scaled_values.stats.cache_path]))
 """
 
 
@@ -197,8 +199,9 @@ def test_sixteen_jobs_fill_an_empty_cache_from_a_read_only_install(tmp_path):
         for _ in range(16)
     ]
     answers = {tuple(json.loads(job.communicate()[0])) for job in jobs}
-    ((value, cache),) = answers
-    assert 0 < value < 1 and cache.startswith(str(tmp_path / "cache"))
+    later = subprocess.check_output([sys.executable, "-c", _JOB], env=env)  # reads what they left
+    ((value, cache),) = answers | {tuple(json.loads(later))}
+    assert value == pytest.approx(50) and cache.startswith(str(tmp_path / "cache"))
 
 
 def test_results_are_right_without_wide_vectors_or_fused_multiply_add(tmp_path):

@@ -163,3 +163,4 @@ figures:
     symbol: θ
     values: {from: 0, to: 0.99, count: 100}
     printed_minimum: [0.71, 23%]
+    note: These errors rest on a handful of hits, so the smallest of them is a matter of luck.

@@ -69,6 +69,7 @@ figures:
     symbol: θ
     values: {from: 0, to: 0.99, count: 100}
     printed_minimum: [0.71, 23%]
+    note: These errors rest on a handful of hits, so the smallest of them is a matter of luck.
   2:
     kind: second_order
     d: 100

@@ -26,8 +26,8 @@ def automatic(problem: Problem) -> list[str]:
     """The methods to try, in order: quadrature where it is quick, then the best simulation."""
     model = problem.model
     simulators = [name for name in _SIMULATORS[model.kind] if _serves(name, problem)][:2]
-    if simulators == ["modified_polar", "polar"] and problem.quantity not in AT_LEVELS:
-        simulators.sort(key=lambda name: _pilot_variance(problem, name))
+    if simulators == ["modified_polar", "polar"] and not _modified_polar_wins(problem):
+        simulators.reverse()
     methods = simulators[:1]
     if _serves("quadrature", problem):
         quick = registry.load("quadrature").cost(model) <= _QUADRATURE_SECONDS[model.kind]
@@ -39,6 +39,13 @@ def automatic(problem: Problem) -> list[str]:
     return methods
 
 
-def _pilot_variance(problem: Problem, name: str) -> tuple[bool, float]:
-    result = run(Task(problem, name, n=4096, seed=0))
-    return any("bound" in warning for warning in result.warnings), result.rel_error
+def _modified_polar_wins(problem: Problem) -> bool:
+    """It is the more precise when one term carries the sum, and can miss most of the event if not.
+
+    So it must win a pilot, and must not fall short of `polar`, which misses nothing by design.
+    """
+    if problem.quantity in AT_LEVELS:
+        return False
+    modified, plain = (run(Task(problem, m, n=2**14, seed=0)) for m in ("modified_polar", "polar"))
+    short = plain.log_value - modified.log_value > 2 * (plain.rel_error + modified.rel_error)
+    return not (modified.warnings or short) and modified.rel_error < plain.rel_error / 2

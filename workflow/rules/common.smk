@@ -1,4 +1,4 @@
-"""The plan of the run, and the paths of its files."""
+# The plan of the run, and the paths of its files.
 
 import warnings
 from pathlib import Path

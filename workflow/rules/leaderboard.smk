@@ -1,4 +1,4 @@
-"""Every method on every problem. Each edition in config/leaderboard.yaml is a target."""
+# Every method on every problem. Each edition in config/leaderboard.yaml is a target.
 
 REFERENCES = [merged_file(paper.reference) for paper in PLAN.papers.values()]
 
@@ -39,8 +39,8 @@ for edition in PLAN.leaderboard.spec.editions:
     rule:
         name:
             edition
-        localrule: True
         input:
             lambda wildcards, edition=edition: leaderboard_files(edition),
+        localrule: True
         message:
             f"The leaderboard is {OUTPUTS}/{edition}.md"

@@ -1,4 +1,4 @@
-"""The notebooks, executed to HTML. This needs the `notebooks` extra."""
+# The notebooks, executed to HTML. This needs the `notebooks` extra.
 
 
 rule execute_notebook:

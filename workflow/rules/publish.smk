@@ -1,4 +1,4 @@
-"""From merged results to tables and figures."""
+# From merged results to tables and figures.
 
 
 def in_report(path):

@@ -1,5 +1,4 @@
-"""The replication report, and the record of what produced it."""
-
+# The replication report, and the record of what produced it.
 
 
 rule record_provenance:

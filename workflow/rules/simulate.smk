@@ -1,8 +1,7 @@
-"""From tasks to merged results.
-
-Snakemake does not see edits to imported code. A shard's name holds a fingerprint of its estimator,
-and the other rules list one among their params.
-"""
+# From tasks to merged results.
+#
+# Snakemake does not see edits to imported code. A shard's name holds a fingerprint of its estimator,
+# and the other rules list one among their params.
 
 
 def shard_megabytes(wildcards, attempt):

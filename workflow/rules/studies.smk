@@ -1,4 +1,4 @@
-"""Users' studies: the files in config/studies/, or the one that `tailsum run` names."""
+# Users' studies: the files in config/studies/, or the one that `tailsum run` names.
 
 STUDY_OUTPUTS = str(PLAN.settings.folder / "study_outputs")
 

@@ -16,6 +16,7 @@ from tailsum.models import Model, Problem
 from tailsum.notation import short
 from tailsum.readers.yaml_file import read_yaml
 
+_MOST_PATHS = 20_000  # they are all held in memory, by a job that is not sent to a cluster
 _QUANTITY = {"sf": "P(S > {})", "cdf": "P(S ≤ {})", "pdf": "the density of S at {}"}
 
 
@@ -138,7 +139,7 @@ class PaperPlan:
         model, described = self._model(spec.model), self.spec.models[spec.model]
         if not isinstance(described, PathAverage):
             raise InputError("a conditional path needs a model of kind path_average")
-        n = self._settings.scaled(spec.n)
+        n = min(self._settings.scaled(spec.n), _MOST_PATHS)
         arguments = {"model": model, "maturity": described.maturity, "threshold": spec.threshold}
         arguments |= {"n": n, "seed": self._settings.seed}
         text = (

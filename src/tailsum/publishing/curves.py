@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from tailsum import notation
 from tailsum.publishing.style import literal, new_figure
@@ -46,15 +46,16 @@ def finish_axes(axes: Axes, x_label: str, y_label: str, log_x: bool = True) -> N
         axes.yaxis.set_major_locator(MaxNLocator(7, integer=True))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"$10^{{{y:.0f}}}$"))
     elif abs(low) < 300:
-        ticks = MaxNLocator(6).tick_values(10**low, 10**high)
+        locator = LogLocator(subs=(1, 2, 5)) if high - low > 0.8 else MaxNLocator(6)
+        ticks = locator.tick_values(10**low, 10**high)
         ticks = [tick for tick in ticks if 10**low <= tick <= 10**high]
         axes.set_yticks(np.log10(ticks), [notation.short(tick) for tick in ticks])
     else:
         axes.yaxis.set_major_formatter(
             FuncFormatter(lambda y, _: notation.from_log(y * math.log(10)))
         )
-    first, last = axes.dataLim.intervalx
-    if log_x and 0 < 8 * first < last:
+    x = np.concatenate([np.asarray(line.get_xdata(), dtype=float) for line in axes.lines])
+    if log_x and 0 < 8 * x.min() < x.max():
         axes.set_xscale("log")
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.legend()

@@ -71,7 +71,12 @@ def _sweep(axes: Axes, layout: Layout, records: Sequence[Record]) -> Rows:
     axes.set(xlabel=symbol, ylabel="estimated relative error (%)", ylim=(0, 105))
     axes.set_title(f"Estimating {AXIS_LABELS[layout['quantity']]} at γ = {layout['threshold']:g}")
     return [
-        {"series": p.label, layout["option"]: p.x, "estimate": "" if p.no_hits else p.value}
+        {
+            "series": p.label,
+            layout["option"]: p.x,
+            "n": p.n,
+            "estimate": "" if p.no_hits else p.value,
+        }
         | {"rel_error": 1.0 if p.no_hits else p.rel_error, "no_hits": p.no_hits}
         for p in records
     ]
@@ -85,7 +90,8 @@ def _curves(axes: Axes, layout: Layout, records: Sequence[Record]) -> Rows:
         axes.fill_between(x, y - half, y + half, color=line.get_color(), alpha=0.25, linewidth=0)
     axes.set(xlabel="γ", ylabel=AXIS_LABELS[layout["quantity"]], xlim=(0, None), ylim=(0, None))
     return [
-        {"series": p.label, "threshold": p.x, "estimate": p.value, "rel_error": p.rel_error}
+        {"series": p.label, "threshold": p.x, "n": p.n}
+        | {"estimate": p.value, "rel_error": p.rel_error}
         for p in records
     ]
 

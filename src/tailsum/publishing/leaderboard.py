@@ -52,7 +52,8 @@ def _markdown(standings: Standings) -> str:
 
 
 def _draw(standings: Standings, outputs: Mapping[str, str]) -> None:
-    rows, methods = standings.rows, standings.methods
+    rows = sorted(standings.rows, key=lambda row: (row.paper, row.table, row.quantity))
+    methods = standings.methods
     wnrv = [[row.scores[m].wnrv if m in row.scores else np.nan for row in rows] for m in methods]
     with new_figure(outputs["pdf"], outputs["png"], size=(9.5, 1.9 + 0.2 * len(methods))) as figure:
         axes = figure.subplots()
