@@ -135,7 +135,7 @@ def other_seed(paths, folder):
         (lambda paths, _: shutil.copy(paths[0], paths[1]), "a copy of another shard"),
         (other_seed, "another seed"),
         (lambda paths, _: edit(paths[1], '"format": 1', '"format": 2'), "format version 2"),
-        (lambda paths, _: edit(paths[1], "65536", "65537"), "checksum"),
+        (lambda paths, _: edit(paths[1], '"setup_seconds": ', '"setup_seconds": 1'), "checksum"),
     ],
     ids=["truncated", "missing", "duplicated", "foreign", "newer", "altered"],
 )
