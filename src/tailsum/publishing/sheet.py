@@ -64,7 +64,7 @@ class Sheet:
         note = f"\\par\\smallskip {escape.latex(self.footnote)}\n" if self.footnote else ""
         return (
             f"\\begin{{table}}[htbp]\n\\centering\n\\caption{{{escape.latex(self.caption)}}}\n"
-            f"\\smallskip\\footnotesize\\setlength{{\\tabcolsep}}{{4pt}}\n{panels}\n{note}"
+            f"\\smallskip\\footnotesize\\setlength{{\\tabcolsep}}{{6pt}}\n{panels}\n{note}"
             "\\end{table}\n"
         )
 
@@ -109,7 +109,7 @@ def _latex_entry(entry: Entry) -> str:
         text = f"${number[1]}{power}$".replace(r"$1{\times}", "$")
     else:
         text = escape.latex(entry.shown)
-    return text + r"\rlap{$^\dagger$}" * entry.flagged
+    return text + r"\rlap{\,\dag}" * entry.flagged
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
