@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.linalg import block_diag
 
 import tailsum as ts
 from tailsum.estimators._cqmc.allotment import Allotment
+from tailsum.estimators._cqmc.stretch import Stretched
+from tailsum.sampling.points import RandomPoints, SobolPoints
 
 from models import first_dominates, market_and_sectors, ten_terms
-from truths import assert_estimates
+from truths import assert_estimates, two_terms
 
 E = ts.equicorrelated
 BLOCKS = ts.LogNormalSum(np.zeros(7), block_diag(E(0, 0.5, 0.8, d=4).cov, E(0, 0.55, 0.6, d=3).cov))
@@ -64,6 +67,44 @@ def test_intervals_cover_about_as_often_as_they_claim():
             low, high = ts.sf(model, x, method="conditional_qmc", n=2**13, rng=seed).interval(0.8)
             covered.append(low <= truth <= high)
     assert abs(np.mean(covered) - 0.8) < 3.3 * np.sqrt(0.16 / len(covered))
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "x"),
+    [
+        (E([0, 0.3], [0.8, 0.5], 0.3), "sf", 9),
+        (E([0, 0.3], [0.8, 0.5], 0.3), "cdf", 0.25),
+        (E([0, 0.3], [0.1, 0.2], 0.5), "pdf", 2.2),
+        (E([0, 0.3], [3, 2], 0.2), "cdf", 1e-3),
+    ],
+)
+def test_the_error_of_two_terms_is_not_one_sided(model, name, x):
+    """One coordinate is sampled, so a set's outermost point would decide its error."""
+    truth = two_terms(model.mean, model.cov, name, x)
+    estimate = getattr(ts, name)
+    runs = [estimate(model, x, method="conditional_qmc", n=2**14, rng=s) for s in range(150)]
+    errors = np.array([run.value / truth - 1 for run in runs])
+    bars = np.array([run.rel_error for run in runs])
+    assert np.median(bars) < 2e-5
+    # With one-sided errors, the runs that land on one side are those with the small error bars.
+    assert abs(stats.spearmanr(errors, bars).statistic) < 4.5 / np.sqrt(len(runs))
+
+
+@given(st.floats(-800, 800), st.floats(-2, 2))
+def test_stretching_keeps_the_mean(log_scale, slope):
+    class Exponential:
+        cost, dimension, rows = 1, 3, 3
+
+        def draw(self, points):
+            first, rest = points.normal(1), points.normal(2)
+            return log_scale + slope * (first[0] + rest[0] / 2 + rest[1] / 4)
+
+    seed = np.random.SeedSequence(1)
+    points = SobolPoints(seed, 3, 2**16)
+    points.next_block(2**16)
+    log_sizes, signs = Stretched(Exponential(), RandomPoints(seed, 512)).draw(points)
+    mean = np.mean(signs * np.exp(log_sizes - log_scale))
+    assert mean == pytest.approx(np.exp(slope**2 * (1 + 1 / 4 + 1 / 16) / 2), rel=0.01)
 
 
 def test_a_hundred_unstructured_terms_agree_with_plain_sampling():

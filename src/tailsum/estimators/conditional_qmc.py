@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from tailsum._types import Floats
 from tailsum.estimators._cqmc import Payoff
 from tailsum.estimators._cqmc.geometry import Geometry, Places
 from tailsum.estimators._cqmc.jumps import Jumps
 from tailsum.estimators._cqmc.stepwise import Stepwise
-from tailsum.estimators._cqmc.strata import ManyStrata, OneStratum, cover_right_side
+from tailsum.estimators._cqmc.strata import OneStratum, cover_right_side
 from tailsum.estimators._cqmc.stratum import Stratum
+from tailsum.estimators._cqmc.stretch import Stretched
 from tailsum.estimators._tilts import tightest_half_space
 from tailsum.estimators.base import EllipticalEstimator, Seed, Signed
 from tailsum.models import Model, Problem
@@ -40,7 +40,7 @@ _TRIAL_SETS, _TRIAL_POINTS = 8, 1024
 
 
 class Candidate(NamedTuple):
-    construction: OneStratum | ManyStrata | Jumps | Stepwise
+    construction: Stretched | Jumps
     right: bool
     complete: bool = True
     doubt: float = 0.0  # relative mass that no run of practical length would see
@@ -78,9 +78,9 @@ class ConditionalQmc(EllipticalEstimator):
                 "There are more rival modes than the sampler can cover, so the estimate may be low."
             )
 
-    def draw(self, points: Points) -> Floats | Signed:
-        values = self.construction.draw(points)
-        return values if isinstance(values, Signed) else values + self.log_unit
+    def draw(self, points: Points) -> Signed:
+        log_sizes, signs = self.construction.draw(points)
+        return Signed(log_sizes + self.log_unit, signs)
 
     def _candidates(self, points: Points) -> Iterator[Candidate]:
         geometry = Geometry(self.centre, self.factor, points, self.payoff == "excess")
@@ -89,7 +89,8 @@ class ConditionalQmc(EllipticalEstimator):
             only = Stratum(self.centre, self.factor, np.ones(1), np.zeros(1))
             if only.line.slope.max() <= 0:
                 only = Stratum(self.centre, self.factor, -np.ones(1), np.zeros(1))
-            yield Candidate(OneStratum(only, below > 0.5, self.payoff), below > 0.5)
+            right = below > 0.5
+            yield Candidate(Stretched(OneStratum(only, right, self.payoff), points), right)
             return
         if below > 0.6:
             yield from self._right_candidates(geometry, points)
@@ -103,7 +104,7 @@ class ConditionalQmc(EllipticalEstimator):
         strata, complete = cover_right_side(
             geometry, modes, others, self.factor, self.payoff, points
         )
-        yield Candidate(strata, True, complete, doubt=3 * dropped)
+        yield Candidate(Stretched(strata, points), True, complete, doubt=3 * dropped)
         # Jumps has no defence against a mode in which several terms rise, so there must be none.
         places = Places.join([modes, others])
         shared = places.log_mass[places.weights.max(axis=0) < 0.3]
@@ -123,10 +124,11 @@ class ConditionalQmc(EllipticalEstimator):
             directions = [scaling, *directions][: 1 if scaling @ directions[0] > 0.9999 else 2]
         for direction in directions:
             stratum = Stratum(self.centre, self.factor, direction, nearest)
-            yield Candidate(OneStratum(stratum, False, self.payoff).fitted(points, 3), False)
+            lines = OneStratum(stratum, False, self.payoff).fitted(points, 3)
+            yield Candidate(Stretched(lines, points), False)
         if self.model.definite and self.d <= 200:
             stepwise = Stepwise(self.centre, self.model.dispersion, root @ nearest, self.payoff)
-            yield Candidate(stepwise.fitted(self._sobol_block, 3), False)
+            yield Candidate(Stretched(stepwise.fitted(self._sobol_block, 3), points), False)
 
     def _sobol_block(self, dimension: int, size: int = 4096) -> Points:
         points = SobolPoints(self._seeds.spawn(1)[0], dimension, size)
@@ -166,8 +168,7 @@ def _trial(candidate: Candidate, seed: Seed) -> float:
     """The log of the total of one small Sobol set."""
     points = SobolPoints(seed, candidate.construction.dimension, _TRIAL_POINTS)
     points.next_block(_TRIAL_POINTS)
-    values = candidate.construction.draw(points)
-    log_sizes, signs = values if isinstance(values, Signed) else (values, None)
+    log_sizes, signs = candidate.construction.draw(points)
     log_total, sign = logsumexp(log_sizes, b=signs, return_sign=True)
     return float(log_total) if sign > 0 else -np.inf
 

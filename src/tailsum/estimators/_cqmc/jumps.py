@@ -12,13 +12,13 @@ from scipy.special import log_ndtr
 
 from tailsum._types import Floats
 from tailsum.estimators._cqmc.allotment import Allotment
+from tailsum.estimators._cqmc.stretch import stretch
 from tailsum.estimators._crossing import log_leading_excess
 from tailsum.estimators.base import Signed
 from tailsum.kernels.normal import log_between
 from tailsum.sampling.points import Points
 
 _STRETCHED = 4
-_STRETCH = 0.06  # ξ becomes ξ + this × ξ³
 
 
 class Jumps:
@@ -48,11 +48,7 @@ class Jumps:
 
     def _sample(self, k: int, normals: Floats) -> tuple[Floats, Floats]:
         """The stratum's probabilities on these lines, in the unit, and the lines' weights."""
-        xi = normals[:_STRETCHED].copy()
-        normals[:_STRETCHED] = x = xi * (1 + _STRETCH * xi * xi)
-        weight = np.exp((xi * xi - x * x).sum(axis=0) / 2) * (1 + 3 * _STRETCH * xi * xi).prod(
-            axis=0
-        )
+        weight = np.exp(stretch(normals[:_STRETCHED]))
         start = self._across[k] @ normals + self.centre
         slope = np.repeat(self._slopes[:, k, None], weight.size, axis=1)
         falls = bool(slope[:, 0].min() < 0)
