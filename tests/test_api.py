@@ -61,6 +61,17 @@ def test_seeds_generators_workers_and_progress_give_the_same_numbers(capsys):
     assert first == again != other
 
 
+@pytest.mark.parametrize("method", ["crude", "conditional_qmc"])
+def test_rounding_errors_in_the_input_do_not_act_as_a_new_seed(method):
+    def value(factor):
+        model = ts.LogNormalSum(PAIR.mean * factor, PAIR.cov / factor)
+        return ts.sf(model, 8 * factor, method=method, n=2**14, rng=1)
+
+    usual = value(1)
+    for factor in (1 - 1e-15, 1 + 1e-15):
+        assert abs(value(factor).value / usual.value - 1) < 1e-6 * usual.rel_error
+
+
 def test_arrays_keep_their_shape_and_their_warnings():
     x = np.array([[5.0, 10.0], [0.0, 1e9]])
     result = ts.sf(PAIR, x, method="crude", n=10**4, rng=1)

@@ -7,9 +7,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import tailsum as ts
+from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import SobolPoints
 from tailsum.sampling.radius import Radius
+from tailsum.task import Task
 
 from models import market_and_sectors, ten_terms
 from truths import over_mixing
@@ -23,6 +25,17 @@ def sobol_set(block, scramble=True, seed=0):
         points.next_block(block)
         blocks.append(np.vstack([points.uniform(2), points.uniform(4)]))
     return np.hstack(blocks)
+
+
+@pytest.mark.parametrize(("change", "shared"), [(1e-15, True), (1e-6, False)])
+def test_tasks_share_a_stream_but_not_a_key_when_they_differ_by_rounding(change, shared):
+    def task(mean, x):
+        return Task(Problem(ts.LogNormalSum([mean], [[1]]), "sf", x), "crude", 100, 1)
+
+    usual = task(1, 2)
+    for other in (task(1 - change, 2), task(1, 2 + 2 * change)):
+        assert other.key != usual.key
+        assert (other.chunk_seed(0).entropy == usual.chunk_seed(0).entropy) == shared
 
 
 def test_a_scrambled_set_is_a_net_whatever_the_blocks():

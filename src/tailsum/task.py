@@ -11,6 +11,7 @@ import numpy as np
 
 from tailsum.errors import InputError
 from tailsum.models import Problem, checks
+from tailsum.models.base import bits
 
 CHUNK = 2**16
 #: The method of a task whose answer is known without work.
@@ -59,15 +60,19 @@ class Task:
 
     @cached_property
     def _stream(self) -> str:
-        """Names the random streams. It leaves n out, so a longer run extends a shorter one."""
-        problem = self.problem
-        content = problem.model.key, problem.quantity, float(problem.threshold), self.method
+        """Names the random streams. It leaves n out, so a longer run extends a shorter one.
+
+        The problem is rounded, or a last-bit difference between two CPUs would act as a new seed.
+        """
+        problem, threshold = self.problem, int(bits(self.problem.threshold, rounded=True))
+        content = problem.model._rounded_key, problem.quantity, threshold, self.method
         return digest(*content, dict(self.options), self.sampler, self.seed)
 
     @cached_property
     def key(self) -> str:
         """A digest of the content: equal tasks are simulated once."""
-        return digest(self._stream, self.n, self.sets)
+        exact = self.problem.model.key, float(self.problem.threshold)
+        return digest(self._stream, *exact, self.n, self.sets)
 
     @cached_property
     def chunk_size(self) -> int:

@@ -6,6 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+#: CPUs and libraries differ in the last bits of a computed number. Without these, 7 digits remain.
+_NOISY_BITS = 29
+
+
+def bits(values: ArrayLike, rounded: bool) -> NDArray[np.uint64]:
+    """The doubles as words: all their bits, or those that rounding errors leave alone."""
+    words = np.asarray(np.add(values, 0.0), dtype="<f8").view("<u8")  # turns -0.0 into 0.0
+    return (words + (1 << _NOISY_BITS - 1)) >> _NOISY_BITS if rounded else words
 
 
 class Model(ABC):
@@ -35,14 +45,22 @@ class Model(ABC):
 
     @cached_property
     def key(self) -> str:
-        """A digest of the content, the same on every machine."""
+        """A digest of the content."""
+        return self._digest(rounded=False)
+
+    @cached_property
+    def _rounded_key(self) -> str:
+        """A digest that ignores rounding errors in the content, so it is the same on any CPU."""
+        return self._digest(rounded=True)
+
+    def _digest(self, rounded: bool) -> str:
         digest = hashlib.sha256(self.kind.encode())
         for part in self._content():
             if isinstance(part, str):
                 digest.update(part.encode())
             else:
-                values = np.asarray(part, dtype="<f8") + 0.0  # turns -0.0 into 0.0
-                digest.update(repr(values.shape).encode() + values.tobytes())
+                words = bits(part, rounded)
+                digest.update(repr(words.shape).encode() + words.tobytes())
         return digest.hexdigest()[:20]
 
     def __eq__(self, other: object) -> bool:

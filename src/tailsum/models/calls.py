@@ -61,4 +61,4 @@ class CallPortfolio(Model):
         return np.inf if self.underlying.expectation() == np.inf else np.nan
 
     def _content(self) -> tuple[Any, ...]:
-        return self.underlying.key, self.log_strike, self.total_volatility
+        return *self.underlying._content(), self.log_strike, self.total_volatility
