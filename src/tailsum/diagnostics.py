@@ -12,6 +12,8 @@ from tailsum.tally import Tally
 _FEW = 10
 #: An interval of this many standard errors must reach the bounds.
 _REACH = 3.5
+#: How the warning begins that a larger run may cure.
+FEW_CARRY = "A few replications"
 
 
 def sample_warnings(tally: Tally, exact: bool) -> Iterator[str]:
@@ -30,7 +32,7 @@ def sample_warnings(tally: Tally, exact: bool) -> Iterator[str]:
         )
     elif (carrying := min(tally.m2**2 / tally.m4, tally.hits)) < _FEW:
         yield (
-            f"A few replications (in effect {carrying:.0f}) carry the estimate's variance, so its "
+            f"{FEW_CARRY} (in effect {carrying:.0f}) carry the estimate's variance, so its "
             "error bar is itself unreliable."
         )
     if tally.mean < 0:

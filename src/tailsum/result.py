@@ -78,7 +78,7 @@ class Result:
     def __repr__(self) -> str:
         if np.ndim(self.value):
             shown = np.array2string(self.value, precision=4, threshold=8)
-        elif self.value == 0 and self.rel_error == math.inf:
+        elif no_hits(self.log_value, self.rel_error):
             shown = "no hits"
         elif self.rel_error == 0:
             shown = f"exactly {self.value:g}"
@@ -86,6 +86,11 @@ class Result:
             shown = f"{show_value(self)} ± {100 * self.rel_error:.2g}%".removesuffix(" ± nan%")
         warnings = f", warnings={self.warnings}" if self.warnings else ""
         return f"Result({shown}, method={self.method!r}, n={np.sum(self.n)}{warnings})"
+
+
+def no_hits(log_value: float, rel_error: float) -> bool:
+    """Whether an estimate of 0 stands for an unknown value, rather than an exact one."""
+    return log_value == -math.inf and rel_error > 0
 
 
 def show_value(result: Result) -> str:

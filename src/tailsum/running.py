@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
 
+from tailsum.diagnostics import FEW_CARRY
 from tailsum.estimators.base import Estimator
 from tailsum.models.problem import AT_LEVELS
 from tailsum.outcome import Outcome, join
@@ -39,7 +40,7 @@ def run_to_tolerance(
     while True:
         outcome = _outcome(prepared, stage, workers, progress)
         result = summarise(stage, outcome)
-        unsure = any(warning.startswith("A few") for warning in result.warnings)
+        unsure = any(warning.startswith(FEW_CARRY) for warning in result.warnings)
         if (result.rel_error <= rtol and not unsure) or stage.n >= task.n:
             break
         if result.rel_error <= rtol and stage.n >= min(task.n / 16, 64 * _FIRST_STAGE):

@@ -9,7 +9,7 @@ from tailsum import notation
 from tailsum.models.constructors import DECIBEL
 from tailsum.models.problem import AT_LEVELS
 from tailsum.publishing.sheet import csv_text
-from tailsum.result import Result, show_value
+from tailsum.result import Result, no_hits, show_value
 
 
 class _Literal(str):
@@ -36,7 +36,7 @@ def print_results(
 
 
 def _no_hits(result: Result) -> bool:
-    return result.log_value == -math.inf and result.rel_error > 0
+    return no_hits(result.log_value, result.rel_error)
 
 
 def _log_interval(result: Result) -> tuple[float, float]:

@@ -45,18 +45,28 @@ def _halley(newton: float, bend: float, steepest: float) -> float:
 
 
 @inline
-def _approach(start: Floats, slope: Floats, sign: float, t: Floats, steepest: Floats) -> None:
-    """A cheap step, which aims a little to the right of the root and decides nothing."""
+def _sums(
+    start: Floats, slope: Floats, sign: float, t: Floats, rough: bool
+) -> tuple[Floats, Floats, Floats]:
+    """Σ exp(yᵢ(t)) and its first two derivatives."""
     m = t.size
     s0, s1, s2 = np.zeros(m), np.zeros(m), np.zeros(m)
     for i in range(start.shape[0]):
         for j in range(m):
             b = sign * slope[i, j]
-            term = rough_exp(start[i, j] + b * t[j])
+            y = start[i, j] + b * t[j]
+            term = rough_exp(y) if rough else exp(y)
             s0[j] += term
             s1[j] += term * b
             s2[j] += term * b * b
-    for j in range(m):
+    return s0, s1, s2
+
+
+@inline
+def _approach(start: Floats, slope: Floats, sign: float, t: Floats, steepest: Floats) -> None:
+    """A cheap step, which aims a little to the right of the root and decides nothing."""
+    s0, s1, s2 = _sums(start, slope, sign, t, True)
+    for j in range(t.size):
         f = log(s0[j]) - ROUGH_ERROR
         reciprocal = 1 / s1[j]
         bend = 0.5 * f * (s2[j] * s0[j] * reciprocal * reciprocal - 1)
@@ -69,16 +79,8 @@ def _approach(start: Floats, slope: Floats, sign: float, t: Floats, steepest: Fl
 @inline
 def _improve(start: Floats, slope: Floats, sign: float, t: Floats, steepest: Floats) -> Floats:
     """Move every t one step. Returns 1 where another step is needed; t = −∞ marks no root."""
-    m = t.size
-    s0, s1, s2 = np.zeros(m), np.zeros(m), np.zeros(m)
-    for i in range(start.shape[0]):
-        for j in range(m):
-            b = sign * slope[i, j]
-            term = exp(start[i, j] + b * t[j])
-            s0[j] += term
-            s1[j] += term * b
-            s2[j] += term * b * b
-    for j in range(m):
+    s0, s1, s2 = _sums(start, slope, sign, t, False)
+    for j in range(t.size):
         reciprocal = 1 / s0[j]
         f, f1 = log(s0[j]), s1[j] * reciprocal
         f2 = s2[j] * reciprocal - f1 * f1

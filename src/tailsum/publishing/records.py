@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tailsum import storage
+from tailsum.result import no_hits
 
 Z95 = 1.959964
 
@@ -31,7 +32,7 @@ class Record:
 
     @property
     def no_hits(self) -> bool:
-        return self.log_value == -math.inf and self.rel_error > 0
+        return no_hits(self.log_value, self.rel_error)
 
     @property
     def wnrv(self) -> float:

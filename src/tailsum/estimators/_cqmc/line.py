@@ -15,7 +15,7 @@ from tailsum.kernels.blocks import log_sum_exp
 from tailsum.kernels.normal import log_between, log_ndtr, truncated_normal
 from tailsum.kernels.roots import lower_root, upper_root
 
-_LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
+LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 
 #: The log of the fraction of the point at t that this line's stratum answers for.
 LogShare = Callable[[Floats], Floats]
@@ -104,7 +104,7 @@ class Line:
         rate = self.slope.mean()
         if not self.level:
             rate = np.abs(self.slope @ np.exp(np.minimum(self.at(start, t), 0))) + 1e-300
-        return -t * t / 2 - _LOG_SQRT_2PI - np.log(rate)
+        return -t * t / 2 - LOG_SQRT_2PI - np.log(rate)
 
 
 def _log_total(parts: list[Floats]) -> Floats:

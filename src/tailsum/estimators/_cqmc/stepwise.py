@@ -19,13 +19,12 @@ from scipy.special import ndtri
 
 from tailsum._types import Floats
 from tailsum.estimators._cqmc import Payoff
-from tailsum.estimators._cqmc.line import log_difference
+from tailsum.estimators._cqmc.line import LOG_SQRT_2PI, log_difference
 from tailsum.kernels.normal import log_ndtr, spend
 from tailsum.kernels.steps import logit_step
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
 
-_LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 _LEAST_TAIL = 0.015  # c₁ and c₄ as fractions of the spread of v: heavy tails keep weights bounded
 
 
@@ -62,7 +61,7 @@ class Stepwise:
                 trace[:, j] = m, m + sd * z[j] - (log_room - before)
         level = -m / sd
         if self.payoff == "density":
-            return log_ratio - level * level / 2 - _LOG_SQRT_2PI - np.log(sd) - log_room
+            return log_ratio - level * level / 2 - LOG_SQRT_2PI - np.log(sd) - log_room
         if self.payoff == "probability":
             return log_ratio + log_ndtr(level)
         spent = sd * (sd / 2 - level) + log_ndtr(level - sd)
