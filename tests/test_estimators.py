@@ -23,6 +23,10 @@ SMALL = {
     "body": ([0.0, 0.1], [[0.5, -0.3], [-0.3, 0.6]], [1.0, 1.0], 2.5, 1.9),
 }
 
+#: Methods with heavy-tailed weights need more replications. With independent terms the CV of
+#: `gulisashvili_tankov` is about 29, although a short run mostly shows far less.
+LONGER = {"gulisashvili_tankov": 2**25, "isve_ce": 2**22, "cross_entropy": 2**22}
+
 
 def served(kind):
     return [
@@ -41,8 +45,9 @@ def test_one_and_two_terms(method, quantity, case):
     model = ts.LogNormalSum(mean, cov, weights)
     truth = two_terms(mean + np.log(weights), cov, quantity, x)
     samplers = ["random", "sobol"] if registry.load(method).smooth else ["random"]
+    n = LONGER.get(method, 2**18) if quantity == "sf" else 2**18
     for sampler in samplers:
-        result = getattr(ts, quantity)(model, x, method=method, n=2**18, sampler=sampler, rng=1)
+        result = getattr(ts, quantity)(model, x, method=method, n=n, sampler=sampler, rng=1)
         # An error from only 16 Sobol sets, which are skewed in one dimension, has heavier tails.
         assert_estimates(result, truth, most=0.025, errors=7 if sampler == "sobol" else 4.5)
 

@@ -31,7 +31,10 @@ def test_terms_of_very_different_size():
     for method in ("auto", "conditional_qmc"):
         cdf, sf = (f(model, x, method=method, rng=1) for f in (ts.cdf, ts.sf))
         assert cdf.value.max() == cdf.value[-1] == 1 and not cdf.warnings + sf.warnings
-        assert_allclose(cdf.value + sf.value, 1, atol=1e-9 if method == "auto" else 1e-6)
+        error = np.hypot(cdf.value * cdf.rel_error, sf.value * sf.rel_error)
+        assert error.max() < 1e-4 and np.median(error) < 1e-9
+        sampled = 0 if method == "auto" else 4.5 * error  # two independent runs
+        assert np.all(abs(cdf.value + sf.value - 1) <= 1e-9 + sampled)
 
 
 def test_decibels(tmp_path):
