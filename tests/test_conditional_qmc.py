@@ -90,6 +90,16 @@ def test_the_error_of_two_terms_is_not_one_sided(model, name, x):
     assert abs(stats.spearmanr(errors, bars).statistic) < 4.5 / np.sqrt(len(runs))
 
 
+def test_many_equally_heavy_terms_do_not_hide_the_second_largest():
+    """Lines where a second term is large are rare, yet they make all the error."""
+    model, x = E(0, 4, 0.5, d=10), 2e20
+    truth = ts.sf(model, x, method="quadrature").value
+    runs = [ts.sf(model, x, method="conditional_qmc", n=2**14, rng=s) for s in range(40)]
+    assert np.median([run.rel_error for run in runs]) < 2e-4
+    z = np.array([(run.value / truth - 1) / run.rel_error for run in runs])
+    assert abs(z.mean()) < 0.8 and z.std() < 1.7
+
+
 @given(st.floats(-800, 800), st.floats(-2, 2))
 def test_stretching_keeps_the_mean(log_scale, slope):
     class Exponential:
