@@ -28,7 +28,7 @@ class Sequential(EllipticalEstimator):
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)
-        self.rows = max(self.d // 3, 12)  # only one array has all d rows
+        self.rows = max(self.d // 6, 6)  # only one array has all d rows
         self.factor = Factor(self.model.root)
         self.tilt = np.zeros(self.d)
         self.score = -solve_triangular(self.model.root, np.ones(self.d), lower=True)

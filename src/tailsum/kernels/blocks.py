@@ -3,7 +3,7 @@
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.kernels.compiler import BLOCK, INDICES, REAL, VECTOR, kernel
+from tailsum.kernels.compiler import BLOCK, INDICES, OUT_BLOCK, OUT_VECTOR, REAL, VECTOR, kernel
 from tailsum.kernels.elementary import exp, larger, log, smaller
 from tailsum.kernels.intrinsics import select
 
@@ -25,6 +25,25 @@ def semiseparable_product(
                 value = z[i, j]
                 out[i, j] = base + own * value + shared * running[j]
                 running[j] += passed * value
+    return out
+
+
+@kernel(OUT_BLOCK, VECTOR)
+def add_to_rows(y: Floats, shift: Floats) -> None:
+    """y += shift[:, None]."""
+    for i in range(y.shape[0]):
+        base = shift[i]
+        for j in range(y.shape[1]):
+            y[i, j] += base
+
+
+@kernel(OUT_VECTOR, REAL, VECTOR, REAL)
+def accumulate(running: Floats, weight: float, z: Floats, scale: float) -> Floats:
+    """Add weight·z to `running` in place, and return scale times the result."""
+    out = np.empty(z.size)
+    for j in range(z.size):
+        total = running[j] + weight * z[j]
+        running[j], out[j] = total, scale * total
     return out
 
 

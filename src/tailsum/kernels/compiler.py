@@ -25,6 +25,7 @@ BLOCK = types.Array(REAL, 2, "C", readonly=True)
 INDICES = types.Array(INT, 1, "C", readonly=True)
 FLAGS = types.Array(BOOL, 1, "C", readonly=True)
 OUT_VECTOR = types.Array(REAL, 1, "C")
+OUT_BLOCK = types.Array(REAL, 2, "C")
 
 # Fused multiply-add is the only liberty taken: infinities, NaN and the order of sums stay exact.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.kernels.blocks import semiseparable_product
+from tailsum.kernels.blocks import accumulate, add_to_rows, semiseparable_product
 from tailsum.kernels.events import exceeds, semiseparable_exceeds
 
 _PANEL = 16
+_STEPS = 8  # rows whose running means share one matrix product
 
 
 class Factor:
@@ -35,7 +36,7 @@ class Factor:
         if self._parts is not None:
             return semiseparable_product(z, shift, scale, *self._parts)
         y = self._product(z, scale)
-        y += shift[:, None]
+        add_to_rows(y, shift)
         return y
 
     def exceeds(self, z: Floats, shift: Floats, scale: float = 1.0) -> np.ndarray:
@@ -52,15 +53,17 @@ class Factor:
 
     def running_means(self, z: Floats) -> Iterator[Floats]:
         """Σ_{k<i} Aᵢₖ·zₖ for i = 0, 1, …, while the caller fills in z row by row."""
-        running = np.zeros(z.shape[1])
-        for i, row in enumerate(self.matrix):
-            if self._parts is None:
-                yield row[:i] @ z[:i]
-                continue
-            _, left, right = self._parts
-            yield left[i] * running
-            if right[i]:
-                running += right[i] * z[i]
+        if self._parts is None:
+            for top in range(0, len(self.matrix), _STEPS):
+                for i, mean in enumerate(self.matrix[top : top + _STEPS, :top] @ z[:top], top):
+                    if i > top:
+                        mean += self.matrix[i, top:i] @ z[top:i]
+                    yield mean
+            return
+        running, (_, left, right) = np.zeros(z.shape[1]), self._parts
+        yield np.zeros(z.shape[1])
+        for i in range(1, len(self.matrix)):
+            yield accumulate(running, right[i - 1], z[i - 1], left[i])
 
 
 def _semiseparable_parts(matrix: Floats) -> tuple[Floats, Floats, Floats] | None:
