@@ -5,7 +5,7 @@ Numba is imported. `work_seconds` is a clock that leaves the loading out.
 
 Each kernel has one signature, so processes that fill an empty cache together all write the same
 entry. Numba keys its cache on the kernel's own file and misses edits to inlined helpers, so the
-cache folder is named after all the kernels' source and the CPU.
+cache folder is named after all the kernels' source and the CPU. Installs may share it.
 """
 
 import hashlib
@@ -29,7 +29,12 @@ OUT_BLOCK = f"Array({REAL}, 2, 'C')"
 OUT_WORDS = "Array(uint64, 1, 'C')"
 
 # Fused multiply-add is the only liberty taken: infinities, NaN and the order of sums stay exact.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 
 _Loaded = TypeVar("_Loaded")
 _KERNELS: list["Deferred"] = []
@@ -111,21 +116,31 @@ def _cache_folder() -> str | None:
 
 
 def _quick_cache(function: Callable[..., Any], folder: str) -> Any:
-    """Numba's cache, less the loading of its whole compiler, which takes a third of a second."""
-    import numba
-    from numba.core.caching import FunctionCache
+    """Numba's cache, in `folder` wherever the source lies.
+
+    It skips the loading of Numba's whole compiler, which takes a third of a second.
+    """
+    from numba.core import caching
     from numba.core.runtime import rtsys
 
-    class QuickCache(FunctionCache):
+    class Locator(caching.InTreeCacheLocator):
+        def get_cache_path(self) -> str:
+            return folder
+
+        def get_source_stamp(self) -> bytes:
+            return hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).digest()
+
+    class Entries(caching.CompileResultCacheImpl):
+        _locator_classes = [Locator]
+
+    class QuickCache(caching.FunctionCache):
+        _impl_class = Entries
+
         def load_overload(self, signature: Any, context: Any) -> Any:
             rtsys.initialize(context)
             return self._load_overload(signature, context)
 
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        return QuickCache(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    return QuickCache(function)
 
 
 def kernel(*arguments: str, reassociate: bool = False) -> Callable[[Callable[..., Any]], Any]:
