@@ -214,32 +214,65 @@ def in_a_tail(law: Callable[[Book], Any], tail: str) -> tuple[float, float, str]
     return times[slowest], t0, f"{slowest}; median {median(times.values()) / t0:.2g}"
 
 
-def for_each_term(d: int) -> tuple[float, float, str]:
-    """Of four questions, the one whose d values cost the most beside its plain answer."""
+def _built(make: Callable[[int], Book], law: Callable[[Book], Any] = Book.model) -> Any:
+    return lambda d: partial(law, make(d))
+
+
+def _register(book: Book) -> ts.CompoundSum:
+    sizes = ts.equicorrelated(book.mean, 3 * np.sqrt(book.specific), correlation=0.3)
+    return ts.CompoundSum(sizes, book.chances)
+
+
+#: For each kind of term: what builds a new model of d of them, the tail, and the values of d.
+TERMS: dict[str, tuple[Any, str, tuple[int, ...]]] = {
+    "assets": (_built(portfolio), "left", (3, 20, 200, 2000)),
+    **{
+        f"assets, {kind}": (_built(portfolio, law), "left", (3, 20, 200))
+        for kind, law in LAWS.items()
+    },
+    "independent terms": (_built(independent), "right", (3, 20, 200, 2000)),
+    "loans": (_built(loans), "right", (3, 20, 200, 2000)),
+    "Poisson losses": (
+        _built(independent, lambda b: ts.CompoundSum(b.model(), rates=2)),
+        "right",
+        (3, 20, 200, 2000),
+    ),
+    "correlated risks": (_built(loans, _register), "right", (3, 20)),
+}
+
+
+def for_each_term(builder: Any, tail: str, sizes: tuple[int, ...]) -> tuple[float, float, str]:
+    """Of four questions at each d, the one whose d values cost the most beside its plain answer."""
+    quantile, probability = (ts.isf, ts.sf) if tail == "right" else (ts.ppf, ts.cdf)
     pairs = {
         "VaR shares": (
-            lambda m, x: ts.contributions(m, 0.99, "var", "left"),
-            lambda m, x: ts.ppf(m, 0.01),
+            lambda m, x: ts.contributions(m, 0.99, "var", tail),
+            lambda m, x: quantile(m, 0.01),
         ),
         "shortfall shares": (
-            lambda m, x: ts.contributions(m, 0.975, tail="left"),
-            lambda m, x: ts.expected_shortfall(m, 0.975, tail="left"),
+            lambda m, x: ts.contributions(m, 0.975, tail=tail),
+            lambda m, x: ts.expected_shortfall(m, 0.975, tail=tail),
         ),
-        "cdf by weight": (lambda m, x: ts.sensitivities(m, "cdf", x, "weights"), ts.cdf),
+        "tail by weight": (
+            lambda m, x: ts.sensitivities(m, probability.__name__, x, "weights"),
+            probability,
+        ),
         "stop-loss by sd": (
-            lambda m, x: ts.sensitivities(m, "stop_loss", x, "sd", "left"),
-            lambda m, x: ts.stop_loss(m, x, tail="left"),
+            lambda m, x: ts.sensitivities(m, "stop_loss", x, "sd", tail),
+            lambda m, x: ts.stop_loss(m, x, tail=tail),
         ),
     }
-    books, found = [portfolio(d) for _ in range(7 if d < 100 else 3 if d < 1000 else 1)], {}
-    for name, pair in pairs.items():
-        found[name] = [
-            median(seconds(lambda b=b, f=f: f(b.model(), spread(b, -2.3)))[0] for b in books)
-            for f in pair
-        ]
+    found = {}
+    for d in sizes:
+        builds = [builder(d) for _ in range(7 if d < 100 else 3 if d < 1000 else 1)]
+        cases = [(build, quantile(build(), 0.01, rtol=0.01).value) for build in builds]
+        for name, pair in pairs.items():
+            found[f"{name} at d = {d:,}"] = [
+                median(seconds(lambda b=b, x=x, f=f: f(b(), x))[0] for b, x in cases) for f in pair
+            ]
     ratios = {name: ours / plain for name, (ours, plain) in found.items()}
     worst = max(ratios, key=ratios.__getitem__)
-    return *found[worst], f"{worst}; the least is {min(ratios.values()):.2g}"
+    return *found[worst], f"{worst}; median {median(ratios.values()):.2g}"
 
 
 def poisson(rate: float) -> tuple[float, float, str]:
@@ -363,9 +396,9 @@ def rows(words: list[str]) -> Iterator[tuple[str, str, float, float, float, str]
     for rate in (0.1, 10, 1000):
         if wanted(name := f"Poisson({rate:,g}) losses: 99.9% VaR"):
             yield name, "FFT", 1, *poisson(rate)
-    for d in (3, 20, 200, 2000):
-        if wanted(name := f"a value for each of {d:,} assets"):
-            yield name, "the plain question", 3, *for_each_term(d)
+    for kind, (builder, tail, sizes) in TERMS.items():
+        if wanted(name := f"a value for each of {sizes[0]} to {sizes[-1]:,} {kind}"):
+            yield name, "the plain question", 3, *for_each_term(builder, tail, sizes)
     for d, target in ((4, 5), (7, 1), (9, 0.1)):
         if wanted(name := f"basket call to 1e-6, {d} assets"):
             runs = sorted((basket(d) for _ in range(3)), key=lambda run: run[0] / run[1])

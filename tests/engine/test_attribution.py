@@ -64,6 +64,69 @@ def test_sensitivities_against_differences_of_quadrature(quantity, x, tail, wrt)
     assert_near(ts.sensitivities(E(**given, correlation=0.4), quantity, x, wrt, tail, rng=2), truth)
 
 
+def assert_bounded(found, truth, slack=1e-7):
+    """From the lattice, whose errors are bounds."""
+    scale = np.abs(truth).sum()
+    assert not found.warnings and not found.n.any() and (found.error <= 3e-3 * scale).all()
+    assert (np.abs(found.value - truth) <= found.error + slack * scale).all()
+
+
+COPIES = [1, 12, 3]
+
+
+def many(mean=MEAN, sd=SD):
+    return E(np.repeat(mean, COPIES), np.repeat(sd, COPIES), 0)
+
+
+@pytest.mark.parametrize(
+    ("level", "tail"), [(0.999, "right"), (1 - 1e-9, "right"), (1 - 1e-9, "left"), (0.55, "left")]
+)
+def test_shares_of_independent_terms_against_the_shifted_mean_identity(level, tail):
+    model, exact, firsts = many(), {"method": "quadrature"}, np.cumsum(COPIES) - 1
+    x = (ts.isf if tail == "right" else ts.ppf)(model, 1 - level, **exact).value
+    moved = [E(model.mean + model.cov[i], model.sd, 0) for i in firsts]
+
+    def truth(quantity):
+        ratios = [quantity(m, x, **exact).value / quantity(model, x, **exact).value for m in moved]
+        return np.repeat(np.exp(MEAN + SD**2 / 2) * ratios, COPIES)
+
+    beyond = truth(ts.sf if tail == "right" else ts.cdf)
+    assert_bounded(ts.contributions(model, level, tail=tail), beyond)
+    assert_bounded(ts.contributions(model, level, "var", tail), truth(ts.pdf))
+
+
+@pytest.mark.parametrize("wrt", ["mean", "sd"])
+@pytest.mark.parametrize(
+    ("quantity", "x"),
+    [("sf", 300), ("cdf", 12), ("pdf", 35), ("ppf", 0.01), ("stop_loss", 60), ("stop_loss", 20)],
+)
+def test_sensitivities_of_independent_terms_against_differences_of_quadrature(quantity, x, wrt):
+    def bumped(step):
+        model = many(MEAN + step * (wrt == "mean"), SD + step * (wrt == "sd"))
+        return getattr(ts, quantity)(model, x, method="quadrature").value
+
+    of_all_copies = np.array([bumped(step) - bumped(-step) for step in 1e-5 * np.eye(3)]) / 2e-5
+    truth = np.repeat(of_all_copies / COPIES, COPIES)
+    assert_bounded(ts.sensitivities(many(), quantity, x, wrt), truth, slack=1e-5)
+
+
+@pytest.mark.parametrize("counts", [{"probabilities": [0.9, 0.2, 0.5]}, {"rates": [2, 0.1, 3]}])
+@pytest.mark.parametrize("wrt", ["mean", "sd"])
+@pytest.mark.parametrize(
+    ("quantity", "x"), [("sf", 90), ("isf", 0.3), ("expected_shortfall", 0.99)]
+)
+def test_sensitivities_of_occurring_terms_against_differences(quantity, x, wrt, counts):
+    def model(step):
+        sizes = E(MEAN + step * (wrt == "mean"), SD + step * (wrt == "sd"), 0)
+        return ts.CompoundSum(sizes, **counts)
+
+    def bumped(step):
+        return getattr(ts, quantity)(model(step), x, rtol=1e-8).value
+
+    truth = np.array([bumped(step) - bumped(-step) for step in 1e-4 * np.eye(3)]) / 2e-4
+    assert_bounded(ts.sensitivities(model(0), quantity, x, wrt), truth, slack=1e-5)
+
+
 def test_the_greeks_of_an_asian_call():
     model, times = ts.black_scholes_average(100, 0.2, 0.05, 1, 12), np.arange(1, 13) / 12
     by_mean, by_sd = (

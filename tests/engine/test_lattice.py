@@ -88,8 +88,8 @@ def test_it_needs_independence_and_a_tolerance(model, settings):
 
 def test_known_values_of_a_poisson_sum():
     lattice, rare = poisson(100, 2, 1e-6), np.log([1e-3])
-    assert_bounded(lattice.at_probabilities(True, None, rare), 5853.06, 1e-6, 1e-6)
-    assert_bounded(lattice.at_probabilities(True, True, rare), 9470.71, 1e-6, 1e-6)
+    assert_bounded(lattice.at_probabilities(True, None, rare)[0], 5853.06, 1e-6, 1e-6)
+    assert_bounded(lattice.at_probabilities(True, True, rare)[0], 9470.71, 1e-6, 1e-6)
     assert_bounded(lattice.at_levels("probability", True, np.log([1e7])), 3.846e-14, 1e-6, 2e-4)
 
 
@@ -97,11 +97,11 @@ def test_known_values_of_a_register_and_of_a_loan_book():
     low, high = np.log([2e4, 2e5, 5e4]), np.log([4e5, 6e6, 9e5])
     sd = (high - low) / (2 * stats.norm.ppf(0.95))
     register = Lattice(Summands((low + high) / 2, sd, np.array([0.3, 0.08, 0.15])), 1e-6)
-    found = register.at_probabilities(True, None, np.log([0.05, 0.01]))
+    found = register.at_probabilities(True, None, np.log([0.05, 0.01]))[0]
     assert_bounded(found, [1_065_759, 3_722_271], 1e-6, 5e-7)
     variance, ones = math.log1p((12 / 55) ** 2), np.ones(2135)
     loans = Summands((math.log(55) - variance / 2) * ones, variance**0.5 * ones, 0.083 * ones)
-    found = Lattice(loans, 1e-6).at_probabilities(True, None, np.log([0.05]))
+    found = Lattice(loans, 1e-6).at_probabilities(True, None, np.log([0.05]))[0]
     assert_bounded(found, 10_943.5, 1e-6, 5e-6)
 
 
@@ -155,10 +155,10 @@ def test_chances_against_enumeration(name, sizes, sd, chances, x):
 def test_quantiles_and_shortfalls_respect_the_atom():
     lattice = Lattice(Summands(np.zeros(1), np.ones(1), np.array([0.2])), 1e-5)
     size, log_p = stats.lognorm(1), np.log([0.3, 0.1])
-    quantiles = lattice.at_probabilities(True, None, log_p)
+    quantiles = lattice.at_probabilities(True, None, log_p)[0]
     assert np.exp(quantiles.log_value) == pytest.approx([0, size.median()], rel=1e-5, abs=0)
     upper = 0.2 * integrate.quad(lambda x: x * size.pdf(x), 1, np.inf)[0]
-    right, left = (lattice.at_probabilities(True, side, log_p) for side in (True, False))
+    right, left = (lattice.at_probabilities(True, side, log_p)[0] for side in (True, False))
     assert_bounded(right, [0.2 * size.mean() / 0.3, upper / 0.1], 1e-5, 1e-12)
     below = [0, (0.2 * size.mean() - upper) / 0.9]
     assert np.exp(left.log_value) == pytest.approx(below, rel=1e-5, abs=0)

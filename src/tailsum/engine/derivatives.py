@@ -7,7 +7,7 @@
     shortfall               V + E[G − V; beyond x]/p
 
 The last is stationary in x, so the error of the quantile does not enter it. Errors come from the
-jackknife over the Sobol sets.
+jackknife over the Sobol sets, or are the lattice's bounds.
 """
 
 import math
@@ -19,6 +19,10 @@ from tailsum._types import Floats
 from tailsum.engine.asks import PAYOFFS, Payoff, at_zero
 from tailsum.engine.effects import Effect, Moments, Wanted, measure
 from tailsum.engine.ladder import Effort
+from tailsum.engine.lattice import effects as on_lattice
+from tailsum.engine.lattice.route import lattice_of
+from tailsum.engine.lattice.solving import Lattice
+from tailsum.engine.lattice.window import Window
 from tailsum.engine.laws import planner_of
 from tailsum.engine.solving import TAIL_TOLERANCES
 from tailsum.models import Model, Problem
@@ -62,26 +66,59 @@ def derivatives(
         formula.right = known.x >= high
         return formula.jackknife(Moments(np.arange(2.0), none, none[0], 0.0))
 
-    planner = planner_of(model)
-    payoff: Payoff = "excess" if problem.quantity.startswith("stop_loss") else "probability"
-    if not formula.beyond or math.isfinite(model.expectation()):  # no parity without a mean
-        level = planner.terms.axis.level_of(np.array([known.x]))
-        formula.right = bool(planner.on_the_right(payoff, level)[0])
     step = min(_STEP, math.sqrt(effort.rtol or 1e-4) / 3)
     steps = {"pdf": (-step, step), "isf": (0.0, step), "ppf": (0.0, step)}
-    wanted = Wanted(known.x, formula.right, effect, payoff != "excess", formula.beyond)
+    at = not problem.quantity.startswith("stop_loss")
+    wanted = Wanted(known.x, formula.right, effect, at, formula.beyond)
     wanted = wanted._replace(steps=steps.get(problem.quantity, (0.0,)))
+    lattice = lattice_of(model, effort)
+    found = None if lattice is None else _by_lattice(lattice, formula, wanted)
+    return found or _by_lines(problem, formula, wanted, effort, key)
+
+
+def _scale(values: Floats) -> float:
+    """What the tolerance is a fraction of."""
+    return float(min(np.abs(values).sum(), TAIL_TOLERANCES * np.abs(values).max()) + 1e-300)
+
+
+def _by_lattice(lattice: Lattice, formula: "_Formula", wanted: Wanted) -> Derivatives | None:
+    """The lattice refines the log of the scale, and then each value as a fraction of that."""
+    inherited = np.zeros(formula.factors.size)
+
+    def read(window: Window) -> tuple[Floats, Floats]:
+        values, errors, log_unit = formula.values(on_lattice.moments(window, wanted))
+        values = values * formula.factors[:, None]
+        scale, noise = _scale(values[:, 0]), np.abs(values[:, 1:] - values[:, :1]).sum(axis=1)
+        inherited[:] = np.abs(errors * formula.factors) / scale
+        return np.r_[np.log(scale) + log_unit, values[:, 0] / scale], np.r_[0, noise / scale]
+
+    right = wanted.right or not wanted.beyond  # a window for the right may tilt either way
+    found, bounds = lattice.entries(math.log(wanted.x), right, inherited.size + 1, read)
+    if math.isinf(bounds[0]):
+        return None
+    values = found[1:]
+    errors = bounds[1:] * (values != 0) + (bounds[0] + _ROUNDING) * np.abs(values) + inherited
+    return Derivatives(values, errors, found[0])
+
+
+def _by_lines(
+    problem: Problem, formula: "_Formula", wanted: Wanted, effort: Effort, key: int
+) -> Derivatives:
+    model, planner = problem.model, planner_of(problem.model)
+    payoff: Payoff = "probability" if wanted.at else "excess"
+    if not formula.beyond or math.isfinite(model.expectation()):  # no parity without a mean
+        level = planner.terms.axis.level_of(np.array([wanted.x]))
+        formula.right = bool(planner.on_the_right(payoff, level)[0])
 
     def excess(moments: Moments) -> float:
         if not moments.hit:
             return math.inf
         values, errors = formula.jackknife(moments, noise_only=True)[:2]
-        scale = min(np.abs(values).sum(), TAIL_TOLERANCES * np.abs(values).max()) + 1e-300
-        return float(errors.max() / scale / (effort.rtol or math.inf))
+        return float(errors.max() / _scale(values) / (effort.rtol or math.inf))
 
-    found = measure(planner, wanted, effort, key, excess)
+    found = measure(planner, wanted._replace(right=formula.right), effort, key, excess)
     answer = formula.jackknife(found.moments)
-    doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * step**2
+    doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
     errors = np.hypot(answer.errors, doubt * answer.values)
     if not found.moments.hit:
         errors[model.active] = math.inf
@@ -92,7 +129,7 @@ class _Formula:
     """`right` is the side that the moments are about. At first it is the side that is asked for."""
 
     def __init__(self, problem: Problem, known: Known, effect: Effect, factors: Floats) -> None:
-        self._problem, self._known, self._effect, self._factors = problem, known, effect, factors
+        self._problem, self._known, self._effect, self.factors = problem, known, effect, factors
         self.right = self._asked = not problem.quantity.endswith(("left", "cdf"))
         self.beyond = problem.quantity.startswith(("stop_loss", "expected_shortfall"))
         self.in_atom = (
@@ -107,13 +144,13 @@ class _Formula:
             return np.concatenate([total / SOBOL_SETS, (total - sets) / (SOBOL_SETS - 1)], axis=-1)
 
         at, beyond = resampled(moments.at), resampled(moments.beyond)
-        values, inherited, log_unit = self._values(moments._replace(at=at, beyond=beyond))
+        values, inherited, log_unit = self.values(moments._replace(at=at, beyond=beyond))
         departures = values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)
         errors = np.sqrt(1 - 1 / SOBOL_SETS) * np.hypot.reduce(departures, axis=1)  # no underflow
         errors = errors if noise_only else np.hypot(errors, inherited)
-        return Derivatives(values[:, 0] * self._factors, errors * np.abs(self._factors), log_unit)
+        return Derivatives(values[:, 0] * self.factors, errors * np.abs(self.factors), log_unit)
 
-    def _values(self, moments: Moments) -> tuple[Floats, Floats | float, float]:
+    def values(self, moments: Moments) -> tuple[Floats, Floats | float, float]:
         """For all the model's terms; the errors inherited from the plain question; the log unit."""
         quantity, known, side = self._problem.quantity, self._known, 1 if self._asked else -1
         if quantity in ("sf", "cdf"):

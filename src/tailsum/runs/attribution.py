@@ -17,8 +17,9 @@ from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result, stack
 from tailsum.runs import diagnostics, whole
 from tailsum.runs.choice import ENGINE
+from tailsum.runs.known import known_answer
 from tailsum.runs.progress import progress_bar
-from tailsum.runs.questions import Keywords, answer, effort_of
+from tailsum.runs.questions import Keywords, answer, checked_model, effort_of
 from tailsum.runs.threads import one_thread
 from tailsum.sampling.points import SOBOL_SETS
 
@@ -41,9 +42,10 @@ def by_term(
     x, began = checks.scalar(name, x), work_seconds()
     if quantity in AT_LEVELS and not 0 < x < 1:
         raise InputError(f"{name} is {x:g}; it must be between 0 and 1, such as 0.999")
-    plain = answer(model, quantity, name, x, keywords)
-    problem = Problem(model, quantity, x)
-    if math.isinf(plain.value):
+    problem = Problem(checked_model(model), quantity, x)
+    ask = partial(answer, model, quantity, name, x, keywords)
+    plain = ask() if quantity in AT_LEVELS else known_answer(problem)
+    if plain and math.isinf(plain.value):
         found = _infinite(problem, plain)
     else:
         known = _known(problem, plain, keywords, wrt)
@@ -51,6 +53,8 @@ def by_term(
             effort, key = effort_of(keywords, report_on(0)), whole.key_of(keywords.rng) - 2**40
             model, effect, factors = _parameters(model, wrt)
             found = derivatives(replace(problem, model=model), known, effect, factors, effort, key)
+    if found.n and not plain:  # its warnings hold for sampled values too
+        plain = ask()
     return _result(problem, plain, found, keywords.rtol, work_seconds() - began)
 
 
@@ -68,9 +72,9 @@ def _parameters(model: Model, wrt: Wrt) -> tuple[Model, Effect, Floats]:
     return model, "size", 1 / weights
 
 
-def _known(problem: Problem, plain: Result, keywords: Keywords, wrt: Wrt) -> Known:
+def _known(problem: Problem, plain: Result | None, keywords: Keywords, wrt: Wrt) -> Known:
     model, quantity = problem.model, problem.quantity
-    if quantity not in AT_LEVELS:
+    if plain is None or quantity not in AT_LEVELS:
         return Known(problem.threshold - model.offset)
     if quantity in ("isf", "ppf"):
         return Known(_less_offset(plain.value, model), plain.error)
@@ -95,9 +99,9 @@ def _infinite(problem: Problem, plain: Result) -> Derivatives:
 
 
 def _result(
-    problem: Problem, plain: Result, found: Derivatives, rtol: float | None, seconds: float
+    problem: Problem, plain: Result | None, found: Derivatives, rtol: float | None, seconds: float
 ) -> Result[Floats]:
-    warnings = plain.warnings + found.warnings
+    warnings = (plain.warnings if plain else ()) + found.warnings
     if np.isinf(found.errors).any():
         warnings += (_NO_HITS,)
     elif found.unmet and rtol:
@@ -107,14 +111,14 @@ def _result(
         logs = np.log(found.values) + found.log_unit
         values = found.values * np.exp(found.log_unit) + 0.0
         errors = np.where(found.errors == 0, 0, found.errors / np.abs(found.values))
-    method, d = ENGINE if found.n else plain.method, values.size
+    method, d = plain.method if plain and not found.n else ENGINE, values.size
     part = partial(
         Result,
         n=found.n,
         seconds=seconds / d,
         method=method,
         warnings=warnings,
-        _dof=SOBOL_SETS - 1,
+        _dof=SOBOL_SETS - 1 if found.n else math.inf,
         _floor=-math.inf,
         _quantity=problem.quantity,
         _x=problem.threshold,

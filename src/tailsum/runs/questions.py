@@ -63,12 +63,17 @@ class Keywords(NamedTuple):
         return self._replace(n=n, rtol=rtol, rng=root_seed(self.rng), workers=workers)
 
 
+def checked_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a tailsum model such as LogNormalSum, not {model!r:.60}")
+    return model
+
+
 def answer(
     model: Model, quantity: Quantity, name: str, values: ArrayLike, keywords: Keywords
 ) -> Result:
     """`name` is what the caller calls the `values`."""
-    if not isinstance(model, Model):
-        raise InputError(f"model must be a tailsum model such as LogNormalSum, not {model!r:.60}")
+    model = checked_model(model)
     thresholds, keywords = checks.numbers(name, values, finite=False), keywords.checked()
     problems = [Problem(model, quantity, value) for value in thresholds.ravel().tolist()]
     if keywords.method != "auto":

@@ -37,22 +37,31 @@ class _LatticeFirst:
     def at_probabilities(
         self, right: bool, shortfall: bool | None, log_p: Floats
     ) -> Iterator[Answers]:
+        found, levels = self._lattice.at_probabilities(right, shortfall, log_p)
+        with np.errstate(over="ignore"):
+            quantiles = np.exp(levels)
         return _completed(
-            self._lattice.at_probabilities(right, shortfall, log_p),
+            found,
             self._offset,
             lambda run: self._lines.at_probabilities(right, shortfall, log_p[run]),
+            quantiles,
         )
 
 
 def lattice_first(model: Model, effort: Effort, lines: Answerer) -> Answerer:
-    """The lattice gets as much nominal time for a point as sampling is likely to need."""
+    lattice = lattice_of(model, effort)
+    return lines if lattice is None else _LatticeFirst(lattice, model.offset, lines)
+
+
+def lattice_of(model: Model, effort: Effort) -> Lattice | None:
+    """It gets as much nominal time for a point as sampling is likely to need."""
     sizes = model.sizes if isinstance(model, CompoundSum) else model
     if not (isinstance(sizes, LogEllipticalSum) and sizes.radial is None and effort.rtol):
-        return lines
+        return None
     if (sizes is model and model.sd.size < _FEWEST_TERMS) or not (
         model.plain and sizes.independent
     ):
-        return lines
+        return None
     sampling = _SECONDS + _TERM_SECONDS * model.sd.size
     sampling *= max(float(model.sd.max()) ** 2 / effort.rtol / _TAME, 1)
     if isinstance(model, CompoundSum):
@@ -61,17 +70,20 @@ def lattice_first(model: Model, effort: Effort, lines: Answerer) -> Answerer:
         sampling *= _COMPOUND
     else:
         summands = Summands(sizes.location, sizes.sd)
-    lattice = Lattice(summands, effort.rtol, min(sampling, _SHARE * effort.seconds))
-    return _LatticeFirst(lattice, model.offset, lines)
+    return Lattice(summands, effort.rtol, min(sampling, _SHARE * effort.seconds))
 
 
 def _completed(
-    found: Bounded, offset: float, sample: Callable[[np.ndarray], Iterator[Answers]]
+    found: Bounded,
+    offset: float,
+    sample: Callable[[np.ndarray], Iterator[Answers]],
+    quantiles: Floats | None = None,
 ) -> Iterator[Answers]:
     """Each run of neighbouring points, from the lattice or else from `sample`."""
     known = np.isfinite(found.error)
     for run in np.split(np.arange(known.size), np.flatnonzero(np.diff(known)) + 1):
         if known[run[0]]:
-            yield Answers.exactly(run, found.log_value[run], found.error[run]).shifted(offset)
+            answers = Answers.exactly(run, found.log_value[run], found.error[run]).shifted(offset)
+            yield answers if quantiles is None else answers._replace(quantiles=quantiles[run])
         else:
             yield from (part._replace(indices=run[part.indices]) for part in sample(run))

@@ -35,7 +35,7 @@ _MOVES = 12
 class _Reading(NamedTuple):
     """What one window says of some points.
 
-    `logs` and `errors` have a row for the answer, and may have one for its quantile. An error
+    `logs` and `errors` have a row for each answer, and may end with one for a quantile. An error
     counts `weights` times against the tolerance.
     """
 
@@ -65,20 +65,41 @@ class Lattice:
             log_value, error = window.at(payoff, right, levels[points])
             return _Reading(levels[points], log_value[None], error[None])
 
-        found = _unknown(levels.size)
+        found = _unknown(1, levels.size)
         waiting = np.argsort(-levels)
         with np.errstate(all="ignore"):
             while waiting.size and self._left > 0:
                 self._refine(read, waiting, levels[waiting[0]], 0.0, right, found)
-                waiting = waiting[1:][found.error[waiting[1:]] == np.inf]
-        return found
+                waiting = waiting[1:][found.error[0, waiting[1:]] == np.inf]
+        return Bounded(found.log_value[0], found.error[0])
 
-    def at_probabilities(self, right: bool, shortfall: bool | None, log_p: Floats) -> Bounded:
+    def entries(
+        self, level: float, right: bool, count: int, read: Callable[[Window], tuple[Floats, Floats]]
+    ) -> Bounded:
+        """The `count` numbers that `read` takes, with their noise, from a window for one level.
+
+        Their errors are absolute. All are within the tolerance, or all are declined.
+        """
+
+        def reading(window: Window, points: Indices) -> _Reading:
+            values, noise = read(window)
+            return _Reading(np.array([level]), values[:, None], noise[:, None])
+
+        found = _unknown(count, 1)
+        with np.errstate(all="ignore"):
+            self._refine(reading, np.zeros(1, int), level, 0.0, right, found)
+        return Bounded(found.log_value[:, 0], found.error[:, 0])
+
+    def at_probabilities(
+        self, right: bool, shortfall: bool | None, log_p: Floats
+    ) -> tuple[Bounded, Floats]:
         """Quantiles with these log probabilities on one side. Within the atom they are exactly 0.
 
         With `shortfall`, the mean of the sum beyond each: on its right if True, else on its left.
+        The logs of the quantiles come second in either case.
         """
-        terms, found = self._terms, _unknown(log_p.size)
+        terms, found = self._terms, _unknown(1 if shortfall is None else 2, log_p.size)
+        log_values, bounds = found.log_value[0], found.error[0]
         log_share = log_p if shortfall in (None, right) else np.log(-np.expm1(log_p))
 
         def read(window: Window, points: Indices) -> _Reading:
@@ -97,10 +118,11 @@ class Lattice:
 
         with np.errstate(all="ignore"):
             zero = log_p >= np.log(-np.expm1(terms.log_atom)) if right else log_p <= terms.log_atom
-            found.log_value[zero] = terms.log_mean - log_share[zero] if shortfall else -np.inf
-            found.error[zero] = 0.0
+            found.log_value[-1, zero] = -np.inf
+            log_values[zero] = terms.log_mean - log_share[zero] if shortfall else -np.inf
+            bounds[zero] = 0.0
             waiting = np.argsort(log_p if right else -log_p)
-            while (waiting := waiting[found.error[waiting] == np.inf]).size and self._left > 0:
+            while (waiting := waiting[bounds[waiting] == np.inf]).size and self._left > 0:
                 first = float(log_p[waiting[0]])
                 anchor, room = terms.guess(right, first), min(_ROOM, -_ROOM_NATS / first)
                 for move in range(_MOVES):
@@ -109,7 +131,7 @@ class Lattice:
                         break
                     anchor = level if level < math.inf else anchor + room * 1.5 ** (move + 2)
                 waiting = waiting[1:]
-        return found
+        return Bounded(log_values, bounds), found.log_value[-1]
 
     def _refine(
         self,
@@ -143,22 +165,24 @@ class Lattice:
                 return math.inf
             if room and abs(level - anchor) > (_NEAR if noise[0] < rtol / 4 else room / 100):
                 return level
+            # Beside a density, what wraps round doubles with each halving of the cells.
+            if lengths == 2 and noise[0] * 2 ** max(3 - len(readings), 0) > rtol:
+                readings, cells, lengths = [], cells >> len(readings), 4
             if len(readings) < 3:
                 continue
             logs, errors = _extrapolated(*readings[-3:])
             excess = (errors * last.weights).max(axis=0) / rtol
             seen = window.log_step <= terms.log_longest_step(last.levels)
             done = seen & (excess <= 1)
-            if done.any():
-                found.log_value[points[done]] = logs[0, done]
-                found.error[points[done]] = errors[0, done]
+            found.log_value[:, points[done]] = logs[:, done]
+            found.error[:, points[done]] = errors[:, done]
             hopeful = ~done & (noise < rtol / 4) & (last.levels > anchor - _NEAR)
             if hopeful.any():
                 continue
             if done[0] or lengths == 4:
                 break
             readings, cells, lengths = [], cells // 8, 4
-        if found.error[points[0]] < np.inf:
+        if found.error[0, points[0]] < np.inf:
             self._left = self._seconds
         return None
 
@@ -179,8 +203,8 @@ class Lattice:
         return _WINDOW_SECONDS + _CELL_SECONDS * cells * (self._terms.sd.size + 4)
 
 
-def _unknown(count: int) -> Bounded:
-    return Bounded(np.full(count, np.nan), np.full(count, np.inf))
+def _unknown(rows: int, points: int) -> Bounded:
+    return Bounded(np.full((rows, points), np.nan), np.full((rows, points), np.inf))
 
 
 def _extrapolated(coarse: _Reading, middle: _Reading, fine: _Reading) -> Bounded:

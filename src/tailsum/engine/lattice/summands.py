@@ -18,7 +18,8 @@ class Summands:
     """Term i is exp(N(location[i], sd[i]²)), with sd[i] > 0.
 
     It occurs with `probabilities[i]`, or a Poisson(`rates[i]`) number of times, or by default once.
-    Some term must be able to occur. Equal terms are kept once, with their number in `copies`.
+    Every term must be able to occur. Equal terms are kept once, with their number in `copies`;
+    `kinds` says where each of the given terms is kept.
     """
 
     def __init__(
@@ -32,17 +33,21 @@ class Summands:
         self.poisson = rates is not None
         counts = rates if self.poisson else probabilities
         table = np.array([location, sd, np.ones(len(sd)) if counts is None else counts], float)
-        table = table[:, table[2] > 0]
-        self.copies = np.ones(table.shape[1])
+        self.copies: Floats = np.ones(len(sd))
+        self.kinds = np.arange(len(sd))
         if not self.poisson:
-            table = table[:, np.lexsort(table)]
-            starts = np.flatnonzero(np.diff(table, prepend=np.nan).any(axis=0))
-            table, self.copies = table[:, starts], np.diff(starts, append=table.shape[1]) * 1.0
+            order = np.lexsort(table)
+            new = np.diff(table[:, order], prepend=np.nan).any(axis=0)
+            self.kinds[order] = new.cumsum() - 1
+            table, self.copies = table[:, order[new]], np.bincount(self.kinds).astype(float)
         #: `count` is the mean number of times that one copy occurs.
         self.location, self.sd, self.count = np.ascontiguousarray(table)
         self._expected = self.count * self.copies
         self.occurrences = float(self._expected.sum())
-        self._log_means = np.log(self._expected) + self.location + self.sd**2 / 2
+        with np.errstate(divide="ignore"):
+            #: Of one copy of each term.
+            self.log_means = np.log(self.count) + self.location + self.sd**2 / 2
+        self._log_means = self.log_means + np.log(self.copies)
         self.log_mean = float(np.logaddexp.reduce(self._log_means))
 
     def _log_none(self, chance: Floats | float) -> Floats:
@@ -59,13 +64,18 @@ class Summands:
 
     def beyond(self, level: float) -> tuple[float, float]:
         """P(A) and E[S; A] / exp(level), where A is that some single term exceeds exp(level)."""
-        z = (self.location - level) / self.sd
-        own = self._log_none(np.exp(log_ndtr(z)))
-        none = float(self.copies @ own)
-        by_others = -np.expm1(none if self.poisson else none - own)
-        share = np.exp(log_ndtr(z + self.sd))
-        means = np.exp(self._log_means - level)
-        return -math.expm1(none), float(means @ (share + (1 - share) * by_others))
+        none = float(self.copies @ self._log_below(level))
+        return -math.expm1(none), float(np.exp(self._log_means - level) @ self.beyond_shares(level))
+
+    def beyond_shares(self, level: float) -> Floats:
+        """The share of each term's mean that lies in that event."""
+        own = self._log_below(level)
+        by_others = -np.expm1(self.copies @ own - (0 if self.poisson else own))
+        share = np.exp(log_ndtr((self.location - level) / self.sd + self.sd))
+        return share + (1 - share) * by_others
+
+    def _log_below(self, level: float) -> Floats:
+        return self._log_none(np.exp(log_ndtr((self.location - level) / self.sd)))
 
     def guess(self, right: bool, log_p: float) -> float:
         """Roughly the log of a quantile: of a lognormal like the sum, or where one term jumps."""
