@@ -1,8 +1,20 @@
 import os
+from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Copies and installs of the source share the checkout's compiled kernels.
+os.environ.setdefault(
+    "NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / "src/tailsum/kernels/__pycache__")
+)
 
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+LONGEST = "test_papers", "test_cluster", "test_failures", "test_package", "test_study_runs"
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that the workers finish together."""
+    items.sort(key=lambda item: item.path.stem not in LONGEST)

@@ -33,10 +33,7 @@ def test_an_installed_package_reproduces_and_runs(tmp_path, origin):
     (work / "mine.yaml").write_text("model: {mean: 0, sd: 1}\nquantities: {sf: 1}")
 
     def run(*command):
-        env = os.environ | {
-            "PYTHONPATH": str(site),
-            "NUMBA_CACHE_DIR": str(tmp_path.parent / "numba"),
-        }
+        env = os.environ | {"PYTHONPATH": str(site)}
         done = subprocess.run(command, cwd=work, env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr[-3000:]
         return done.stdout

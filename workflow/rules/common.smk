@@ -1,5 +1,6 @@
 # The plan of the run, and the functions that the rules use.
 
+import gc
 import os
 import sys
 import warnings
@@ -42,7 +43,10 @@ def overrides():
     return {**config, "shard_seconds": seconds} if unset else dict(config)
 
 
+gc.disable()  # its scans would take a fifth of the planning
 PLAN = checked(Plan)(own_folder(), overrides())
+gc.freeze()
+gc.enable()
 PATHS = paths.Paths(PLAN.settings.folder)
 # The same with a module's `prefix`, for files that no rule lists.
 ON_DISK = paths.Paths(Path(workflow.modifier.modify_path(str(PATHS.results))).parent)

@@ -6,14 +6,16 @@ comments, docstrings and blank lines.
 """
 
 import ast
-import io
-import tokenize
+import re
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 from tailsum.runs.task import digest
 
 _PACKAGE = Path(__file__).parent.parent
+#: A string, as the first group, or a comment. Python's tokeniser would slow every start.
+_STRING_OR_COMMENT = re.compile(r"""(("{3}|'{3}|"|')(?:\\.|[^\\])*?\2)|#[^\n]*""", re.DOTALL)
 
 
 def _source(module: str) -> Path | None:
@@ -21,12 +23,16 @@ def _source(module: str) -> Path | None:
     return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, field, ()):
+            yield child
+            yield from _statements(child)
+
+
 def _bare(text: str, nodes: list[ast.AST]) -> list[str]:
-    """The lines of code in `text`, whose syntax tree has these nodes."""
-    lines = dict(enumerate(text.split("\n"), 1))
-    for token in tokenize.generate_tokens(io.StringIO(text).readline) if "#" in text else ():
-        if token.type == tokenize.COMMENT:
-            lines[token.start[0]] = lines[token.start[0]][: token.start[1]]
+    """The lines of code in `text`, which has these statements."""
+    lines = dict(enumerate(_STRING_OR_COMMENT.sub(r"\1", text).split("\n"), 1))
     for node in nodes:
         if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
             first, last = node.lineno, node.end_lineno or node.lineno
@@ -42,7 +48,7 @@ def _inspect(module: str) -> tuple[str, frozenset[str]]:
     source = _source(module)
     assert source is not None
     text, names = source.read_text(encoding="utf-8"), set()
-    nodes = list(ast.walk(ast.parse(text)))
+    nodes = list(_statements(ast.parse(text)))
     for node in nodes:
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}
