@@ -242,7 +242,7 @@ TERMS: dict[str, tuple[Any, str, tuple[int, ...]]] = {
 
 
 def for_each_term(builder: Any, tail: str, sizes: tuple[int, ...]) -> tuple[float, float, str]:
-    """Of four questions at each d, the one whose d values cost the most beside its plain answer."""
+    """Of five questions at each d, the one whose d values cost the most beside its plain answer."""
     quantile, probability = (ts.isf, ts.sf) if tail == "right" else (ts.ppf, ts.cdf)
     pairs = {
         "VaR shares": (
@@ -260,6 +260,10 @@ def for_each_term(builder: Any, tail: str, sizes: tuple[int, ...]) -> tuple[floa
         "stop-loss by sd": (
             lambda m, x: ts.sensitivities(m, "stop_loss", x, "sd", tail),
             lambda m, x: ts.stop_loss(m, x, tail=tail),
+        ),
+        "VaR by sd": (
+            lambda m, x: ts.sensitivities(m, quantile.__name__, 0.01, "sd"),
+            lambda m, x: quantile(m, 0.01),
         ),
     }
     found = {}

@@ -161,7 +161,7 @@ def pooled_trials(index: int, family: str, model: Any) -> list[dict[str, Any]]:
     for tail, measure in itertools.product(("right", "left"), ("var", "expected_shortfall")):
         shares = partial(ts.contributions, measure=measure, tail=tail)
         asked.append(("each term", "contribution", shares, 0.999))
-    for quantity, wrt in (("cdf", "sd"), ("pdf", "weights")):
+    for quantity, wrt in (("cdf", "sd"), ("pdf", "weights"), ("stop_loss", "sd")):
         x = ts.ppf(model, 0.02, method="conditional_qmc", rtol=0.01, rng=0).value
         slopes = lambda m, x, q=quantity, wrt=wrt, **keys: ts.sensitivities(m, q, x, wrt, **keys)  # noqa: E731
         asked.append(("each term", "sensitivity", slopes, x))

@@ -1,5 +1,7 @@
 """Contributions and sensitivities, against identities, differences and plain sampling."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -184,12 +186,30 @@ def test_the_sd_of_jumps_and_of_skewed_terms():
     def skewed(k):
         return ts.LogEllipticalSum([4], [[0.04 * k * k]], GH.nig(1, 2), skew=-0.2)
 
+    put, exact = partial(ts.stop_loss, tail="left"), {"rtol": 1e-7, "rng": 1}
     for build, method in ((kou, "quadrature"), (skewed, "conditional_qmc")):
-        up, down = (
-            ts.sf(build(k), 90, method=method, rtol=1e-7, rng=1).value for k in (1.002, 0.998)
-        )
-        truth = (up - down) / 0.004 / build(1).sd
-        assert_near(ts.sensitivities(build(1), "sf", 90, "sd", rng=1), truth, slack=1e-4)
+        for quantity, plain in (("sf", partial(ts.sf, method=method)), ("stop_loss", put)):
+            up, down = (plain(build(k), 90, **exact).value for k in (1.002, 0.998))
+            tail = "left" if plain is put else "right"
+            found = ts.sensitivities(build(1), quantity, 90, "sd", tail, rng=1)
+            assert_near(found, (up - down) / 0.004 / build(1).sd, slack=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("sd", "correlation", "x", "rel_error"),
+    [([0.01, 0.02, 0.3], 0.3, 3.3, 1e-4), ([0.5, 1, 0.8], -0.45, 2.5, 3e-3)],
+    ids=["gentle terms", "grazing lines"],
+)
+def test_vegas_take_the_quieter_form(sd, correlation, x, rel_error):
+    def put(step):
+        model = E([0, 0.2, 0.4], sd + step, correlation)
+        return ts.stop_loss(model, x, tail="left", rtol=1e-6, rng=1).value
+
+    truth = np.array([put(step) - put(-step) for step in 3e-3 * np.eye(3)]) / 6e-3
+    model = E([0, 0.2, 0.4], sd, correlation)
+    found = ts.sensitivities(model, "stop_loss", x, "sd", "left", n=4096, rng=1)
+    assert_near(found, truth, slack=1e-4)
+    assert (found.error <= rel_error * abs(truth).max()).all()
 
 
 def test_names_constants_and_terms_that_are_not_held():

@@ -110,13 +110,13 @@ def _by_lines(
         level = planner.terms.axis.level_of(np.array([wanted.x]))
         formula.right = bool(planner.on_the_right(payoff, level)[0])
 
-    def excess(moments: Moments) -> float:
+    def error(moments: Moments) -> float:
         if not moments.hit:
             return math.inf
         values, errors = formula.jackknife(moments, noise_only=True)[:2]
-        return float(errors.max() / _scale(values) / (effort.rtol or math.inf))
+        return float(errors.max() / _scale(values))
 
-    found = measure(planner, wanted._replace(right=formula.right), effort, key, excess)
+    found = measure(planner, wanted._replace(right=formula.right), effort, key, error)
     answer = formula.jackknife(found.moments)
     doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
     errors = np.hypot(answer.errors, doubt * answer.values)

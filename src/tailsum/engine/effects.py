@@ -4,6 +4,7 @@ The *effect* Gᵢ of a term is the derivative of S in one of its parameters. Eve
 sensitivity follows from E[Gᵢ; S beyond x] and E[Gᵢ·δ(S − x)], which have closed forms on a line.
 """
 
+import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple, cast
 
@@ -14,11 +15,14 @@ from tailsum.engine import draws
 from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.bands import Planner
 from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, set_sizes
-from tailsum.engine.lines import LOG_SQRT_2PI, Lines, Piece, log_mass_of, log_total
+from tailsum.engine.lines import LOG_SQRT_2PI, Crossing, Lines, Piece, log_mass_of, log_total
 from tailsum.sampling.points import SOBOL_SETS, Points
 
 #: The parameter: the log of the term's weight, the mean of its log, or the log of that log's sd.
 Effect = Literal["size", "mean", "sd"]
+
+#: E[Xᵢ·(Yᵢ − centre); beyond x], from lines, their crossings, the side, E[Xᵢ; beyond x], its unit.
+_Form = Callable[[Lines, list[Crossing], bool, Floats, Floats], Floats]
 
 #: The first run takes about so many seconds, within these numbers of points.
 _FIRST_SECONDS, _FIRST_POINTS = 1e-3, (512, 2048)
@@ -70,13 +74,13 @@ class Measured(NamedTuple):
 
 
 def measure(
-    planner: Planner, wanted: Wanted, effort: Effort, key: int, excess: Callable[[Moments], float]
+    planner: Planner, wanted: Wanted, effort: Effort, key: int, error: Callable[[Moments], float]
 ) -> Measured:
-    """Run until `excess`, which says how many times too large the errors are, is at most 1."""
+    """Run until the relative `error` is within the tolerance."""
     axis = planner.terms.axis
     payoffs: list[Payoff] = ["density"] if wanted.at else []
     payoffs += ["excess"] if wanted.beyond else []
-    ask = Ask(wanted.right, tuple(payoffs), axis.level_of(np.array([wanted.x])))
+    ask = planned = Ask(wanted.right, tuple(payoffs), axis.level_of(np.array([wanted.x])))
     ladder = planner.plan(ask, effort, key, wide=False, by_lines=True)
     assert ladder is not None
     construction, shares, levels = ladder.construction, ladder.shares, ask.levels
@@ -86,23 +90,33 @@ def measure(
         log_nat = np.subtract(*found.log_value.clip(-1e300)) - axis.log_slope(levels)
         levels = levels + np.array(wanted.steps) * np.exp(log_nat.clip(-30, 3))
 
+    # Stein's form gains up to 100-fold on gentle terms, and loses 10-fold where lines graze x.
+    spread = wanted.effect == "sd" and wanted.beyond and planner.terms.calls is None
+    forms, ask = [_by_stein, _by_parts] if spread else [_by_parts], ask._replace(levels=levels)
     n, raced = 0.0, False
     while True:
-        parts = [_Effects(cast(draws.LinePart, part), wanted) for part in construction.parts]
-        each = float(shares @ [part.seconds(ask._replace(levels=levels)) for part in parts])
+        parts = cast(list[draws.LinePart], construction.parts)
+        each = float(shares @ [_Effects(part, wanted, forms[0]).seconds(ask) for part in parts])
         limit = effort.n or effort.seconds / each
         first = max(np.clip(_FIRST_SECONDS / each, *_FIRST_POINTS), 128 * len(parts))
-        n = min(max(n, first), limit) if effort.rtol else limit
+        n = min(max(n, first), limit) if effort.rtol or forms[1:] else limit
         if n * each > _LONG and n > first and not raced:
-            construction, raced = ladder.choose(ask, n).construction, True
+            construction, raced = ladder.choose(planned, n).construction, True
             shares = ladder.shares
             continue
-        sizes, key = set_sizes(shares, n), key + 2**24
-        run = draws.run(parts, sizes, ask._replace(levels=levels), key, effort.mapper)
-        moments = _moments(run, wanted, axis.values(levels), planner)
-        over, n = excess(moments), SOBOL_SETS * sum(sizes)
-        if over <= 1 or n >= limit:
-            return Measured(moments, n, ladder.doubt, not over <= 1, construction.warnings)
+        sizes, errors = set_sizes(shares, n), []
+        n = SOBOL_SETS * sum(sizes)
+        for form in forms:
+            key += 2**24
+            run = draws.run(
+                [_Effects(p, wanted, form) for p in parts], sizes, ask, key, effort.mapper
+            )
+            moments = _moments(run, wanted, axis.values(levels), planner)
+            errors.append(error(moments))
+            met = errors[-1] <= effort.rtol if effort.rtol else math.isfinite(errors[-1])
+            if (met and effort.rtol) or (n >= limit and not forms[1:]):
+                return Measured(moments, n, ladder.doubt, not met, construction.warnings)
+        forms, over = [forms[np.argmin(errors)]], min(errors) / (effort.rtol or math.inf)
         n *= np.clip((min(over, 1e6) / MARGIN) ** POWER, 2, LEAP)
 
 
@@ -123,8 +137,8 @@ class _Effects:
 
     smooth = False
 
-    def __init__(self, part: draws.LinePart, wanted: Wanted) -> None:
-        self._part, self._wanted = part, wanted
+    def __init__(self, part: draws.LinePart, wanted: Wanted, form: _Form) -> None:
+        self._part, self._wanted, self._form = part, wanted, form
         self.dimension, self.rows = part.dimension, 2 * part.rows
 
     def seconds(self, ask: Ask) -> float:
@@ -144,7 +158,8 @@ class _Effects:
             pieces = lines.pieces(crossings, ask.right)
             log_mass = log_mass_of(pieces)[0]
             log_unit = log_mass.clip(-1e15) + log_scales[0]
-            blocks += self._logs(lines, self._beyond(lines, pieces, log_unit), log_unit, log_mass)
+            total = self._beyond(lines, crossings, pieces, log_unit)
+            blocks += self._logs(lines, total, log_unit, log_mass)
         return np.vstack(blocks) + log_ratio, log_weights
 
     def _effects(self, lines: Lines, y: Floats, sizes: Floats, elasticities: Floats) -> Floats:
@@ -154,24 +169,21 @@ class _Effects:
         return sizes if self._wanted.effect == "mean" else sizes * (y - _centre(lines))
 
     def _at(self, lines: Lines, t: Floats, log_weight: Floats) -> Floats:
-        y = lines.start + lines.slope * np.where(log_weight > -np.inf, t, 0).clip(-1e9, 1e9)
+        y = _logs_at(lines, t, log_weight)
         logs, elasticities = lines.terms.log_sizes(y)
         return self._effects(lines, y, np.exp((logs + log_weight).clip(max=600)), elasticities)
 
-    def _beyond(self, lines: Lines, pieces: list[Piece], log_unit: Floats) -> Floats:
-        if lines.terms.calls is not None:
+    def _beyond(
+        self, lines: Lines, crossings: list[Crossing], pieces: list[Piece], log_unit: Floats
+    ) -> Floats:
+        terms = lines.terms
+        if terms.calls is not None:
             nodes = (n for ends in lines.ends(pieces, 0) for n in lines.at_nodes(*ends, log_unit))
             return sum((self._effects(lines, *node) for node in nodes), np.zeros(lines.start.shape))
         means = lines.partial_means(pieces, 0, log_unit)
         if self._wanted.effect != "sd":
             return means
-        # By parts, E[X·t; a < t < b] = slope·E[X; a < t < b] + X(a)·φ(a) − X(b)·φ(b).
-        by_t = lines.slope * means
-        for ends in lines.ends(pieces, 0):
-            for sign, t in zip((1, -1), np.clip(ends, -1e9, 1e9), strict=True):
-                log_weight = -t * t / 2 - LOG_SQRT_2PI - log_unit
-                by_t += sign * np.exp((lines.start + lines.slope * t + log_weight).clip(max=600))
-        return (lines.start - _centre(lines)) * means + lines.slope * by_t
+        return self._form(lines, crossings, self._wanted.right, means, log_unit)
 
     def _logs(self, lines: Lines, rows: Floats, log_unit: Floats, last: Floats) -> list[Floats]:
         if lines.first is not None and lines.first.size < len(rows):
@@ -181,6 +193,45 @@ class _Effects:
             if self._wanted.effect == "sd":
                 logs += [np.log(np.maximum(-rows, 0)) + log_unit, np.full(last.size, -np.inf)]
         return logs
+
+
+def _by_parts(
+    lines: Lines, crossings: list[Crossing], right: bool, means: Floats, log_unit: Floats
+) -> Floats:
+    """E[X·t; a < t < b] = slope·E[X; a < t < b] + X(a)·φ(a) − X(b)·φ(b)."""
+    by_t = lines.slope * means
+    for ends in lines.ends(lines.pieces(crossings, right), 0):
+        for sign, t in zip((1, -1), np.clip(ends, -1e9, 1e9), strict=True):
+            log_weight = -t * t / 2 - LOG_SQRT_2PI - log_unit
+            by_t += sign * np.exp((lines.start + lines.slope * t + log_weight).clip(max=600))
+    return (lines.start - _centre(lines)) * means + lines.slope * by_t
+
+
+def _by_stein(
+    lines: Lines, crossings: list[Crossing], right: bool, means: Floats, log_unit: Floats
+) -> Floats:
+    """Given the clocks, the logs have a normal part N with covariance C, and
+
+        E[Xᵢ·Nᵢ; S > x] = Cᵢᵢ·E[Xᵢ; S > x] + E[Xᵢ·(C·∇S)ᵢ·δ(S − x)].
+
+    This holds over all the lines together, not on each.
+    """
+    terms, law = lines.terms, lines.terms.law
+    if law is None or lines.clocks is None:
+        scales, total = np.ones((1, 1)), terms.variance[:, None] * means
+    else:
+        scales, drift = law.scales(lines.clocks), law.drift @ lines.clocks
+        total = (terms.variances(scales) + drift - law.centre(lines.clocks)) * means
+    for crossing in crossings:
+        half = (lines.density(crossing)[0] - log_unit) / 2
+        sizes = np.exp((_logs_at(lines, crossing.t[0], half) + half).clip(max=300))
+        moves = terms.times(scales**2 * terms.back(terms.signs[:, None] * sizes))
+        total += (1 if right else -1) * sizes * moves
+    return total
+
+
+def _logs_at(lines: Lines, t: Floats, log_weight: Floats) -> Floats:
+    return lines.start + lines.slope * np.where(log_weight > -np.inf, t, 0).clip(-1e9, 1e9)
 
 
 def _centre(lines: Lines) -> Floats:

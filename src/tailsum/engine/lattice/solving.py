@@ -87,7 +87,8 @@ class Lattice:
 
         found = _unknown(count, 1)
         with np.errstate(all="ignore"):
-            self._refine(reading, np.zeros(1, int), level, 0.0, right, found)
+            # Poisson terms share one FFT, so the longer one is cheaper than starting again.
+            self._refine(reading, np.zeros(1, int), level, 0.0, right, found, self._terms.poisson)
         return Bounded(found.log_value[:, 0], found.error[:, 0])
 
     def at_probabilities(
@@ -141,13 +142,14 @@ class Lattice:
         room: float,
         right: bool,
         found: Bounded,
+        long_fft: bool = False,
     ) -> float | None:
         """Enter in `found` what one window settles, if it reaches `room` above the `anchor`.
 
         If the first point proves to lie elsewhere, return its level; infinite if above the window.
         """
         terms, rtol, slope = self._terms, self._rtol, 0.0
-        cells, lengths = self._first_cells(anchor, room), 4 if rtol < _STRICT else 2
+        cells, lengths = self._first_cells(anchor, room), 4 if long_fft or rtol < _STRICT else 2
         readings: list[_Reading] = []
         while self._affordable(cells << max(2 - len(readings), 0)):
             if not readings:
