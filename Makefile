@@ -31,6 +31,7 @@ all: $(READY)
 env: $(READY)
 
 test: $(READY)
+	$(BIN)/python tests/support/warm_kernels.py
 	$(PYTEST) $(ARGS)
 
 test-quick: $(READY)
