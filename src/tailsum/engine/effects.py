@@ -15,14 +15,11 @@ from tailsum.engine import draws
 from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.bands import Planner
 from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, set_sizes
-from tailsum.engine.lines import LOG_SQRT_2PI, Crossing, Lines, Piece, log_mass_of, log_total
+from tailsum.engine.lines import LOG_SQRT_2PI, Lines, Piece, log_mass_of, log_total
 from tailsum.sampling.points import SOBOL_SETS, Points
 
 #: The parameter: the log of the term's weight, the mean of its log, or the log of that log's sd.
 Effect = Literal["size", "mean", "sd"]
-
-#: E[Xᵢ·(Yᵢ − centre); beyond x], from lines, their crossings, the side, E[Xᵢ; beyond x], its unit.
-_Form = Callable[[Lines, list[Crossing], bool, Floats, Floats], Floats]
 
 #: The first run takes about so many seconds, within these numbers of points.
 _FIRST_SECONDS, _FIRST_POINTS = 1e-3, (512, 2048)
@@ -80,7 +77,7 @@ def measure(
     axis = planner.terms.axis
     payoffs: list[Payoff] = ["density"] if wanted.at else []
     payoffs += ["excess"] if wanted.beyond else []
-    ask = planned = Ask(wanted.right, tuple(payoffs), axis.level_of(np.array([wanted.x])))
+    ask = Ask(wanted.right, tuple(payoffs), axis.level_of(np.array([wanted.x])))
     ladder = planner.plan(ask, effort, key, wide=False, by_lines=True)
     assert ladder is not None
     construction, shares, levels = ladder.construction, ladder.shares, ask.levels
@@ -90,34 +87,35 @@ def measure(
         log_nat = np.subtract(*found.log_value.clip(-1e300)) - axis.log_slope(levels)
         levels = levels + np.array(wanted.steps) * np.exp(log_nat.clip(-30, 3))
 
+    stepped, tolerance = ask._replace(levels=levels), effort.rtol or math.inf
     # Stein's form gains up to 100-fold on gentle terms, and loses 10-fold where lines graze x.
-    spread = wanted.effect == "sd" and wanted.beyond and planner.terms.calls is None
-    forms, ask = [_by_stein, _by_parts] if spread else [_by_parts], ask._replace(levels=levels)
+    # So it is tried first, and the quieter form of the first runs goes on.
+    two_forms = wanted.effect == "sd" and wanted.beyond and planner.terms.calls is None
+    forms = [True, False] if two_forms else [False]
     n, raced = 0.0, False
     while True:
-        parts = cast(list[draws.LinePart], construction.parts)
-        each = float(shares @ [_Effects(part, wanted, forms[0]).seconds(ask) for part in parts])
+        lines = cast(list[draws.LinePart], construction.parts)
+        rivals = [[_Effects(part, wanted, stein) for part in lines] for stein in forms]
+        each, chosen = float(shares @ [p.seconds(stepped) for p in rivals[0]]), len(forms) == 1
         limit = effort.n or effort.seconds / each
-        first = max(np.clip(_FIRST_SECONDS / each, *_FIRST_POINTS), 128 * len(parts))
-        n = min(max(n, first), limit) if effort.rtol or forms[1:] else limit
+        first = max(np.clip(_FIRST_SECONDS / each, *_FIRST_POINTS), 128 * len(lines))
+        n = limit if chosen and not effort.rtol else min(max(n, first), limit)
         if n * each > _LONG and n > first and not raced:
-            construction, raced = ladder.choose(planned, n).construction, True
+            construction, raced = ladder.choose(ask, n).construction, True
             shares = ladder.shares
             continue
         sizes, errors = set_sizes(shares, n), []
         n = SOBOL_SETS * sum(sizes)
-        for form in forms:
+        for parts in rivals:
             key += 2**24
-            run = draws.run(
-                [_Effects(p, wanted, form) for p in parts], sizes, ask, key, effort.mapper
-            )
+            run = draws.run(parts, sizes, stepped, key, effort.mapper)
             moments = _moments(run, wanted, axis.values(levels), planner)
             errors.append(error(moments))
-            met = errors[-1] <= effort.rtol if effort.rtol else math.isfinite(errors[-1])
-            if (met and effort.rtol) or (n >= limit and not forms[1:]):
+            met = errors[-1] / tolerance <= 1
+            if (met and effort.rtol) or (chosen and n >= limit):
                 return Measured(moments, n, ladder.doubt, not met, construction.warnings)
-        forms, over = [forms[np.argmin(errors)]], min(errors) / (effort.rtol or math.inf)
-        n *= np.clip((min(over, 1e6) / MARGIN) ** POWER, 2, LEAP)
+        forms = [forms[np.argmin(errors)]]
+        n *= np.clip((min(min(errors) / tolerance, 1e6) / MARGIN) ** POWER, 2, LEAP)
 
 
 def _moments(run: draws.Run, wanted: Wanted, x: Floats, planner: Planner) -> Moments:
@@ -137,8 +135,8 @@ class _Effects:
 
     smooth = False
 
-    def __init__(self, part: draws.LinePart, wanted: Wanted, form: _Form) -> None:
-        self._part, self._wanted, self._form = part, wanted, form
+    def __init__(self, part: draws.LinePart, wanted: Wanted, stein: bool) -> None:
+        self._part, self._wanted, self._stein = part, wanted, stein
         self.dimension, self.rows = part.dimension, 2 * part.rows
 
     def seconds(self, ask: Ask) -> float:
@@ -158,7 +156,11 @@ class _Effects:
             pieces = lines.pieces(crossings, ask.right)
             log_mass = log_mass_of(pieces)[0]
             log_unit = log_mass.clip(-1e15) + log_scales[0]
-            total = self._beyond(lines, crossings, pieces, log_unit)
+            if self._stein:
+                edges = [(c.t[0], f[0]) for c, f in zip(crossings, densities, strict=True)]
+                total = _by_stein(lines, pieces, edges, ask.side, log_unit)
+            else:
+                total = self._beyond(lines, pieces, log_unit)
             blocks += self._logs(lines, total, log_unit, log_mass)
         return np.vstack(blocks) + log_ratio, log_weights
 
@@ -173,17 +175,20 @@ class _Effects:
         logs, elasticities = lines.terms.log_sizes(y)
         return self._effects(lines, y, np.exp((logs + log_weight).clip(max=600)), elasticities)
 
-    def _beyond(
-        self, lines: Lines, crossings: list[Crossing], pieces: list[Piece], log_unit: Floats
-    ) -> Floats:
-        terms = lines.terms
-        if terms.calls is not None:
+    def _beyond(self, lines: Lines, pieces: list[Piece], log_unit: Floats) -> Floats:
+        if lines.terms.calls is not None:
             nodes = (n for ends in lines.ends(pieces, 0) for n in lines.at_nodes(*ends, log_unit))
             return sum((self._effects(lines, *node) for node in nodes), np.zeros(lines.start.shape))
         means = lines.partial_means(pieces, 0, log_unit)
         if self._wanted.effect != "sd":
             return means
-        return self._form(lines, crossings, self._wanted.right, means, log_unit)
+        # By parts, E[X·t; a < t < b] = slope·E[X; a < t < b] + X(a)·φ(a) − X(b)·φ(b).
+        by_t = lines.slope * means
+        for ends in lines.ends(pieces, 0):
+            for sign, t in zip((1, -1), np.clip(ends, -1e9, 1e9), strict=True):
+                log_weight = -t * t / 2 - LOG_SQRT_2PI - log_unit
+                by_t += sign * np.exp((lines.start + lines.slope * t + log_weight).clip(max=600))
+        return (lines.start - _centre(lines)) * means + lines.slope * by_t
 
     def _logs(self, lines: Lines, rows: Floats, log_unit: Floats, last: Floats) -> list[Floats]:
         if lines.first is not None and lines.first.size < len(rows):
@@ -195,38 +200,32 @@ class _Effects:
         return logs
 
 
-def _by_parts(
-    lines: Lines, crossings: list[Crossing], right: bool, means: Floats, log_unit: Floats
-) -> Floats:
-    """E[X·t; a < t < b] = slope·E[X; a < t < b] + X(a)·φ(a) − X(b)·φ(b)."""
-    by_t = lines.slope * means
-    for ends in lines.ends(lines.pieces(crossings, right), 0):
-        for sign, t in zip((1, -1), np.clip(ends, -1e9, 1e9), strict=True):
-            log_weight = -t * t / 2 - LOG_SQRT_2PI - log_unit
-            by_t += sign * np.exp((lines.start + lines.slope * t + log_weight).clip(max=600))
-    return (lines.start - _centre(lines)) * means + lines.slope * by_t
-
-
 def _by_stein(
-    lines: Lines, crossings: list[Crossing], right: bool, means: Floats, log_unit: Floats
+    lines: Lines,
+    pieces: list[Piece],
+    edges: list[tuple[Floats, Floats]],
+    side: float,
+    log_unit: Floats,
 ) -> Floats:
-    """Given the clocks, the logs have a normal part N with covariance C, and
+    """The effects of the sd beyond x. `edges` has the t and the log density of each crossing.
+
+    Given the clocks, the logs have a normal part N with covariance C, and
 
         E[Xᵢ·Nᵢ; S > x] = Cᵢᵢ·E[Xᵢ; S > x] + E[Xᵢ·(C·∇S)ᵢ·δ(S − x)].
 
     This holds over all the lines together, not on each.
     """
-    terms, law = lines.terms, lines.terms.law
+    terms, law, means = lines.terms, lines.terms.law, lines.partial_means(pieces, 0, log_unit)
     if law is None or lines.clocks is None:
         scales, total = np.ones((1, 1)), terms.variance[:, None] * means
     else:
         scales, drift = law.scales(lines.clocks), law.drift @ lines.clocks
         total = (terms.variances(scales) + drift - law.centre(lines.clocks)) * means
-    for crossing in crossings:
-        half = (lines.density(crossing)[0] - log_unit) / 2
-        sizes = np.exp((_logs_at(lines, crossing.t[0], half) + half).clip(max=300))
+    for t, log_density in edges:
+        half = (log_density - log_unit) / 2
+        sizes = np.exp((_logs_at(lines, t, half) + half).clip(max=300))
         moves = terms.times(scales**2 * terms.back(terms.signs[:, None] * sizes))
-        total += (1 if right else -1) * sizes * moves
+        total += side * sizes * moves
     return total
 
 
