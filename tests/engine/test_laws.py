@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import tailsum as ts
-from tailsum.kernels.jump_clocks import clock_quantiles
+from tailsum.kernels.jump_clocks import running_clocks
 
 from examples import kou, market_and_sectors, variance_gamma
 
@@ -126,9 +126,9 @@ def test_every_quantity_agrees_with_plain_sampling(kind, weights):
     assert agrees(left, low - np.maximum(low - sums, 0) / 0.02)
 
 
-@pytest.mark.parametrize("rate", [1e-4, 0.2, 3, 900])
+@pytest.mark.parametrize("rate", [1e-20, 1e-4, 0.2, 3, 900])
 def test_a_jump_clock_by_inversion(rate):
-    tails = -np.expm1(-rate) * np.array([0.999, 0.5, 0.01, 1e-7])
-    tau, jumps = clock_quantiles(np.array([rate], float), 1 - tails[None])[0], np.arange(1, 2000)
+    tails = np.array([1 - 1e-13, 0.999, 0.5, 0.01, 1e-7, 1e-16])
+    tau, jumps = running_clocks(np.array([rate], float), tails[None])[0], np.arange(1, 2000)
     beyond = special.gammaincc(jumps, tau[:, None]) @ stats.poisson.pmf(jumps, rate)
-    assert beyond == pytest.approx(1 - (1 - tails), rel=1e-8)
+    assert beyond == pytest.approx(-np.expm1(-rate) * tails, rel=1e-8, abs=0)

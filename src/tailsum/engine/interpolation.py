@@ -12,7 +12,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.values import Estimates
 
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 12
 #: A coefficient is taken to be this share of the one before. The first few can fall far faster.
 _DECAY = 0.3
 
@@ -69,7 +69,10 @@ class Curve:
         )
 
     def solve(self, log_values: Floats) -> tuple[Floats, Floats]:
-        """The levels at which a monotone curve has these values, and its slopes there."""
+        """The levels at which a monotone curve has these values, and its slopes there.
+
+        Where Newton's method does not settle, the slope is next to 0, which makes the error large.
+        """
         known = self._nodes.log_value
         step = 1 if known[-1] > known[0] else -1
         levels = np.interp(log_values, known[::step], self._levels[::step])
@@ -83,7 +86,14 @@ class Curve:
             levels = (levels + miss / slope).clip(self._levels[0], self._levels[-1])
             if np.abs(miss).max() < 1e-8:
                 break
-        return levels, slope
+        unsettled = np.abs(miss) > 1e-7 + self.roughness + self._nodes.error.min()
+        return levels, np.where(unsettled, step * 1e-50, slope)
+
+    def bends(self, levels: Floats) -> Floats:
+        """The curve's second derivatives."""
+        known = self._nodes.log_value - self._nodes.log_value[0]
+        slopes = _basis(_chebyshev(self._count)[0], self._count) @ self._slopes @ known
+        return self._basis(levels) @ self._slopes @ slopes / self._half**2
 
     def _basis(self, levels: Floats) -> Floats:
         return _basis((levels - self._middle) / self._half, self._count)

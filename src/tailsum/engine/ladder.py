@@ -8,12 +8,12 @@ rests on nominal costs, never on timings, so a seed always gives the same number
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine import draws
+from tailsum.engine import draws, rounding
 from tailsum.engine.asks import Ask
 from tailsum.engine.constructions import Choice, Construction
 from tailsum.engine.sparse_grid import Grid
@@ -71,9 +71,9 @@ class Ladder:
     """The runs of one band. `n` is the number of points in the last, 0 for a grid."""
 
     def __init__(
-        self, terms: Terms, choices: Iterator[Choice], effort: Effort, key: int, rounding: float
+        self, terms: Terms, choices: Iterator[Choice], effort: Effort, key: int, floor: float
     ) -> None:
-        self._rounding = rounding
+        self._floor = floor  # the relative error of the integrals along a line
         self._terms, self._choices, self._effort, self._key = terms, choices, effort, key
         self.construction = next(choices).build()
         self._waiting: list[Choice] | None = None
@@ -92,7 +92,7 @@ class Ladder:
     @property
     def doubt(self) -> float:
         """The relative error that no run of the construction shows."""
-        return self.construction.doubt + self._rounding
+        return self.construction.doubt + self._floor
 
     def choose(self, ask: Ask, n: float) -> Rung:
         """A pilot of the construction that suits a run of n points."""
@@ -198,7 +198,15 @@ class Ladder:
         estimates = grid.refined(shells)
         if not np.isfinite(estimates.doubt).all():
             return None
-        return replace(estimates, doubt=estimates.doubt + self.doubt)
+        return replace(estimates, doubt=estimates.doubt + self._unseen(self.construction, ask))
+
+    def _unseen(self, construction: Construction, ask: Ask) -> Floats | float:
+        """`doubt`, and for each row of `ask` what rounding adds where it can be large."""
+        doubt = construction.doubt + self._floor
+        if self._terms.plain:
+            return doubt
+        heaviest = construction.parts[int(construction.shares.argmax())]
+        return doubt + rounding.relative_error(cast(draws.LinePart, heaviest), ask)
 
     def _seconds(self, construction: Construction, ask: Ask) -> float:
         return float(construction.shares @ [part.seconds(ask) for part in construction.parts])
@@ -227,9 +235,8 @@ class Ladder:
         sizes = set_sizes(shares_after(construction, last), n)
         own = ask._replace(right=construction.right)
         run = draws.run(construction.parts, sizes, own, self._key, self._effort.mapper)
-        estimates = replace(
-            run.estimates, doubt=run.estimates.doubt + construction.doubt + self._rounding
-        )
+        doubt = run.estimates.doubt + self._unseen(construction, own)
+        estimates = replace(run.estimates, doubt=doubt)
         if construction.right != ask.right:
             estimates = estimates.added_to(*other_side(self._terms, own))
         return Rung(construction, ask, run, estimates)

@@ -5,6 +5,7 @@ those. With positive terms the log of the sum is convex in t, and there are at m
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from tailsum.kernels.signed_lines import all_crossings
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 #: With terms of both signs, crossings are sought this much further out than the hint.
 _REACH = 10.0
+#: Room is made for so many crossings at first.
+_USUAL_CROSSINGS = 6
 
 #: The ends of an interval of t for each level and line. None is an end that is always infinite.
 Piece = tuple[Floats | None, Floats | None]
@@ -68,9 +71,10 @@ class Lines(NamedTuple):
             reach = _REACH + 1.2 * abs(self.hint) + min(growth, 1e3)
             calls = np.empty((2, 0)) if self.terms.calls is None else self.terms.calls
             thresholds = self.terms.axis.threshold(levels)
-            t, log_gains, count = all_crossings(
-                *block, self.terms.signs, calls, *thresholds, self.hint, reach
-            )
+            solve = partial(all_crossings, *block, self.terms.signs, calls, *thresholds, self.hint)
+            t, log_gains, count = solve(reach, _USUAL_CROSSINGS)
+            if count > _USUAL_CROSSINGS:
+                t, log_gains, count = solve(reach, count)
             first = int(t[0].max() == -np.inf)
             return [Crossing(t[k], 1.0, log_gains[k]) for k in range(first, count)]
         t, rate = rising_crossings(*block, levels, 1.0, self.hint)

@@ -10,8 +10,9 @@ from tailsum._types import Floats, Indices
 from tailsum.engine import bands, interpolation, solving
 from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.ladder import Ladder, other_side
-from tailsum.engine.solving import LOST, TAIL_TOLERANCES, Answers, Solver
+from tailsum.engine.solving import FLAT, LOST, SURE, TAIL_TOLERANCES, Answers, Solver
 from tailsum.engine.terms import Terms
+from tailsum.engine.thresholds import at_levels
 from tailsum.engine.values import Estimates
 from tailsum.kernels.normal import ndtri_exp
 
@@ -23,6 +24,10 @@ _OFF_AIM, _LONG = 0.7, 3.0
 _SEARCHES, _SHARED_SEARCHES = 60, 4
 #: A range of levels this short pins a quantile down, even where the tail is 0 at one end.
 _PINNED = 1e-11
+#: After so many searches, the next range is just the two nodes that held the quantile.
+_BISECTING = 3
+#: An error bar holds if the tail's slope changes by less than this share over one standard error.
+_STRAIGHT = 0.1
 #: Three nodes serve for so many nats to each side. No double has a log beyond ±that.
 _THREE_NODES, _OVERFLOW = 0.1, 750.0
 
@@ -73,9 +78,13 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
         if (held := goal.held_by(log_values)) and not single:
             break
         if held and levels[-1] - levels[0] < _PINNED:
-            yield _between(solver.terms, goal, levels[0], levels[-1], _PINNED)
+            yield _pinned(solver, goal, levels[0], levels[-1])
             return
-        low, high = _next_range(ask.side, levels, log_values, outer, depths)
+        if held and search >= _BISECTING:
+            k = np.flatnonzero(np.diff(log_values >= goal.log_p[0]))[:1].sum()
+            low, high = levels[k], levels[k + 1]
+        else:
+            low, high = _next_range(ask.side, levels, log_values, outer, depths)
     if single:
         yield _between(solver.terms, goal, low, high, np.inf)._replace(warnings=(LOST,))
         return
@@ -88,6 +97,28 @@ def _between(terms: Terms, goal: _Goal, low: float, high: float, error: float) -
     level = Estimates(none, np.empty((1, 0)), np.full(1, error), none, none)
     found, signs = _thresholds(terms, np.array([(low + high) / 2]), level, np.ones(1))
     return Answers(goal.indices, found, 0, np.zeros(1, bool), signs=signs)
+
+
+def _pinned(solver: Solver, goal: _Goal, low: float, high: float) -> Answers:
+    """The answer if the tail jumps between two close levels: at an end of the law, or a spike."""
+    quantile, level = _between(solver.terms, goal, low, high, _PINNED), np.array([low + high]) / 2
+    if goal.shortfall is None:
+        return quantile
+    quantile = quantile._replace(quantiles=solver.terms.axis.values(level))
+    (excess,) = at_levels(solver, "excess", goal.shortfall, level)
+    log_share = goal.log_p if goal.shortfall == goal.right else np.log(-np.expm1(goal.log_p))
+    beyond = replace(excess.estimates, log_value=excess.estimates.log_value - log_share)
+    if beyond.log_value[0] < solver.terms.axis.log_slope(level)[0] + np.log(_PINNED):
+        return quantile  # the law ends here
+    side, x = 1.0 if goal.shortfall else -1.0, quantile.estimates.log_value
+    found, signs = beyond.plus(side, quantile.signs, x)
+    inherited = quantile.estimates.doubt * np.exp(x - found.log_value - log_share)
+    return excess._replace(
+        indices=goal.indices,
+        estimates=replace(found, doubt=found.doubt + inherited),
+        signs=signs,
+        quantiles=quantile.quantiles,
+    )
 
 
 def _follow(
@@ -117,8 +148,18 @@ def _follow(
 
         smooth = all(map(solving.smooth, curves, parts))
         more = solver.excess(ladder, errors, nodes)
+        # The error bar takes the tail for straight. At the edge of a gap in the law it is not.
+        bent = np.abs(curves[0].bends(levels)) * tail.error > _STRAIGHT * slopes**2
+        flat = goal.shortfall is None and bool(bent.any())
+        if flat and goal.log_p.size > 1:
+            break
+        if flat and ladder.n >= SURE:
+            more = 0.0
+        elif flat and not ladder.final:
+            more = min(max(more, 2.0), _LONG)
         if smooth and not more:
             answers = solver.answers(goal.indices, ladder, found, errors)
+            answers = answers._replace(warnings=(FLAT,)) if flat else answers
             return answers._replace(signs=signs, quantiles=terms.axis.values(levels))
         if (
             may_move

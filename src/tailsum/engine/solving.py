@@ -20,8 +20,18 @@ _ROUGHNESS, _EXACT = 0.25, 1e-9
 #: A quantile runs until its tail probability, too, is within this many tolerances.
 TAIL_TOLERANCES = 10
 #: A run whose variance rests on a few points is repeated, larger, up to this size.
-_SURE = 2**16
+SURE = 2**16
+#: A run that has not met the event with so many points is given up.
+_IN_VAIN = 2**17
 LOST = "The search for the quantile did not converge, so this value is only a guess."
+FLAT = (
+    "The distribution function is nearly flat at this level, as it is in a gap between two "
+    "clusters of outcomes. The quantile may lie anywhere in that gap, whatever its error bar says."
+)
+ROUNDED = (
+    "The error is above rtol, and more replications would not lower it: it comes from the rounding "
+    "of doubles, as where terms cancel, or from parts of the event that were left out."
+)
 
 
 class Answers(NamedTuple):
@@ -92,11 +102,13 @@ class Solver:
             return 0.0
         if self._effort.rtol is None:
             return np.inf
+        if ladder.n >= _IN_VAIN and np.isneginf(nodes.log_value).all():
+            return 0.0
         stuck = (nodes.noise < _ROUGHNESS * nodes.doubt).all() and nodes.doubt.max() < np.inf
         if ladder.n and stuck:  # more points would not help
             return 0.0
         excess = float(errors.max()) / self._effort.rtol
-        if excess <= 1 and nodes.carrying.min() < FEW and ladder.n < _SURE:
+        if excess <= 1 and nodes.carrying.min() < FEW and ladder.n < SURE:
             return 1.5
         return 0.0 if excess <= 1 else min(excess, 1e300)
 
@@ -104,7 +116,10 @@ class Solver:
         self, indices: Indices, ladder: Ladder, found: Estimates, errors: Floats
     ) -> Answers:
         unmet = ~(errors <= (self._effort.rtol or np.inf))
-        return Answers(indices, found, ladder.n, unmet, ladder.construction.warnings)
+        warnings = ladder.construction.warnings
+        if not ladder.final and (unmet & np.isfinite(errors)).any():
+            warnings, unmet = (*warnings, ROUNDED), np.zeros(unmet.size, bool)
+        return Answers(indices, found, ladder.n, unmet, warnings)
 
 
 def node_count(depths: float) -> int:

@@ -7,17 +7,19 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.kernels.compiler import BLOCK, REAL, VECTOR, kernel
 
-_BISECTIONS, _NEWTON_STEPS = 60, 50
+_BISECTIONS, _NEWTON_STEPS = 60, 200
 
 
 @kernel(VECTOR, BLOCK)
-def clock_quantiles(rates: Floats, u: Floats) -> Floats:
+def running_clocks(rates: Floats, tails: Floats) -> Floats:
     """The clocks with these Poisson means, one a row, by inversion.
+
+    `tails` is the chance of a longer clock, given that it has a jump. From 1 on the clock is 0.
 
     A clock exceeds τ if fewer points of a unit Poisson process fall before τ than it has jumps. The
     log of that chance is concave in τ, and Newton's method solves it.
     """
-    out = np.zeros(u.shape)
+    out = np.zeros(tails.shape)
     for i in range(rates.size):
         rate = rates[i]
         size = int(rate + 12 * math.sqrt(rate) + 40)
@@ -27,12 +29,12 @@ def clock_quantiles(rates: Floats, u: Floats) -> Floats:
             inverse[k] = 1 / (k + 1)
             chance[k] = math.exp((k + 1) * math.log(rate) - rate - math.lgamma(k + 2.0))
             beyond[k] = chance[k] + (beyond[k + 1] if k + 1 < size else 0.0)
-        for j in range(u.shape[1]):
-            if 1 - u[i, j] >= beyond[0]:
+        for j in range(tails.shape[1]):
+            if tails[i, j] >= 1:
                 continue
-            goal = math.log(1 - u[i, j])
+            goal = math.log(tails[i, j]) + math.log(beyond[0])
             # For few jumps the tail is nearly exponential.
-            tau = (math.log(beyond[0]) - goal) * beyond[0] / chance[0] if rate < 1 else rate - goal
+            tau = -math.log(tails[i, j]) * beyond[0] / chance[0] if rate < 1 else rate - goal
             for _ in range(_NEWTON_STEPS):
                 term, tail, density, log_unit = 1.0, 0.0, 0.0, -tau
                 for k in range(size):
@@ -45,8 +47,11 @@ def clock_quantiles(rates: Floats, u: Floats) -> Floats:
                         log_unit += 250 * math.log(10.0)
                 step = (math.log(tail) + log_unit - goal) * tail / density
                 tau = min(max(tau + step, tau / 4), 4 * tau + 1)
-                if abs(step) < 1e-5 * min(tau, 1.0):
+                # Near a tail of 1 the rounding of its log moves τ by more than the tolerance.
+                if abs(step) < 1e-5 * min(tau, 1.0) + 1e-14 * (1 + tau) * tail / density:
                     break
+            else:
+                raise ArithmeticError("the time for which the jumps ran could not be found")
             out[i, j] = tau
     return out
 

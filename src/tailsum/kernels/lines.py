@@ -102,6 +102,8 @@ def rising_crossings(
                     break
                 t[:], fresh = following, False
                 _evaluate(start, slope, first, sign, level, t, at)
+            else:
+                raise ArithmeticError("the point where a line meets the threshold was not found")
     return roots, rates
 
 

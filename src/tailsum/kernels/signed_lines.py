@@ -5,6 +5,9 @@ G = log P − log N > 0. Both logs are convex, so their slopes at the ends of an
 slope of G within it. An interval is halved until G is monotone there or cannot reach 0, so no
 crossing is missed, however many there are. If the terms are calls on the exponentials, only P and N
 themselves are convex, and the same bounds apply to P − N.
+
+Those bounds are blind to a hedge, where P and N move together. There a Taylor series of P − N
+decides, in which the terms cancel as they do in the sum.
 """
 
 import math
@@ -13,12 +16,17 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.kernels.calls import log_call
-from tailsum.kernels.compiler import BLOCK, REAL, VECTOR, inline, kernel
+from tailsum.kernels.compiler import BLOCK, INT, REAL, VECTOR, inline, kernel
 from tailsum.kernels.elementary import exp, larger
 
-#: An even number; the crossings beyond it, which Descartes' rule seldom allows, are the farthest.
-MOST_CROSSINGS = 8
-_HALVINGS, _NEWTON_STEPS, _TOLERANCE = 22, 80, 1e-11
+#: No interval is halved more often: it is then as short as doubles allow.
+_HALVINGS, _NEWTON_STEPS, _TOLERANCE = 48, 200, 1e-11
+#: The series is tried after so many halvings, and has this degree.
+_SERIES_FROM, _DEGREE = 3, 10
+#: The relative rounding error of a term whose log is near 1.
+_ROUNDING = 4e-16
+#: Guards against a search without end. Hard lines take some hundreds of intervals.
+_MOST_INTERVALS = 200_000
 
 
 @inline
@@ -68,6 +76,56 @@ def _clear(near: Floats, far: Floats, calls: bool) -> bool:
 
 
 @inline
+def _clear_by_series(
+    work: Floats, split: int, calls: bool, level: tuple[float, float], t: float, radius: float
+) -> bool:
+    """Whether S − x has at most one root within `radius` of t, or is 0 there to within rounding.
+
+    `level` is the sign of x and the log of its size. For a call C of the log price y, C″ − C′ is a
+    normal density D in y, whose derivatives follow Hermite's recurrence; for exp(y), D is 0. The
+    same recurrence on the largest sizes in the interval bounds the remainder.
+    """
+    sign_x, log_x = level
+    log_unit = log_x
+    for i in range(work.shape[1]):
+        y = work[0, i] + work[1, i] * t
+        work[4, i], work[5, i] = log_call(y, work[2, i], work[3, i]) if calls else (y, 1.0)
+        log_unit = max(log_unit, work[4, i])
+    series = np.zeros(_DEGREE + 1)
+    series[0] = -sign_x * exp(log_x - log_unit)
+    remainder, rounding = 0.0, 0.0
+    for i in range(work.shape[1]):
+        y, step = work[0, i] + work[1, i] * t, work[1, i] * radius
+        size, sign = exp(work[4, i] - log_unit), 1.0 if i < split else -1.0
+        derivative, largest = size * work[5, i], exp(y + abs(step) - log_unit)
+        bell, top_bell, pull, top_pull, precision = 0.0, 0.0, 0.0, 0.0, 0.0
+        if calls:
+            volatility, log_strike = work[3, i], work[2, i]
+            d2, swing = (y - log_strike) / volatility - volatility / 2, abs(step) / volatility
+            log_peak = log_strike - log_unit - math.log(volatility * math.sqrt(2 * np.pi))
+            bell = exp(log_peak - d2 * d2 / 2)
+            top_bell = exp(log_peak - max(abs(d2) - swing, 0.0) ** 2 / 2)
+            pull, top_pull = d2 / volatility, (abs(d2) + swing) / volatility
+            precision = 1 / volatility**2
+            log_top, elasticity = log_call(y + abs(step), log_strike, volatility)
+            largest = exp(log_top - log_unit) * elasticity
+        series[0] += sign * size
+        rounding += _ROUNDING * (1 + abs(y)) * derivative
+        power, before, top_before = 1.0, 0.0, 0.0
+        for k in range(1, _DEGREE + 1):
+            power *= step / k
+            series[k] += sign * derivative * power
+            derivative, largest = derivative + bell, largest + top_bell
+            bell, before = -pull * bell - (k - 1) * precision * before, bell
+            top_bell, top_before = top_pull * top_bell + (k - 1) * precision * top_before, top_bell
+        remainder += largest * abs(power * step) / (_DEGREE + 1)
+    change, bend = remainder + abs(series[1]), (_DEGREE + 1) * remainder
+    for k in range(2, _DEGREE + 1):
+        change, bend = change + abs(series[k]), bend + k * abs(series[k])
+    return abs(series[0]) > change or abs(series[1]) > bend or change < rounding
+
+
+@inline
 def _note(point: Floats, t: float, p: float, dp: float, n: float, dn: float) -> None:
     point[0], point[1], point[2], point[3], point[4] = t, p - n, dp, dn, n
 
@@ -82,7 +140,7 @@ def _joined(log_total: float, rate: float, log_x: float) -> tuple[float, float]:
     return max(log_total, log_x) + math.log1p(ratio), rate * share
 
 
-@kernel(BLOCK, BLOCK, VECTOR, BLOCK, VECTOR, VECTOR, REAL, REAL, reassociate=True)
+@kernel(BLOCK, BLOCK, VECTOR, BLOCK, VECTOR, VECTOR, REAL, REAL, INT, reassociate=True)
 def all_crossings(
     start: Floats,
     slope: Floats,
@@ -92,17 +150,19 @@ def all_crossings(
     log_x: Floats,
     hint: float,
     reach: float,
+    rows: int,
 ) -> tuple[Floats, Floats, int]:
-    """The crossings within ±reach of each level, log |dS/dt| at each, and how many rows are used.
+    """The crossings within ±reach of each level, log |dS/dt| at each, and the rows they need.
 
-    The arrays have a row for each crossing, then for each level, and a column for each line. The
+    The arrays have so many `rows` for crossings, then one for each level, and a column for each
+    line. If more are needed, the arrays are incomplete, and the caller must ask again. The
     sum is within the level from the first crossing to the second, from the third to the fourth, and
     so on. A line that starts within it has −∞ first, and spare rows are +∞. For calls, `strikes`
     has a row of log strikes and one of volatilities; otherwise it is empty.
     """
     d, m = start.shape
-    roots = np.full((MOST_CROSSINGS, log_x.size, m), np.inf)
-    gains, most = np.zeros((MOST_CROSSINGS, log_x.size, m)), 2
+    roots = np.full((rows, log_x.size, m), np.inf)
+    gains, most = np.zeros((rows, log_x.size, m)), 2
     order, split = np.empty(d, np.int64), 0
     for i in range(d):
         split += signs[i] > 0
@@ -129,15 +189,20 @@ def all_crossings(
                 p, dp = _joined(ends[end, 0], ends[end, 1], on_p)
                 n, dn = _joined(ends[end, 2], ends[end, 3], on_n)
                 _note(near if end else stack[0], reach * (1 - 2 * end), p, dp, n, dn)
-            top, count = 0, 0
+            top, count, intervals = 0, 0, 0
             if near[1] <= 0:
                 roots[0, k, j], count = -np.inf, 1
-            while top >= 0 and count < MOST_CROSSINGS:
+            while top >= 0:
+                if (intervals := intervals + 1) > _MOST_INTERVALS:
+                    raise ArithmeticError("the long and short terms cancel too closely to be solved")
                 low, high, above = near[0], stack[top, 0], near[1] > 0
                 clear = high - low < 2 * reach / 2**_HALVINGS or _clear(near, stack[top], calls)
+                if not clear and high - low < 2.1 * reach / 2**_SERIES_FROM:
+                    level, radius = (sign_x[k], log_x[k]), (high - low) / 2
+                    clear = _clear_by_series(work, split, calls, level, low + radius, radius)
                 crosses = above != (stack[top, 1] > 0)
                 t = guess if clear and low < guess < high else (low + high) / 2
-                for _ in range(_NEWTON_STEPS * crosses if clear else 1):
+                for turn in range(_NEWTON_STEPS * crosses if clear else 1):
                     p, dp, n, dn = _sides(work, split, calls, t)
                     p, dp = _joined(p, dp, on_p)
                     n, dn = _joined(n, dn, on_n)
@@ -145,7 +210,8 @@ def all_crossings(
                         break
                     low, high = (t, high) if (p > n) == above else (low, t)
                     step = (p - n) / (dp - dn)
-                    inside = low <= t - step <= high
+                    # Bisection takes over from a slow start, and is sure to end within the steps.
+                    inside = low <= t - step <= high and turn < _NEWTON_STEPS // 2
                     t = t - step if inside else (low + high) / 2
                     if high - low < _TOLERANCE or (inside and step * step < 0.01 * _TOLERANCE):
                         break
@@ -154,8 +220,9 @@ def all_crossings(
                     _note(stack[top], t, p, dp, n, dn)
                     continue
                 if crosses:
-                    roots[count, k, j], guess = t, t
-                    gains[count, k, j] = p + math.log(abs(dp - dn) + 1e-300)
+                    row = min(count, rows - 1)
+                    roots[row, k, j], guess = t, t
+                    gains[row, k, j] = p + math.log(abs(dp - dn) + 1e-300)
                     count += 1
                 for i in range(5):
                     near[i] = stack[top, i]

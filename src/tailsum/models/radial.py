@@ -14,9 +14,12 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.models import checks
+from tailsum.models.bessel import log_scaled_k
 
 #: A rule has so many nodes, out to this distance from the mode in log τ.
 _NODES, _REACH = 801, 600.0
+#: The log of a mass that is lost in the rounding of the others.
+_NEGLIGIBLE = -36.0
 
 
 @dataclass(frozen=True)
@@ -38,35 +41,55 @@ class GeneralisedHyperbolic:
 
     def log_mgf(self, t: float) -> float:
         """log E exp(t·τ); infinite for t > 0 from t = ψ/2 on."""
-        from scipy.special import kve
-
         left = self.psi - 2 * t
         if left <= 0:
             return math.inf if t else 0.0
+        a, b = math.sqrt(self.chi * left), math.sqrt(self.chi * self.psi)
         if self.psi == 0:
-            a = math.sqrt(self.chi * left)
-            return (
-                math.log(2 * kve(self.lam, a))
-                - a
-                - self.lam * math.log(a / 2)
-                - math.lgamma(-self.lam)
-            )
-        value = self.lam * math.log(self.psi / left)
+            log_k = log_scaled_k(self.lam, a) - a
+            return math.log(2) + log_k - self.lam * math.log(a / 2) - math.lgamma(-self.lam)
+        value = -self.lam * math.log1p(-2 * t / self.psi)
         if self.chi == 0:
             return value
-        a, b = math.sqrt(self.chi * left), math.sqrt(self.chi * self.psi)
-        return value / 2 + math.log(kve(self.lam, a) / kve(self.lam, b)) + b - a
+        log_ratio = log_scaled_k(self.lam, a) - log_scaled_k(self.lam, b)
+        return value / 2 + log_ratio + 2 * t * self.chi / (a + b)
+
+    @property
+    def _log_mode(self) -> float:
+        """The mode of log τ."""
+        root = math.sqrt(self.lam * self.lam + self.chi * self.psi)
+        mode = (self.lam + root) / self.psi if self.lam > 0 else self.chi / (root - self.lam)
+        return math.log(mode)
+
+    def _log_density(self, s: Floats) -> Floats:
+        """Of log τ at s, with its constant in closed form."""
+        lam, log_mode = self.lam, self._log_mode
+        # About the mode, the density is proportional to exp(λu − a·expm1(−u) − b·expm1(u)).
+        a, b = self.chi * math.exp(-log_mode) / 2, self.psi * math.exp(log_mode) / 2
+        if a == 0 or b == 0:
+            shape = abs(lam)
+            log_total = math.lgamma(shape) + shape * (1 - math.log(shape))
+        else:
+            log_k = log_scaled_k(lam, 2 * math.sqrt(a * b))
+            gap = lam / (math.sqrt(a) + math.sqrt(b))  # √b − √a
+            log_total = math.log(2) + log_k + lam / 2 * math.log(a / b) + gap * gap
+        u = s - log_mode
+        near = u.clip(-_REACH, _REACH)  # beyond it, a wall that is there has taken all mass
+        return lam * u - a * np.expm1(-near) - b * np.expm1(near) - log_total
 
     def rule(self) -> tuple[Floats, Floats]:
-        """Values of τ and their log masses: a trapezoid rule, finest at the mode of log τ."""
-        lam, chi, psi = self.lam, self.chi, self.psi
-        root = math.sqrt(lam * lam + chi * psi)
-        mode = (lam + root) / psi if lam > 0 else chi / (root - lam)
-        width = min(root**-0.5, 1.0)
+        """Values of τ and their log masses: a trapezoid rule, finest at the mode of log τ.
+
+        With a small λ much of the mass lies beyond any double. It goes to the outermost node.
+        """
+        width = min((self.lam**2 + self.chi * self.psi) ** -0.25, 1.0)
         grid = np.linspace(-1, 1, _NODES) * math.asinh(_REACH / width)
-        s = math.log(mode) + width * np.sinh(grid)
-        log_mass = lam * s - (chi * np.exp(-s) + psi * np.exp(s)) / 2 + np.log(np.cosh(grid))
-        return np.exp(s), log_mass - np.logaddexp.reduce(log_mass)
+        s = self._log_mode + width * np.sinh(grid)
+        log_mass = self._log_density(s) + np.log(width * np.cosh(grid) * (grid[1] - grid[0]))
+        end = 0 if self.lam > 0 else -1
+        if log_mass[end] > _NEGLIGIBLE:
+            log_mass[end] = np.log(max(1 - np.delete(np.exp(log_mass), end).sum(), 1e-300))
+        return np.exp(s), log_mass
 
     @classmethod
     def variance_gamma(cls, lam: float, psi: float) -> Self:

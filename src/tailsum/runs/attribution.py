@@ -13,6 +13,7 @@ from tailsum.engine.effects import Effect
 from tailsum.errors import InputError
 from tailsum.kernels.compiler import work_seconds
 from tailsum.models import Model, Problem, Quantity, checks
+from tailsum.models.netting import netted
 from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result, stack
 from tailsum.runs import diagnostics, whole
@@ -43,6 +44,8 @@ def by_term(
     if quantity in AT_LEVELS and not 0 < x < 1:
         raise InputError(f"{name} is {x:g}; it must be between 0 and 1, such as 0.999")
     problem = Problem(checked_model(model), quantity, x)
+    if model.signs.size and not netted(model).signs.size:
+        raise InputError("the terms cancel exactly, so the sum is constant and has no tail to share")
     ask = partial(answer, model, quantity, name, x, keywords)
     plain = ask() if quantity in AT_LEVELS else known_answer(problem)
     if plain and math.isinf(plain.value):

@@ -14,6 +14,7 @@ from tailsum.errors import InputError
 from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
 from tailsum.models import Model, Problem, Quantity, checks, doubts
+from tailsum.models.netting import netted
 from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result, stack
 from tailsum.runs import whole
@@ -75,6 +76,7 @@ def answer(
     """`name` is what the caller calls the `values`."""
     model = checked_model(model)
     thresholds, keywords = checks.numbers(name, values, finite=False), keywords.checked()
+    model = netted(model) if keywords.method in ("auto", ENGINE) else model
     problems = [Problem(model, quantity, value) for value in thresholds.ravel().tolist()]
     if keywords.method != "auto":
         for step in dict.fromkeys(problem.steps[-1] for problem in problems):

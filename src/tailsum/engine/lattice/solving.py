@@ -30,6 +30,8 @@ _NEAR = 0.5
 #: A window for a quantile reaches this far above the guess, or this many nats of a deep tail.
 _ROOM, _ROOM_NATS = 0.3, 5.0
 _MOVES = 12
+#: Over so short a range of levels, a tail is straight.
+_STRAIGHT = 1e-9
 
 
 class _Reading(NamedTuple):
@@ -109,6 +111,10 @@ class Lattice:
             slope = np.exp(window.at("density", right, levels).log_value + levels - log_p[points])
             error, weight = 2 * tail.error / slope, np.maximum(slope / TAIL_TOLERANCES, 1)
             if shortfall is None:
+                if (error > _STRAIGHT).any():  # in a gap of the law the slope here is no guide
+                    ends = (log_p[points] + side * 2 * tail.error for side in (-1, 1))
+                    apart = (np.abs(window.quantiles(right, end) - levels) for end in ends)
+                    error = np.maximum(error, np.maximum(*apart))
                 return _Reading(levels, levels[None], error[None], weight)
             excess = window.at("excess", shortfall, levels)
             gap = np.exp(excess.log_value - log_share[points] - levels)

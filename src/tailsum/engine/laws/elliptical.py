@@ -1,7 +1,9 @@
 """Lognormal and generalised hyperbolic sums: Y = location + τ·skew + √τ·A·z.
 
-The one clock is τ. Everything here is in s = log τ, whose density has at worst exponential tails.
-The proposal is fitted to that density times the payoff, as a few lines show it at each τ.
+The one clock is τ. The density of log τ has at worst exponential tails, but over one day they can be
+thousands of units long. So everything here is in s, where log τ = mode + L·sinh(s/L): near the mode
+s is log τ itself, and far tails are drawn in. The proposal is fitted to the density of s times the
+payoff, as a few lines show it at each τ.
 """
 
 import numpy as np
@@ -16,10 +18,15 @@ from tailsum.kernels.normal import log_ndtr
 from tailsum.models import GeneralisedHyperbolic, LogEllipticalSum
 from tailsum.sampling.points import Points
 
-#: s is kept within ±this. What lies below e^−that of a density's peak is outside its range.
-_FAR, _NATS = 160.0, 14.0
+#: The L above.
+_LINEAR = 20.0
+#: A clock is kept within e^±this. Beyond that the logs do not move at all, or pass any double.
+_FAR = 160.0
+#: What lies below e^−this of a density's peak is outside its range.
+_NATS = 14.0
 #: A range is found by zooming in on grids of so many points; the payoff is profiled on fewer.
-_ZOOMS, _POINTS, _PROFILED, _MOVES = 3, 48, 14, 5
+#: These decide only the variance, as the proposal has heavy tails and the weights are exact.
+_ZOOMS, _POINTS, _PROFILED, _MOVES = 8, 48, 14, 5
 
 
 def planner(model: LogEllipticalSum) -> Planner:
@@ -39,30 +46,36 @@ def terms(model: LogEllipticalSum) -> Terms:
 
 class _Scale(Law):
     def __init__(self, radial: GeneralisedHyperbolic, skew: Floats) -> None:
-        self._radial, self.drift, self._log_total = radial, skew[:, None], 0.0
-        low, high = self._range(lambda s: self.log_density(s), 1, nats=45.0)
-        s = np.linspace(low[0], high[0], 4000)
-        log_mass = self.log_density(s) + np.log(s[1] - s[0])
-        self._log_total = float(np.logaddexp.reduce(log_mass))
-        self.usual = np.exp([[np.exp(log_mass - self._log_total) @ s]])
+        self._radial, self._log_mode, self.drift = radial, radial._log_mode, skew[:, None]
+        longest_tail = 3 * _NATS / abs(radial.lam) if radial.chi * radial.psi == 0 else 0.0
+        self._reach = _LINEAR * np.arcsinh((_FAR + abs(self._log_mode) + longest_tail) / _LINEAR)
+        self.usual = np.exp([[self._log_mode]])
+
+    def _log_clock(self, s: Floats) -> Floats:
+        return self._log_mode + _LINEAR * np.sinh((s / _LINEAR).clip(-200, 200))
+
+    def clock(self, s: Floats) -> Floats:
+        """τ."""
+        return np.exp(self._log_clock(s).clip(-_FAR, _FAR))
 
     def log_density(self, s: Floats) -> Floats:
-        law = self._radial
-        return law.lam * s - (law.chi * np.exp(-s) + law.psi * np.exp(s)) / 2 - self._log_total
+        stretch = np.cosh((s / _LINEAR).clip(-200, 200))
+        return self._radial._log_density(self._log_clock(s)) + np.log(stretch)
 
     def scales(self, clocks: Floats) -> Floats:
         return np.sqrt(clocks)
 
-    def _range(self, log_f: Profile, count: int, nats: float = _NATS) -> tuple[Floats, Floats]:
-        """Where each of `count` functions of s, one a column, is within e^nats of its peak."""
-        far = _FAR + (nats > _NATS) * nats / max(abs(self._radial.lam), 0.1)
-        low, high = np.full(count, -far), np.full(count, far)
+    def _range(self, log_f: Profile, count: int) -> tuple[Floats, Floats]:
+        """Where each of `count` functions of s, one a column, is near its peak."""
+        low, high = np.full(count, -self._reach), np.full(count, self._reach)
         for _ in range(_ZOOMS):
             s = np.linspace(low, high, _POINTS)
             values = log_f(s)
-            inside, step = values >= values.max(axis=0) - nats, s[1] - s[0]
+            inside, step = values >= values.max(axis=0) - _NATS, s[1] - s[0]
             low, high = (np.where(inside, s, -k * np.inf) for k in (-1, 1))
             low, high = low.min(axis=0) - step, high.max(axis=0) + step
+            if inside.sum(axis=0).min() > _POINTS / 4:
+                break
         return low, high
 
     def _tangent(self, terms: Terms, w: Floats, gaps: Floats) -> Profile:
@@ -70,7 +83,7 @@ class _Scale(Law):
         drift, sd = self.drift[:, 0] @ w, np.linalg.norm(terms.back(w), axis=0) + 1e-100
 
         def log_joint(s: Floats) -> Floats:
-            root = np.exp(s / 2)
+            root = np.sqrt(self.clock(s))
             return self.log_density(s) + log_ndtr((drift * root - gaps / root) / sd)
 
         return log_joint
@@ -80,7 +93,7 @@ class _Scale(Law):
         s = np.linspace(*self._range(log_joint, gaps.size), _POINTS)
         log_mass = log_joint(s) + np.log(s[1] - s[0])
         total = np.logaddexp.reduce(log_mass)
-        return np.exp([(np.exp(log_mass - total) * s).sum(axis=0)]), np.minimum(total, 0)
+        return self.clock((np.exp(log_mass - total) * s).sum(axis=0))[None], np.minimum(total, 0)
 
     def mixing(self, terms: Terms, w: Floats, gap: float, grows: bool, profile: Profile) -> Mixing:
         log_joint = self._tangent(terms, w[:, None], np.array([gap]))
@@ -88,7 +101,7 @@ class _Scale(Law):
         for _ in range(_MOVES):
             coarse, s = np.linspace(low, high, _PROFILED), np.linspace(low, high, 10 * _POINTS)
             # Against the tangent's, the payoff's log is nearly linear, and so easy to interpolate.
-            gains = profile(np.exp(coarse)[None]) + self.log_density(coarse) - log_joint(coarse)
+            gains = profile(self.clock(coarse)[None]) + self.log_density(coarse) - log_joint(coarse)
             rows = [
                 np.interp(s, coarse, row.clip(row.max() - 200))
                 for row in gains
@@ -101,7 +114,8 @@ class _Scale(Law):
             short = mass[[0, -1]] > np.exp(-_NATS / 2) * mass.max()
             if not short.any():
                 break
-            low, high = np.clip([low, high] + (high - low) / 2 * short * (-1, 1), -_FAR, _FAR)
+            wider = [low, high] + (high - low) / 2 * short * (-1, 1)
+            low, high = np.clip(wider, -self._reach, self._reach)
         return _Shaped(self, shapes.fit(s[None], mass)[0])
 
 
@@ -116,6 +130,6 @@ class _Shaped:
     def draw(self, points: Points) -> Drawn:
         zeta, log_weight = self._tails.draw(points)
         s, slope = shapes.evaluate(self._shape, zeta[0])
-        log_ratio = self._law.log_density(s.clip(-700, 700)) + np.log(slope)
+        log_ratio = self._law.log_density(s) + np.log(slope)
         log_ratio += zeta[0] ** 2 / 2 + LOG_SQRT_2PI
-        return Drawn(np.exp(s.clip(-_FAR, _FAR))[None], log_ratio.clip(-1e300), log_weight)
+        return Drawn(self._law.clock(s)[None], log_ratio.clip(-1e300), log_weight)

@@ -1,7 +1,8 @@
 """Kou's jump diffusion. Its clocks are the total of the common jumps' τ, and of each asset's own.
 
 An exponential tilt of the logs tilts each clock on its own: by κ, its jumps come 1/(1 − κ) times as
-often, and are as many times as long.
+often, and are as many times as long. That fails a rare jump, which it would leave rare and make far
+too long. So the proposal sets apart whether a clock runs at all, and how long it then runs.
 """
 
 import numpy as np
@@ -9,9 +10,17 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.bands import Modal, Planner
 from tailsum.engine.terms import Drawn, Law, Mixing, Profile, Terms
-from tailsum.kernels.jump_clocks import clock_quantiles, saddlepoints
+from tailsum.kernels.jump_clocks import running_clocks, saddlepoints
 from tailsum.models import KouSum
 from tailsum.sampling.points import Points
+
+#: However rare they are, the clocks' chances to run add up to this at least; so much of it is
+#: spread evenly. Their chances to stand still add up to that at least.
+_LEAST_RUNNING, _EVEN, _LEAST_STILL = 0.5, 0.25, 1 / 32
+#: Chances are multiples of this, or powers of two below it.
+_GRAIN = 1 / 32
+#: A clock with fewer jumps than this is tilted by at least that.
+_RARE, _LONGER = 0.05, 0.5
 
 
 def planner(model: KouSum) -> Planner:
@@ -51,28 +60,61 @@ class _Jumps(Law):
         variances += self._steady[:, None]
         return np.sqrt(variances, out=variances)
 
-    def _tilts(self, terms: Terms, w: Floats, gaps: Floats, least: float) -> tuple[Floats, Floats]:
+    def _tangent(self, terms: Terms, w: Floats) -> tuple[Floats, Floats, Floats]:
+        """Of wᵀy: the mean and variance for a unit of each clock, and the steady variance."""
         squares = terms.back(w) ** 2
-        parts = self.drift.T @ w, self._shares.T @ squares, self._steady @ squares + 1e-30
-        return saddlepoints(self._rates, *parts, gaps, least)
+        return self.drift.T @ w, self._shares.T @ squares, self._steady @ squares + 1e-30
 
     def likely(self, terms: Terms, w: Floats, gaps: Floats) -> tuple[Floats, Floats]:
-        tilts, log_tails = self._tilts(terms, w, gaps, 0.0)
+        tilts, log_tails = saddlepoints(self._rates, *self._tangent(terms, w), gaps, 0.0)
         return self.usual / (1 - tilts) ** 2, log_tails
 
     def mixing(self, terms: Terms, w: Floats, gap: float, grows: bool, profile: Profile) -> Mixing:
+        tangent = self._tangent(terms, w[:, None])
         # A payoff that grows with the sum needs a tilt of at least 1 to keep its variance finite.
-        return _Tilted(self._rates, self._tilts(terms, w[:, None], np.array([gap]), grows)[0][:, 0])
+        saddle = saddlepoints(self._rates, *tangent, np.array([gap]), grows)[0][:, 0]
+        means, variances, steady = (part[..., 0] for part in tangent)
+
+        # No jump need be longer than one that reaches the gap alone. That is at the tilt `pole`,
+        # which gives κ = 1, and under which a unit of the clock moves the sum by `pull`.
+        pull = np.sqrt(means * means + 2 * variances) + 1e-100
+        pole = 2 / np.maximum(means + pull, 1e-100)
+        alone = np.maximum(gap - steady * pole, 0) / pull
+        enough = np.maximum(1 - 1 / (2 + alone), (means + variances / 2) * grows)
+        tilts = np.minimum(saddle, enough)
+        # A rare jump is drawn longer than it is, so that its weight falls in the far tail.
+        tilts = np.where(self._rates < _RARE, tilts.clip(_LONGER), tilts)
+
+        rates = self._rates / (1 - saddle)
+        claims = np.sqrt(rates * pull)
+        floors = _LEAST_RUNNING * ((1 - _EVEN) * claims / claims.sum() + _EVEN / claims.size)
+        chances = np.clip(-np.expm1(-rates), floors, 1 - _LEAST_STILL / rates.size)
+        return _Tilted(self._rates, tilts, _on_the_grid(chances))
+
+
+def _on_the_grid(chances: Floats) -> Floats:
+    """Near chances that cut a Sobol set between two of its cells, and so add no error there."""
+    less = np.minimum(chances, 1 - chances)
+    grain = np.minimum(2.0 ** np.floor(np.log2(less)), _GRAIN)
+    less = np.round(less / grain) * grain
+    return np.where(chances < 0.5, less, 1 - less)
 
 
 class _Tilted:
-    def __init__(self, rates: Floats, tilts: Floats) -> None:
+    """Each clock runs with its chance, and then follows its tilted law given that it runs."""
+
+    def __init__(self, rates: Floats, tilts: Floats, chances: Floats) -> None:
         self._rates, self._tilts, self.dimension = rates / (1 - tilts), tilts, rates.size
-        self._log_mgf = (self._rates - rates).sum()
-        # The clocks that are tilted the most get the first coordinates.
-        self._coordinates = np.argsort(np.argsort(-self._rates * (tilts / (1 - tilts)) ** 2))
+        self._chances = chances[:, None]
+        log_still = -rates - np.log1p(-chances)
+        log_running = self._rates - rates + np.log(-np.expm1(-self._rates) / chances)
+        self._log_all_still, self._log_gains = log_still.sum(), log_running - log_still
+        # The clocks that are changed the most get the first coordinates.
+        change = np.maximum(self._rates, chances) * (tilts / (1 - tilts)) ** 2 + 1e-3 * chances
+        self._coordinates = np.argsort(np.argsort(-change))
 
     def draw(self, points: Points) -> Drawn:
-        u = points.uniform(self.dimension)[self._coordinates]
-        clocks = clock_quantiles(self._rates, u) / (1 - self._tilts)[:, None]
-        return Drawn(clocks, self._log_mgf - self._tilts @ clocks)
+        tails = (1 - points.uniform(self.dimension)[self._coordinates]) / self._chances
+        clocks = running_clocks(self._rates, tails) / (1 - self._tilts)[:, None]
+        log_ratio = self._log_all_still + self._log_gains @ (tails < 1) - self._tilts @ clocks
+        return Drawn(clocks, log_ratio)

@@ -1,0 +1,31 @@
+"""How much of an answer is decided by the rounding of doubles.
+
+It is a lot where long and short terms cancel to their last digits, as at the top of a call spread,
+or where much of a law lies within rounding of one point, as over one day of Variance-Gamma. Every
+line then errs alike, so the spread of a sample shows nothing. Here a few lines are solved twice,
+with the sum moved up and down by its rounding error.
+"""
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.asks import Ask
+from tailsum.engine.draws import LinePart
+from tailsum.sampling.points import SobolPoints
+
+_LINES = 16
+#: The rounding error of a log of size 1.
+_LOG_ERROR = 5e-16
+
+
+def relative_error(part: LinePart, ask: Ask) -> Floats:
+    """Of each row of `ask`."""
+    points = SobolPoints(0, part.dimension)
+    points.next_block(_LINES)
+    lines, log_ratio, log_weights = part.sample(points)
+    nudge = _LOG_ERROR * (2 + np.abs(lines.start).clip(max=700)) * lines.terms.signs[:, None]
+    up, down = (
+        np.logaddexp.reduce(moved.integrals(ask) + (log_ratio + log_weights), axis=1).clip(-1e300)
+        for moved in (lines._replace(start=lines.start + side * nudge) for side in (1, -1))
+    )
+    return np.tanh(np.abs(up - down) / 2)
