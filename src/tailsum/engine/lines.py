@@ -5,7 +5,6 @@ those. With positive terms the log of the sum is convex in t, and there are at m
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,14 +66,9 @@ class Lines(NamedTuple):
         """In rising order; the sum is within the threshold just before the last."""
         block, levels = (self.start, self.slope), ask.levels
         if not self.terms.convex or self.terms.calls is not None:
-            growth = np.abs(self.slope).max() if "excess" in ask.payoffs else 0.0
-            reach = _REACH + 1.2 * abs(self.hint) + min(growth, 1e3)
-            calls = np.empty((2, 0)) if self.terms.calls is None else self.terms.calls
-            thresholds = self.terms.axis.threshold(levels)
-            solve = partial(all_crossings, *block, self.terms.signs, calls, *thresholds, self.hint)
-            t, log_gains, count = solve(reach, _USUAL_CROSSINGS)
+            t, log_gains, count, _ = self._all_crossings(ask, _USUAL_CROSSINGS)
             if count > _USUAL_CROSSINGS:
-                t, log_gains, count = solve(reach, count)
+                t, log_gains, count, _ = self._all_crossings(ask, count)
             first = int(t[0].max() == -np.inf)
             return [Crossing(t[k], 1.0, log_gains[k]) for k in range(first, count)]
         t, rate = rising_crossings(*block, levels, 1.0, self.hint)
@@ -83,6 +77,22 @@ class Lines(NamedTuple):
             return [upper]
         t, rate = rising_crossings(*block, levels, -1.0, np.inf)
         return [Crossing(np.minimum(-t, upper.t), rate, upper.log_unit), upper]
+
+    def series_needed(self, ask: Ask) -> float:
+        """For a line and a level, on average. It is many if long and short terms hedge closely."""
+        if self.terms.axis.sign:
+            return 0.0
+        return self._all_crossings(ask, 2)[3] / (self.start.shape[1] * ask.levels.size)
+
+    def _all_crossings(self, ask: Ask, rows: int) -> tuple[Floats, Floats, int, int]:
+        terms = self.terms
+        growth = np.abs(self.slope).max() if "excess" in ask.payoffs else 0.0
+        reach = _REACH + 1.2 * abs(self.hint) + min(growth, 1e3)
+        calls = np.empty((2, 0)) if terms.calls is None else terms.calls
+        thresholds = terms.axis.threshold(ask.levels)
+        return all_crossings(
+            self.start, self.slope, terms.signs, calls, *thresholds, self.hint, reach, rows
+        )
 
     def pieces(self, crossings: list[Crossing], right: bool) -> list[Piece]:
         ends = [None, *(crossing.t for crossing in crossings), None]

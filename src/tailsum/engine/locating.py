@@ -24,7 +24,7 @@ _OFF_AIM, _LONG = 0.7, 3.0
 _SEARCHES, _SHARED_SEARCHES = 60, 4
 #: A range of levels this short pins a quantile down, even where the tail is 0 at one end.
 _PINNED = 1e-11
-#: After so many searches, the next range is just the two nodes that held the quantile.
+#: After so many searches, the next range is just that between the nearest levels on each side.
 _BISECTING = 3
 #: An error bar holds if the tail's slope changes by less than this share over one standard error.
 _STRAIGHT = 0.1
@@ -65,6 +65,7 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
     payoffs: tuple[Payoff, ...] = ("probability", "excess")
     payoffs = payoffs[:1] if goal.shortfall is None else payoffs
     count = solving.node_count(outer[1] - outer[0])
+    below, above = -np.inf, np.inf  # the nearest levels that were seen on each side
     for search in range(_SEARCHES if single else _SHARED_SEARCHES):
         high = max(high, low + 1e-13 * (1 + abs(low)))
         ask = Ask(goal.right, payoffs, interpolation.nodes(low, high, count))
@@ -80,11 +81,15 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
         if held and levels[-1] - levels[0] < _PINNED:
             yield _pinned(solver, goal, levels[0], levels[-1])
             return
-        if held and search >= _BISECTING:
-            k = np.flatnonzero(np.diff(log_values >= goal.log_p[0]))[:1].sum()
-            low, high = levels[k], levels[k + 1]
-        else:
-            low, high = _next_range(ask.side, levels, log_values, outer, depths)
+        passed = ask.side * (log_values - goal.log_p[0]) < 0
+        below, above = levels[~passed].max(initial=below), levels[passed].min(initial=above)
+        if below >= above:  # noise has misled an earlier search
+            below, above = levels[~passed].max(initial=-np.inf), levels[passed].min(initial=np.inf)
+        low, high = _next_range(ask.side, levels, log_values, outer, depths)
+        astray = search >= _BISECTING or not below < (low + high) / 2 < above
+        if single and astray and 0 < above - below < np.inf:
+            low, high = below, above
+            below, above = (below, above) if held else (-np.inf, np.inf)
     if single:
         yield _between(solver.terms, goal, low, high, np.inf)._replace(warnings=(LOST,))
         return

@@ -23,7 +23,10 @@ TAIL_TOLERANCES = 10
 SURE = 2**16
 #: A run that has not met the event with so many points is given up.
 _IN_VAIN = 2**17
-LOST = "The search for the quantile did not converge, so this value is only a guess."
+LOST = (
+    "The search for the quantile did not converge, so this value is only a guess. The distribution "
+    "function may be flat at this level."
+)
 FLAT = (
     "The distribution function is nearly flat at this level, as it is in a gap between two "
     "clusters of outcomes. The quantile may lie anywhere in that gap, whatever its error bar says."

@@ -3,7 +3,8 @@
 Write Uₐ for the product of rules with aⱼ + 1 nodes on axis j, and Δₐ for its mixed difference over
 the smaller rules. The integral is the sum of all Δₐ, which fall geometrically in each aⱼ, and the
 faster the weaker the axis (Smolyak 1963; Choi 2018 for baskets). They are taken in shells of equal
-expected size. The error bound adds up the sizes in the outer shell, without letting any cancel.
+expected size. The error is an estimate, not a bound: it adds up the sizes in the outer shell,
+without letting any cancel, and those of the shells to come if they go on shrinking as before.
 """
 
 import math
@@ -24,8 +25,9 @@ _MOST_NODES, _LEAST_SHELLS = 40, 3
 _RATIOS = 0.02, 0.3
 #: The width of a shell, in such steps; above 1, so that each axis in use is seen to converge.
 _SHELL = 1.001
-#: The bound holds if the shells go on shrinking, so they must have shrunk by this much so far.
-_SHRINKING = 0.4
+#: The last two shells must have shrunk by this much each. Those to come are taken to shrink by no
+#: less than that.
+_SHRINKING, _SLOWEST = 0.4, 0.75
 
 
 @loader
@@ -77,16 +79,20 @@ class Grid:
 
         deltas = differences(indices, products)
         value = deltas.sum(axis=0)
-        outer, middle, inner = (shell == shells - np.arange(3)[:, None]) @ np.abs(deltas)
+        sizes = (shell == np.arange(shells + 1)[:, None]) @ np.abs(deltas)
+        inner, middle, outer = sizes[-3:]
         floor = 1e-13 * np.abs(value)
         converges = (
             (value > 0) & (outer <= _SHRINKING**2 * inner + floor) & (outer <= middle + floor)
         )
         value = np.where(value > 0, value, 1)
-        bound = np.maximum(
-            outer, middle * (middle / np.maximum(inner + 1e-300, middle / _SHRINKING))
-        )
-        doubt = np.where(converges, bound / value, np.inf)
+        # Shells can be small by luck. So the outer one is also foretold from those before it, at
+        # the slowest pace at which they have shrunk towards it.
+        steps = np.arange(shells - 1, 0, -1)[:, None]
+        paces = (outer / (sizes[1:-1] + floor + 1e-300)) ** (1 / steps)
+        pace = np.maximum(paces.max(axis=0), middle / (inner + floor + 1e-300)).clip(max=_SLOWEST)
+        error = np.maximum(outer, pace * np.maximum(middle, pace * inner)) / (1 - pace)
+        doubt = np.where(converges, error / value, np.inf)
         none = np.full(value.size, np.nan)
         return Estimates(
             self._log_unit + np.log(value), np.empty((value.size, 0)), doubt, none, none

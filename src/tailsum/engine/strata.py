@@ -92,6 +92,7 @@ class Stratum:
             grows = "excess" in ask.payoffs and (ask.right or not model.convex)
             self._mixing = model.law.mixing(model, w, gap, grows, lambda c: self._profile(c, ask))
             self.dimension += self._mixing.dimension
+        self._series = self._lines(np.zeros((self.frame.dimension, 1)), None).series_needed(ask)
         exact = model.law is None and model.calls is None
         gentle = self.tails.lifts is None and self.frame.variance.max() < _GRID_VARIANCE
         self.smooth = exact and role.cell is None and bool(gentle)
@@ -105,6 +106,7 @@ class Stratum:
         each_level = 25 + terms.d * (root + 8 * ("excess" in ask.payoffs))
         if terms.calls is not None:
             each_level += terms.d * (100 + 700 * ("excess" in ask.payoffs))
+        each_level += self._series * (150 + terms.d * (60 if terms.calls is None else 400))
         line = 10 * self.dimension + clocked * (150 + 8 * terms.rank) + 4 * others + 0.06 * products
         return 1e-9 * (line + ask.levels.size * each_level)
 

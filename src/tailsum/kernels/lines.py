@@ -11,7 +11,7 @@ from tailsum.kernels.roots import FAR, halley
 
 #: Lines that are solved together: few enough to stay in the cache, and not to wait for each other.
 _TILE = 128
-_TOLERANCE, _MAX_ROUNDS = 1e-12, 200
+_TOLERANCE, _ROUNDING, _MAX_ROUNDS = 1e-12, 1e-15, 200
 #: After a step in the level of more than this, the last root is no use as a start.
 _LEAP = 30.0
 
@@ -90,6 +90,7 @@ def rising_crossings(
                     error = abs(bend) * (abs(bend) + reach) * abs(step)  # what Halley's step leaves
                     settled = (error < _TOLERANCE * (1 + abs(t[j]))) & (reach < 0.1)
                     settled |= (f2[j] < 1e-15 * f1[j] * f1[j]) & (f1[j] > 0.999999 * abs(steep[j]))
+                    settled |= abs(f[j] - level) <= _ROUNDING * (1 + abs(level))
                     rises, flat, above = f1[j] > 0, top[j] >= FAR, f[j] > level
                     lost = fresh & (not rises) & (t[j] < top[j])
                     moved = larger(smaller(t[j] - step, top[j]), -FAR)

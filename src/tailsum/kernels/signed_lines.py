@@ -151,8 +151,10 @@ def all_crossings(
     hint: float,
     reach: float,
     rows: int,
-) -> tuple[Floats, Floats, int]:
+) -> tuple[Floats, Floats, int, int]:
     """The crossings within ±reach of each level, log |dS/dt| at each, and the rows they need.
+
+    The last number is the work: how many series were formed.
 
     The arrays have so many `rows` for crossings, then one for each level, and a column for each
     line. If more are needed, the arrays are incomplete, and the caller must ask again. The
@@ -163,7 +165,7 @@ def all_crossings(
     d, m = start.shape
     roots = np.full((rows, log_x.size, m), np.inf)
     gains, most = np.zeros((rows, log_x.size, m)), 2
-    order, split = np.empty(d, np.int64), 0
+    order, split, series = np.empty(d, np.int64), 0, 0
     for i in range(d):
         split += signs[i] > 0
     ahead, behind = 0, split
@@ -200,6 +202,7 @@ def all_crossings(
                 if not clear and high - low < 2.1 * reach / 2**_SERIES_FROM:
                     level, radius = (sign_x[k], log_x[k]), (high - low) / 2
                     clear = _clear_by_series(work, split, calls, level, low + radius, radius)
+                    series += 1
                 crosses = above != (stack[top, 1] > 0)
                 t = guess if clear and low < guess < high else (low + high) / 2
                 for turn in range(_NEWTON_STEPS * crosses if clear else 1):
@@ -228,4 +231,4 @@ def all_crossings(
                     near[i] = stack[top, i]
                 top -= 1
             most = max(most, count + count % 2)
-    return roots, gains, most
+    return roots, gains, most, series

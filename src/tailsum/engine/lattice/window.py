@@ -152,6 +152,7 @@ class Window:
             if self.right:
                 chance, mean = self._beyond
                 value += chance if payoff == "probability" else mean * self.cells - chance * x
+                noise += ROUNDING * (chance if payoff == "probability" else mean * self.cells)
             if right != self.right and payoff == "probability":
                 value, noise = 1 - value, noise + ROUNDING
             elif right != self.right:  # put–call parity

@@ -6,6 +6,8 @@ s is log τ itself, and far tails are drawn in. The proposal is fitted to the de
 payoff, as a few lines show it at each τ.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from tailsum._types import Floats
@@ -99,24 +101,42 @@ class _Scale(Law):
         log_joint = self._tangent(terms, w[:, None], np.array([gap]))
         (low,), (high,) = self._range(log_joint, 1)
         for _ in range(_MOVES):
-            coarse, s = np.linspace(low, high, _PROFILED), np.linspace(low, high, 10 * _POINTS)
-            # Against the tangent's, the payoff's log is nearly linear, and so easy to interpolate.
-            gains = profile(self.clock(coarse)[None]) + self.log_density(coarse) - log_joint(coarse)
-            rows = [
-                np.interp(s, coarse, row.clip(row.max() - 200))
-                for row in gains
-                if row.max() > -1e14
-            ]
-            log_mass = np.array(rows or [0 * s]) + log_joint(s)
-            mass = np.exp(log_mass - np.logaddexp.reduce(log_mass, axis=1, keepdims=True)).mean(
-                axis=0
-            )
-            short = mass[[0, -1]] > np.exp(-_NATS / 2) * mass.max()
-            if not short.any():
+            # The tangent may be wrong about the event, so the law's own range is profiled too.
+            others = self._body[(self._body < low) | (self._body > high)]
+            coarse = np.sort(np.r_[np.linspace(low, high, _PROFILED), others])
+            s, mass = self._masses(coarse, log_joint, profile)
+            density = mass / (np.gradient(s) + 1e-300)
+            short = np.interp([low, high], s, density) > np.exp(-_NATS / 2) * density.max()
+            if not (short := short & [low > -self._reach, high < self._reach]).any():
                 break
             wider = [low, high] + (high - low) / 2 * short * (-1, 1)
             low, high = np.clip(wider, -self._reach, self._reach)
         return _Shaped(self, shapes.fit(s[None], mass)[0])
+
+    @cached_property
+    def _body(self) -> Floats:
+        (low,), (high,) = self._range(self.log_density, 1)
+        return np.linspace(low, high, _PROFILED // 2)
+
+    def _masses(
+        self, coarse: Floats, log_joint: Profile, profile: Profile
+    ) -> tuple[Floats, Floats]:
+        """A fine grid of s, and each point's share of the payoffs, which are known on `coarse`."""
+        places = np.linspace(0, coarse.size - 1, 10 * _POINTS)
+        s, cell = np.interp(places, np.arange(coarse.size), coarse), places[:-1].astype(int)
+        cell, log_density = np.r_[cell, cell[-1]], self.log_density(s)
+        tangent, tangent_coarse = (log_joint(v) - self.log_density(v) for v in (s, coarse))
+        rows = []
+        for row in profile(self.clock(coarse)[None]).clip(-1e15):
+            if row.max() > -1e14:
+                # Against the tangent's, the payoff's log is nearly linear. Where the tangent is
+                # far off, it is at least not put below its chord, nor well above both neighbours.
+                guess = tangent + np.interp(s, coarse, row - tangent_coarse)
+                highest = np.maximum(row[cell], row[cell + 1]) + 1
+                rows.append(np.clip(guess, np.interp(s, coarse, row) - 1, highest))
+        log_mass = np.array(rows or [tangent]) + log_density + np.log(np.gradient(s) + 1e-300)
+        shares = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
+        return s, (shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
 
 
 class _Shaped:

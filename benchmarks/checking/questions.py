@@ -1,0 +1,240 @@
+"""What is asked of one model, and how each answer is judged."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import tailsum as ts
+from checking import quadrature
+from checking.families import drawn
+from checking.laws import Law
+from checking.sampling import Draws
+from checking.truth import Known, Truth
+
+BODY, FAR = (0.4, 0.1, 0.02, 0.003), (1e-4, 1e-6, 1e-6, 1e-9, 1e-15)
+#: An answer misses if it is off by more standard errors than this, its truth's included.
+MISS = 6.0
+#: Of the questions that a truth can judge, so many are asked.
+_ASKED = 3
+#: Half of a 95% interval from 16 Sobol sets, in standard errors.
+_REACH = stats.t.ppf(0.975, 15)
+
+#: A function's name, and its arguments after the model.
+Question = tuple[str, tuple[Any, ...], dict[str, Any]]
+#: Takes an event ("calling", "answered" or "judged") and what is known of it.
+Log = Callable[[str, dict[str, Any]], None]
+
+
+class Examination:
+    """The questions to the model of one seed. They follow from that seed, too."""
+
+    def __init__(self, seed: int, log: Log) -> None:
+        self._rng, self._log = np.random.default_rng([seed, 1]), log
+        self.family, self.law = drawn(seed)
+        self._rtol = [None, None, 0.01][self._rng.integers(3)]
+
+    def run(self) -> None:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # of doubtful inputs, and of the truths' overflows
+            self._model, exact = self.law.model(), quadrature.serves(self.law)
+            self._ends()
+            self._tail(self._rng.choice(BODY), exact and self._rng.random() < 0.6)
+            if exact:
+                self._tail(self._rng.choice(FAR), True)
+            if not exact or self._rng.random() < 0.3:
+                self._identities(self._rng.choice(BODY[2:] + FAR))
+
+    @cached_property
+    def _draws(self) -> Draws:
+        return Draws(self.law, self._rng)
+
+    def _ask(self, question: Question, model: Any = None) -> Any:
+        """The result, or None after an error."""
+        name, arguments, keywords = question
+        keywords = keywords | {"rtol": self._rtol, "rng": int(self._rng.integers(2**31))}
+        shown = [repr(np.asarray(a).tolist()) for a in arguments]
+        shown += [f"{key}={value!r}" for key, value in keywords.items() if value is not None]
+        self._log("calling", {"function": name, "call": f"{name}(model, {', '.join(shown)})"})
+        began, result, outcome, error = time.process_time(), None, "answered", ""
+        try:
+            with warnings.catch_warnings(), np.errstate(all="warn", under="ignore"):
+                warnings.simplefilter("error", RuntimeWarning)
+                result = getattr(ts, name)(model or self._model, *arguments, **keywords)
+        except Exception as raised:
+            outcome = "refused" if isinstance(raised, ts.InputError) else "crashed"
+            error = repr(raised)
+        if result is not None and np.isnan(result.value).any() and not result.warnings:
+            outcome, error, result = "crashed", "NaN without a warning", None
+        seconds = time.process_time() - began
+        self._log("answered", {"outcome": outcome, "seconds": seconds, "error": error})
+        return result
+
+    def _judge(self, judge: str, result: Any, truth: Known, found: Known | None = None) -> None:
+        """`found` stands for the result, if that is judged on another scale."""
+        value, error = found or (result.value, result.error)
+        gap = np.where(value == truth.value, 0, np.abs(value - truth.value))
+        z = np.atleast_1d(gap / (np.hypot(error, truth.error) + 1e-14 * np.abs(value) + 1e-300))
+        known = np.isfinite(truth.value) & np.isfinite(truth.error) & np.ones(z.size, bool)
+        if not known.any():
+            return
+        z = np.where(np.isnan(z), 0 if result.warnings else np.inf, z)
+        # Only a truth much finer than the answer can judge its interval.
+        sharp = known & (truth.error < error / 3) & (error < np.inf) & (judge != "identity")
+        sampled = bool(np.any(result.n))
+        record = {"judge": judge, "z": float(z[known].max()), "sampled": sampled}
+        record |= {"intervals": int(sharp.sum())}
+        record |= {"covered": int((z[sharp] <= (_REACH if sampled else 1)).sum())}
+        record |= {"warning": " ".join(result.warnings), "finite": bool(np.all(error < np.inf))}
+        self._log("judged", record | {"found": str((value, error)), "truth": str(tuple(truth))})
+
+    def _ends(self) -> None:
+        """Probabilities of 0 and 1: no draw may lie beyond them."""
+        if result := self._ask(("ppf", ([0.0, 1.0],), {})):
+            sums = Draws(self.law, self._rng, 2000)
+            slack = sums.rounding.max()
+            ends = min(sums.sums.min() + slack, result.value[0]), result.value[1]
+            ends = ends[0], max(sums.sums.max() - slack, ends[1])
+            self._judge("identity", result, Known(np.array(ends).clip(-1e308, 1e308), 0), Known(result.value.clip(-1e308, 1e308), 0))
+
+    def _tail(self, level: float, by_quadrature: bool) -> None:
+        """Finds a threshold, and asks about it all that its truth can judge."""
+        right = bool(self._rng.integers(2))
+        quantile = self._ask(("isf" if right else "ppf", (level,), {}))
+        if quantile is None or not (quantile.value == 0 or 1e-200 < abs(quantile.value) < 1e200):
+            return
+        x, judge = quantile.value, "quadrature" if by_quadrature else "sampling"
+
+        def truth_at(x: float) -> Truth | None:
+            if by_quadrature:
+                return quadrature.truth(self.law, x, right)
+            return self._draws.truth(x, right)
+
+        if (truth := truth_at(x)) is None:
+            return
+        self._judge_quantile(judge, quantile, level, right, truth, truth_at)
+        if not 0.5 < truth.probability.value / level < 2 or x == 0:  # at an atom
+            return
+        known = [pair for pair in self._answers(x, right, truth) if np.isfinite(pair[1].error).any()]
+        for k in self._rng.permutation(len(known))[:_ASKED]:
+            question, answer = known[k]
+            in_a_curve = question[0] in ("sf", "cdf", "pdf", "stop_loss") and not self._rng.integers(5)
+            if in_a_curve:
+                width = truth.excess.value / truth.probability.value
+                width = width if 0 < width < abs(x) else abs(x) / 20
+                question = question[0], (x + width * np.linspace(-0.4, 0.7, 12),), question[2]
+            if result := self._ask(question):
+                self._judge(judge, result[4] if in_a_curve else result, answer)
+
+    def _judge_quantile(
+        self,
+        judge: str,
+        quantile: Any,
+        level: float,
+        right: bool,
+        truth: Truth,
+        truth_at: Callable[[float], Truth | None],
+    ) -> None:
+        """By its tail, whose error is how far it moves over one error of the quantile."""
+        chance = truth.probability
+        moves = truth.density.value * quantile.error
+        if not abs(chance.value - level) < MISS * math.hypot(moves, chance.error):
+            # The tail may jump or bend, so it is followed for the whole way that is allowed.
+            towards = 1 if (chance.value > level) == right else -1
+            step = MISS * quantile.error + 1e-13 * abs(quantile.value) + 1e-300
+            if step == math.inf or (end := truth_at(quantile.value + towards * step)) is None:
+                return
+            moves = abs(end.probability.value - chance.value) / MISS
+            chance = Known(chance.value, max(chance.error, end.probability.error, moves))
+        self._judge(judge, quantile, chance, Known(level, moves))
+
+    def _answers(self, x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
+        chance, density, excess, beyond, at = truth
+        side, tail = (1, {"tail": "right"}) if right else (-1, {"tail": "left"})
+        own, other = ("sf", "cdf") if right else ("cdf", "sf")
+        answers: list[tuple[Question, Known]] = [
+            ((own, (x,), {}), chance),
+            ((own, (x,), {}), chance),
+            ((other, (x,), {}), Known(1 - chance.value, chance.error)),
+            (("pdf", (x,), {}), density),
+            (("sensitivities", (own, x), {}), Known(side * at.value, at.error)),
+        ]
+        means = self.law.moments()[0]
+        if not np.isfinite(means[np.sign(self.law.weights) == side]).all():
+            excess = beyond = Known(math.nan, math.inf)
+        answers += [
+            (("stop_loss", (x,), tail), excess),
+            (("stop_loss", (x,), tail), excess),
+            (("sensitivities", ("stop_loss", x), tail), Known(side * beyond.value, beyond.error)),
+        ]
+        if self.law.calls is None:  # put–call parity
+            turned = {"tail": "left" if right else "right"}
+            error = excess.error + 1e-13 * (np.abs(means).sum() + abs(x))
+            gap = Known(excess.value + side * (x - means.sum()), error)
+            answers.append((("stop_loss", (x,), turned), gap))
+        if (p := chance.value) > 1e-8 and (level := 1 - p) > 0.5:
+            slip = 2e-16 / p + (chance.error / p if np.isfinite(density.error) else 0)
+            further = _ratio(excess, Known(p, slip * p))
+            answers.append((("expected_shortfall", (level,), tail), Known(x + side * further.value, further.error)))
+            if self.law.calls is None:
+                answers += [
+                    (("contributions", (level,), tail), _ratio(beyond, Known(p, chance.error + 2e-16))),
+                    (("contributions", (level, "var"), tail), _ratio(at, Known(density.value, density.error + slip * density.value * (1 + p / density.value / (abs(x) + 1e-300))))),
+                ]
+        return answers
+
+    def _identities(self, level: float) -> None:
+        """The same question of the same sum, stated in another way; and shares that add up."""
+        rng, law, right = self._rng, self.law, bool(self._rng.integers(2))
+        quantile = self._ask(("isf" if right else "ppf", (level,), {}))
+        if quantile is None or quantile.warnings or not 1e-200 < abs(quantile.value) < 1e200:
+            return
+        tails = [{"tail": "left"}, {"tail": "right"}]
+        if rng.random() < 0.3 and level > 1e-8 and quantile.error:
+            if shares := self._ask(("contributions", (1 - level, "var"), tails[right])):
+                slack = quantile.error + 1e-9 * np.abs(shares.value).sum()
+                total = Known(shares.value.sum(), shares.error.sum())
+                self._judge("identity", shares, Known(quantile.value, slack), total)
+
+        order, factor, how = rng.permutation(law.d), 1.0, rng.choice(["split", "negate", "permute"])
+        other: Law | None = law.split(int(order[0]), 0.3) if how == "split" else None
+        if other is None:
+            factor = -1.0 if how == "negate" else 2.0 ** rng.integers(-30, 30)
+            other = law.take(order).scaled(factor)
+        name = rng.choice(["tail", "tail", "pdf", "stop_loss", "shortfall", "by sd"])
+        if name == "by sd" and other.d > law.d:
+            name = "tail"
+
+        def question(x: float, right: bool) -> Question:
+            own = "sf" if right else "cdf"
+            return {
+                "tail": (own, (x,), {}),
+                "pdf": ("pdf", (x,), {}),
+                "stop_loss": ("stop_loss", (x,), tails[right]),
+                "shortfall": ("expected_shortfall", (1 - max(level, 1e-9),), tails[right]),
+                "by sd": ("sensitivities", (own, x, "sd"), {}),
+            }[name]
+
+        if not quantile.error:  # at an atom, or a constant
+            return
+        first = self._ask(question(quantile.value, right))
+        second = self._ask(question(factor * quantile.value, right == bool(factor > 0)), other.model())
+        if first and second and not first.warnings:
+            power = {"pdf": 1 / abs(factor), "stop_loss": abs(factor), "shortfall": factor}
+            value, error = (
+                (first.value[order], first.error[order])
+                if name == "by sd"
+                else (power.get(name, 1) * first.value, abs(power.get(name, 1)) * first.error)
+            )
+            slip = 1e-9 + law.conditioning() * (1 - 2 * math.log(level))
+            self._judge("identity", second, Known(value, error + slip * np.abs(value).max()))
+
+
+def _ratio(above: Known, below: Known) -> Known:
+    value = np.divide(above.value, below.value)
+    return Known(value, (above.error + np.abs(value) * below.error) / below.value)
