@@ -83,12 +83,10 @@ def test_a_fingerprint_is_of_the_text_under_any_python(tmp_path, monkeypatch):
     """Python 3.12 parses, tokenises and unparses this f-string differently from 3.11."""
     code = """def f(d):\n    return f"{d['#']!r:>{9}} é\""""
     noted = code.replace(":\n", ':  # why\n    """What\n    é."""\n\n')
-    monkeypatch.setattr(fingerprint, "_PACKAGE", tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     for name, text in {"bare": code, "noted": noted, "edited": code.replace("9", "8")}.items():
         write(tmp_path / f"{name}.py", text)
-    bare, noted, edited = (
-        fingerprint.own_digest(f"tailsum.{name}") for name in ("bare", "noted", "edited")
-    )
+    bare, noted, edited = map(fingerprint.own_digest, ("bare", "noted", "edited"))
     assert bare == noted == fingerprint.digest(code.splitlines(), []) != edited
 
 

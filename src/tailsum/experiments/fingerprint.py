@@ -1,26 +1,34 @@
 """A digest of the code that a step runs, so that editing it reruns that step and no other.
 
-It covers the modules that are named and all that they import within the package, with their
-templates. It is taken of the text as written, which is the same under every version of Python, less
-comments, docstrings and blank lines.
+It covers the modules that are named and all that they import, in tailsum or outside it, with the
+`__init__.py` of their packages and with tailsum's templates. `libraries.py` has the exceptions.
+
+Every node of a cluster must arrive at the same digest. So a module is known by its name, never its
+path, and by its text as written, which is the same under every version of Python, less comments,
+docstrings and blank lines.
 """
 
 import ast
+import hashlib
 import re
 from collections.abc import Iterator
 from functools import cache
-from pathlib import Path
+from importlib.util import decode_source
+from typing import NamedTuple
 
+from tailsum.experiments import imports, libraries
+from tailsum.experiments.module_files import find
 from tailsum.runs.task import digest
 
-_PACKAGE = Path(__file__).parent.parent
 #: A string, as the first group, or a comment. Python's tokeniser would slow every start.
 _STRING_OR_COMMENT = re.compile(r"""(("{3}|'{3}|"|')(?:\\.|[^\\])*?\2)|#[^\n]*""", re.DOTALL)
 
 
-def _source(module: str) -> Path | None:
-    stem = _PACKAGE.joinpath(*module.split(".")[1:])
-    return next((p for p in (stem.with_suffix(".py"), stem / "__init__.py") if p.is_file()), None)
+class _Code(NamedTuple):
+    """One module's digest, and the full names of the modules that it imports."""
+
+    digest: str
+    imported: frozenset[str] = frozenset()
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:
@@ -43,34 +51,55 @@ def _bare(text: str, nodes: list[ast.AST]) -> list[str]:
 
 
 @cache
-def _inspect(module: str) -> tuple[str, frozenset[str]]:
-    """A module's own digest, and the package's modules that it imports."""
-    source = _source(module)
-    assert source is not None
-    text, names = source.read_text(encoding="utf-8"), set()
-    nodes = list(_statements(ast.parse(text)))
-    for node in nodes:
-        if isinstance(node, ast.Import):
-            names |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom):
-            names |= {f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)}
-    imported = frozenset(n for n in names if n.startswith("tailsum.") and _source(n))
-    templates = sorted((source.parent / "templates").glob("*")) if "jinja2" in names else []
-    return digest(_bare(text, nodes), [path.read_text("utf-8") for path in templates]), imported
+def _inspect(name: str) -> _Code | None:
+    """None for a module that is left out or missing, and for a namespace package."""
+    module = None if libraries.is_left_out(name) else find(name)
+    if module is None or module.file is None:
+        return None
+    if release := libraries.release_of(name, module.file):
+        return _Code(release)
+    try:
+        text = decode_source(module.content)
+        tree = ast.parse(text)
+    except (SyntaxError, ValueError):  # compiled code, or a file that this Python cannot run
+        return _Code(hashlib.sha256(module.content).hexdigest())
+    nodes = list(_statements(tree))
+    package = name.rpartition(".")[0] if module.folders is None else name
+    imported = set(imports.in_statements(nodes, package))
+    if any(word in text for word in imports.IMPORTING_FUNCTIONS):  # walking the tree is slow
+        imported.update(imports.in_calls(tree, name, package))
+    renders = "jinja2" in imported and name.startswith("tailsum.")
+    templates = sorted((module.file.parent / "templates").glob("*")) if renders else []
+    own = digest(_bare(text, nodes), [path.read_text("utf-8") for path in templates])
+    return _Code(own, frozenset(imported))
 
 
 def own_digest(module: str) -> str:
     """The digest of one module, without its imports."""
-    return _inspect(module)[0]
+    if (code := _inspect(module)) is None:
+        raise ModuleNotFoundError(f"there is no module {module} to take a fingerprint of")
+    return code.digest
+
+
+def covered(*modules: str) -> dict[str, str]:
+    """The digest of each module that importing `modules` may run, by its name."""
+    digests = {module: own_digest(module) for module in modules}
+    seen, waiting = set(), list(modules)
+    while waiting:
+        if (name := waiting.pop()) in seen:
+            continue
+        seen.add(name)
+        if code := _inspect(name):
+            digests[name] = code.digest
+            waiting += code.imported
+        # Python runs a module's package first. That of tailsum only lists the whole public API, to
+        # be loaded on demand, so it counts only for code that asks for it by name.
+        if (package := name.rpartition(".")[0]) not in ("", "tailsum"):
+            waiting.append(package)
+    return digests
 
 
 @cache
 def fingerprint(*modules: str) -> str:
     """The digest of `modules`, such as "tailsum.runs.tally", and their imports."""
-    seen: dict[str, str] = {}
-    waiting = list(modules)
-    while waiting:
-        if (module := waiting.pop()) not in seen:
-            seen[module], imported = _inspect(module)
-            waiting += imported
-    return digest(seen)
+    return digest(covered(*modules))
