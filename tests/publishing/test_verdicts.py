@@ -8,14 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tailsum import notation
-from tailsum.errors import InputError
+from tailsum.errors import InputError, InputWarning
 from tailsum.experiments import storage
 from tailsum.experiments.artefact import Artefact
+from tailsum.experiments.plan import Plan
 from tailsum.publishing import escape, findings
 from tailsum.publishing.frames import write_csv
-from tailsum.publishing.printed import read_printed
+from tailsum.publishing.printed import beside_printed, beside_printed_for_method, read_printed
 from tailsum.publishing.replication import gather
 from tailsum.publishing.standings import load_standings
+
+from pipeline import ROOT, checkout, edit
 
 HEADER = "paper,table,quantity,threshold,method,statistic,printed\n"
 
@@ -109,6 +112,42 @@ def test_a_reprint_counts_once_and_an_independent_run_counts_again(tmp_path):
     assert {a.owner: b.owner for a, b in found.originals.items()} == {"copy": "first"}
     assert "4 reprints, the papers print 11 estimates" in findings.headline(found)
     assert list(found.shown_in(found.artefacts[0]).method) == ["crude", "polar"] * 5
+
+
+@pytest.mark.filterwarnings("error::tailsum.errors.InputWarning")
+def test_a_new_column_of_a_printed_method_is_not_counted_as_printed(tmp_path):
+    column = "      ISVE: {method: isve}\n"
+    variant = "      mine: {method: isve, options: {theta: log}}\n"
+    edit(checkout(tmp_path) / "config/papers/asmussen_etal.yaml", column, variant + column)
+    plan, paths = Plan(tmp_path, {}), []
+    for artefact in plan.reported:
+        paths.append(ROOT / "results/merged" / artefact.owner / f"{artefact.name}.json")
+        if "mine" in artefact.layout.get("runs", ()):
+            records = storage.load(paths[-1], "results")
+            added = [record | {"label": "mine"} for record in records if record["label"] == "ISVE"]
+            paths[-1] = save(tmp_path, artefact.owner, artefact.name, added + records)
+    found = gather(plan.headings(), plan.reported, paths, plan.published)
+    assert "print 331 estimates. Of these, 227 agree" in findings.headline(found)
+    mine = found.estimates[found.estimates.label == "mine"]
+    assert list(mine.verdict + mine.error_verdict) == [""] * 6
+
+
+def test_a_printed_value_is_never_given_to_a_run_by_guess(tmp_path):
+    def printed(*runs):
+        lines = [f"p,1,sf,2,isve,estimate,{value},{run}\n" for value, run in enumerate(runs, 1)]
+        (tmp_path / "p.csv").write_text(HEADER.replace("\n", ",run\n") + "".join(lines))
+        return read_printed(tmp_path / "p.csv")
+
+    place = {"paper": "p", "table": 1, "quantity": "sf", "threshold": 2.0, "method": "isve"}
+    reruns = pd.DataFrame(place | {"label": ["B", "A"]})
+    assert list(beside_printed(reruns, printed("A", "B")).printed_estimate) == ["2", "1"]
+    assert list(beside_printed(reruns[:1], printed("")).printed_estimate) == ["1"]
+    with pytest.raises(InputError, match="Table 1: it is not clear which run of isve"):
+        beside_printed(reruns, printed(""))
+    with pytest.warns(InputWarning, match="printed for 'A' are left out.* now 'B'"):
+        assert beside_printed(reruns[:1], printed("A")).printed_estimate.isna().all()
+    with pytest.raises(InputError, match="prints several runs of isve"):
+        beside_printed_for_method(reruns, printed("A", "B"))
 
 
 def test_reruns_without_hits_do_not_flatter_the_warnings(tmp_path):

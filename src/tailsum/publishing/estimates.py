@@ -24,4 +24,5 @@ def estimates_table(rows: pd.DataFrame) -> pd.DataFrame:
         published_error_verdict=rows.error_verdict,
         too_imprecise=rows.standing.map({"imprecise": "yes"}),
         reprint_of=rows.reprint_of,
+        run=rows.label,
     )

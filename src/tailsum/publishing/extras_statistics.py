@@ -8,6 +8,7 @@ import pandas as pd
 
 from tailsum.experiments.artefact import Artefact
 from tailsum.experiments.extra_specs import TRUTH, series_label
+from tailsum.publishing.printed import beside_printed_for_method
 
 
 class Statistic(NamedTuple):
@@ -91,7 +92,7 @@ def _printed_cv(
     if case["table"] is None:
         return np.nan
     placed = points.assign(paper=extra.owner, table=case["table"])
-    stated = placed.join(printed, on=printed.index.names)
+    stated = beside_printed_for_method(placed, printed)
     table = extra.layout["tables"][str(case["table"])]
     unit = 1 if table["printed_errors_are_fractions"] else 0.01
     from_error = stated.printed_rel_error_pct.astype(float) * unit * np.sqrt(table["n"])

@@ -13,7 +13,7 @@ from tailsum.publishing.extras_statistics import summarise
 from tailsum.publishing.extras_verdicts import Claim, judge_claim
 from tailsum.publishing.frames import load_results, load_truths
 from tailsum.publishing.measures import fitted_line
-from tailsum.publishing.printed import PLACE, read_printed
+from tailsum.publishing.printed import beside_printed, read_printed
 from tailsum.publishing.readings import Reading, read_otherwise
 from tailsum.publishing.verdicts import judge
 
@@ -77,7 +77,7 @@ def gather(
         (_in_table(a, runs) for a, runs in results.items() if a.kind == "table"), ignore_index=True
     )
     true = truths[["value", "log_value", "rel_error"]].add_prefix("true_")
-    estimates = estimates.join(true, on=true.index.names).join(printed, on=PLACE)
+    estimates = beside_printed(estimates.join(true, on=true.index.names), printed)
     estimates = reprints.mark(judge(estimates))
     named = {artefact.anchor: artefact for artefact in results}
     repeated = estimates[estimates.reprint_of != ""].groupby("anchor").reprint_of.first()
