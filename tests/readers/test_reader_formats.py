@@ -11,6 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tailsum as ts
+from tailsum.readers.formats import read_grid
+from tailsum.readers.grid import UNCALCULATED
 
 from command import noted, write
 
@@ -160,6 +162,51 @@ def test_sheets_and_formulas_that_were_never_calculated(tmp_path):
 def test_small_workbooks_that_would_expand(tmp_path, form, old, new, message):
     with pytest.raises(ts.InputError, match=message):
         ts.read_model(rewritten(FILES / f"calc.{form}", tmp_path / f"big.{form}", old, new))
+
+
+def test_a_workbook_whose_files_have_other_names(tmp_path):
+    """The hidden row shows that the right sheet's XML was scanned."""
+    with zipfile.ZipFile(FILES / "calc.xlsx") as before:
+        files = {name: before.read(name).decode() for name in before.namelist()}
+    for old, new in (("workbook.xml", "book.xml"), ("sheet1.xml", "last.xml")):
+        files = {name.replace(old, new): text.replace(old, new) for name, text in files.items()}
+    with zipfile.ZipFile(path := tmp_path / "renamed.xlsx", "w") as after:
+        for name, text in files.items():
+            text = re.sub("<calcPr ", '<calcPr fullCalcOnLoad="1" ', text)
+            after.writestr(name, text.replace("<v>2500</v>", "<f>A1</f><v>0</v>"))
+    grid, notes = noted(read_grid, f"{path}#Lines", "components")
+    assert "row 3: it is hidden" in notes
+    assert any(UNCALCULATED in row.cells for row in grid.rows)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "inside", "value"),
+    [
+        ('o:value-type="string" o:string-value="motor"', "", "motor"),
+        ('o:value-type="string" o:string-value="motor" t:formula="of:=B1"', "", "motor"),
+        ('o:value-type="string" o:string-value="motor"', "<x:p>Line: motor</x:p>", "motor"),
+        ('o:value-type="string" o:string-value=""', "<x:p>#N/A</x:p>", "the error #N/A"),
+        ('o:value-type="string" o:string-value="" t:formula="of:=B1"', "", ""),
+        ('o:value-type="boolean" o:boolean-value="true"', "", "true"),
+        ('o:value-type="date" o:date-value="2021-03-04" t:formula="of:=B1"', "", "2021-03-04"),
+        ('o:value="2.5"', "", 2.5),
+        ("", "<x:h>motor</x:h>", "motor"),
+        ("", "<x:list><x:list-item><x:p>motor</x:p></x:list-item></x:list>", "motor"),
+        ("", "<o:annotation><x:p>a comment</x:p></o:annotation>", ""),
+        ('t:formula="of:=B1"', "", UNCALCULATED),
+    ],
+)
+def test_each_way_in_which_an_ods_cell_holds_its_value(tmp_path, attributes, inside, value):
+    spaces = " ".join(
+        f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for prefix, name in (("o", "office"), ("t", "table"), ("x", "text"))
+    )
+    cells = f"<t:table-cell {attributes}>{inside}</t:table-cell>"
+    cells += '<t:table-cell o:value-type="float" o:value="1"/>'
+    table = f'<t:table t:name="S"><t:table-row>{cells}</t:table-row></t:table>'
+    with zipfile.ZipFile(path := tmp_path / "cell.ods", "w") as book:
+        book.writestr("content.xml", f"<o:document-content {spaces}>{table}</o:document-content>")
+    assert read_grid(path, "components").rows[0].cells == [value, 1]
 
 
 def test_frames():

@@ -14,6 +14,8 @@ from tailsum.readers.grid import UNCALCULATED, Budget, Fault, Row, Value, clean
 from tailsum.readers.numbers import Percent
 
 _Events = Iterator[tuple[bool, str, Any]]
+#: The attributes that hold a value other than a number.
+_TEXT_VALUES = ("date-value", "time-value", "boolean-value", "string-value")
 
 
 def read(archive: zipfile.ZipFile, path: Path, name: str | None) -> dict[str, list[Row] | None]:
@@ -76,17 +78,26 @@ def _rows(events: _Events, budget: Budget) -> list[Row]:
 
 
 def _value(cell: Any, given: dict[str, str]) -> Value:
-    kind = given.get("value-type")
-    paragraphs = [child for child in cell if local(child.tag) == "p"]  # not those of a comment
+    """A cell may have a value in an attribute, a text that it shows, or both."""
+    kind, shown = given.get("value-type"), _shown(cell)
+    if kind == "error":
+        return Fault(f"the error {shown or '':.20}".strip())
+    if kind in ("float", "currency", "percentage", None) and "value" in given:
+        return (Percent if kind == "percentage" else float)(given["value"])
+    stored = [given[name] for name in _TEXT_VALUES if name in given]
+    if "formula" in given and shown is None and not stored:
+        return UNCALCULATED
+    # What is stored comes first: what a date or a truth value shows may look like a number.
+    return clean(next(filter(None, stored), shown))
+
+
+def _shown(cell: Any) -> str | None:
+    """The cell's text without its comment, or None if it has no paragraph."""
+    blocks = [child for child in cell if local(child.tag) in ("p", "h", "list")]
+    paragraphs = [
+        part for block in blocks for part in block.iter() if local(part.tag) in ("p", "h")
+    ]
     for part in (part for paragraph in paragraphs for part in paragraph.iter()):
         if local(part.tag) in ("s", "tab", "line-break"):
             part.text = " "
-    text = " ".join("".join(paragraph.itertext()) for paragraph in paragraphs)
-    if kind == "error":
-        return Fault(f"the error {text:.20}")
-    if kind in ("float", "currency", "percentage") and "value" in given:
-        return (Percent if kind == "percentage" else float)(given["value"])
-    if "formula" in given and not paragraphs and "string-value" not in given:
-        return UNCALCULATED
-    # What a date shows may look like a number, as 1.5 does.
-    return clean(given.get("date-value") or given.get("time-value") or text)
+    return " ".join("".join(p.itertext()) for p in paragraphs) if paragraphs else None

@@ -1,6 +1,7 @@
 """Excel workbooks. openpyxl gives the values, and a pass over the XML what it keeps to itself."""
 
 import io
+import posixpath
 import re
 import warnings
 import zipfile
@@ -12,6 +13,7 @@ from tailsum.readers.grid import UNCALCULATED, Budget, Fault, Row
 from tailsum.readers.numbers import Percent
 
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format, where % does not scale the number
+_WORKBOOK_TYPE = re.compile(r"(spreadsheetml|ms-excel)\..*\.main\+xml$")
 
 
 def read(data: bytes, path: Path, name: str | None) -> dict[str, list[Row] | None]:
@@ -19,14 +21,15 @@ def read(data: bytes, path: Path, name: str | None) -> dict[str, list[Row] | Non
     import openpyxl
 
     sheets: dict[str, list[Row] | None] = {}
-    scanned, kept, provisional = Budget(path), Budget(path), _awaits_calculation(data)
+    scanned, kept, archive = Budget(path), Budget(path), zipfile.ZipFile(io.BytesIO(data))
+    parts, provisional = _contents(archive)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         for sheet in book.worksheets:
             sheets[sheet.title] = None
             if sheet.title == name or (name is None and sheet.sheet_state == "visible"):
-                hidden, pending = _scan(sheet._get_source(), provisional, scanned)
+                hidden, pending = _scan(archive.open(parts[sheet.title]), provisional, scanned)
                 sheet.reset_dimensions()  # some programs write a wrong extent
                 rows = kept.collect(
                     [UNCALCULATED if (i, j) in pending else _value(c) for j, c in enumerate(row, 1)]
@@ -44,13 +47,39 @@ def _value(cell: Any) -> Any:
     return cell.value
 
 
-def _awaits_calculation(data: bytes) -> bool:
-    """Libraries that cannot calculate ask Excel to, and some store 0 for every formula."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    return "xl/workbook.xml" in archive.namelist() and any(
-        tag == "calcPr" and element.get("fullCalcOnLoad") in ("1", "true")
-        for _, tag, element in walk(archive.open("xl/workbook.xml"))
-    )
+def _contents(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
+    """Each sheet's file in the archive, by its title, and whether the formulas await calculation.
+
+    Libraries that cannot calculate ask Excel to, and some store 0 for every formula.
+    """
+    workbook = _workbook_file(archive)
+    files, sheets, provisional = _linked_files(archive, workbook), {}, False
+    for opens, tag, element in walk(archive.open(workbook)):
+        given = {local(key): value for key, value in element.attrib.items()}
+        if opens and tag == "sheet" and given.get("id") in files:
+            sheets[given["name"]] = files[given["id"]]
+        elif opens and tag == "calcPr":
+            provisional = given.get("fullCalcOnLoad") in ("1", "true")
+    return sheets, provisional
+
+
+def _workbook_file(archive: zipfile.ZipFile) -> str:
+    """The file that lists the sheets. Nearly every program gives it the same name."""
+    for _, tag, element in walk(archive.open("[Content_Types].xml")):
+        if tag == "Override" and _WORKBOOK_TYPE.search(element.get("ContentType", "")):
+            return element.get("PartName").lstrip("/")
+    return "xl/workbook.xml"
+
+
+def _linked_files(archive: zipfile.ZipFile, workbook: str) -> dict[str, str]:
+    """The files that the workbook refers to, by their ids. A link may be relative or absolute."""
+    folder, name = posixpath.split(workbook)
+    links = walk(archive.open(posixpath.join(folder, "_rels", f"{name}.rels")))
+    return {
+        link.get("Id"): posixpath.normpath(posixpath.join(folder, link.get("Target"))).lstrip("/")
+        for opens, tag, link in links
+        if opens and tag == "Relationship"
+    }
 
 
 def _scan(
