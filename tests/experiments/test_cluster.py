@@ -1,8 +1,10 @@
 """The shipped profiles, on a real Slurm and on stand-ins for other set-ups."""
 
 import os
+import re
 import shutil
 import subprocess
+import sys
 import time
 
 import pytest
@@ -94,19 +96,63 @@ def program(folder, name, script):
 
 
 @pytest.mark.parametrize(
-    ("accounting", "age", "command", "warns"),
-    [(True, 120, "sacct", False), (False, 300, "squeue", False), (False, 120, "squeue", True)],
+    ("sacct", "age", "command", "warning"),
+    [
+        ("answers", 120, "sacct", ""),
+        ("answers", None, "sacct", ""),
+        ("fails", 300, "squeue", ""),
+        ("fails", 120, "squeue", "forgets a job 120 seconds"),
+        ("fails", 119, "squeue", "asks `sacct` all the same because MinJobAge is 119"),
+        ("fails", 0, "squeue", "asks `sacct` all the same because MinJobAge is 0"),
+        ("fails", None, "squeue", "asks `sacct` all the same because MinJobAge is unknown"),
+        ("absent", 0, "squeue", ""),
+        ("absent", 60, "squeue", "forgets a job 60 seconds"),
+        ("absent", None, "squeue", "does not tell how soon"),
+    ],
 )
 def test_slurm_uses_accounting_where_it_exists(
-    tmp_path, monkeypatch, capsys, accounting, age, command, warns
+    tmp_path, monkeypatch, capsys, sacct, age, command, warning
 ):
-    program(tmp_path, "sacct", f"exit {int(not accounting)}")
-    program(tmp_path, "scontrol", f"echo 'MinJobAge               = {age} sec'")
+    if sacct != "absent":
+        program(tmp_path, "sacct", f"exit {int(sacct == 'fails')}")
+    config = "exit 1" if age is None else f"echo 'MinJobAge               = {age} sec'"
+    program(tmp_path, "scontrol", config)
     monkeypatch.setenv("PATH", str(tmp_path))
     status_command.cache_clear()
     with (PROFILES / "slurm" / "config.yaml").open() as profile:
         assert ProfileConfigFileParser().parse(profile)["slurm-status-command"] == command
-    assert ("`generic`" in capsys.readouterr().err) == warns
+    said = capsys.readouterr().err
+    assert warning in said and ("`generic`" in said) == bool(warning)
+
+
+def unfinished_by_the_manual(scheduler, programs):
+    """Run `unfinished` as the manual has it, with the programs in this folder."""
+    lines = (ROOT / "docs/clusters.md").read_text("utf-8").split(f"# {scheduler}\n")[1]
+    script = re.split("\n\n|```", lines)[0] + "\nunfinished"
+    env = os.environ | {"PATH": f"{programs}:{os.environ['PATH']}", "USER": "me"}
+    command = ["bash", "-euo", "pipefail", "-c", script]
+    return subprocess.run(command, cwd=programs, env=env, capture_output=True, text=True)
+
+
+QSTAT = """\
+job-ID  prior   name       user   state submit/start at     queue      slots ja-task-ID
+---------------------------------------------------------------------------------------
+      7 0.55500 tailsum    me     r     01/02/2025 10:00:00 all.q@n1       1
+      8 0.55500 tailsum    me     Eqw   01/02/2025 10:00:00                1
+      9 0.00000 tailsum    me     qw    01/02/2025 10:00:00                1
+     10 0.55500 other      me     Eqw   01/02/2025 10:00:00                1
+"""
+
+
+def test_the_manuals_lines_for_grid_engine_give_up_a_job_in_error(tmp_path):
+    (tmp_path / "queue").write_text(QSTAT)
+    program(tmp_path, "qstat", '[ "$1" = -j ] && echo "error reason 1: no folder" || cat queue')
+    program(tmp_path, "qdel", 'echo "$@" >>deleted; echo "me has deleted job $1"')
+    done = unfinished_by_the_manual("Grid Engine", tmp_path)
+    assert (done.returncode, done.stdout.split()) == (0, ["7", "9"])
+    assert (tmp_path / "deleted").read_text() == "8\n" and "no folder" in done.stderr
+    (tmp_path / "queue").unlink()
+    assert unfinished_by_the_manual("Grid Engine", tmp_path).returncode != 0
 
 
 @pytest.mark.parametrize(
@@ -119,9 +165,7 @@ def test_slurm_uses_accounting_where_it_exists(
 )
 def test_the_manuals_lines_for_lsf_tell_an_empty_queue_from_a_fault(tmp_path, bjobs, answers, jobs):
     program(tmp_path, "bjobs", bjobs)
-    lines = (ROOT / "docs/clusters.md").read_text("utf-8").split("# LSF")[1].split("```")[0]
-    command = ["bash", "-euo", "pipefail", "-c", f"PATH={tmp_path}:$PATH\n{lines}\nunfinished"]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = unfinished_by_the_manual("LSF", tmp_path)
     assert (done.returncode == 0, done.stdout.split()) == (answers, jobs)
 
 
@@ -172,3 +216,19 @@ def test_the_generic_profile_gives_a_job_up_only_when_the_scheduler_has(tmp_path
     queue.write_text(f"{job}\n")
     subprocess.run(["bash", "queued.sh"], cwd=tmp_path)
     assert call("status.sh", job) == "failed"  # by its exit status
+
+
+@pytest.mark.parametrize("given", ["--profile {}", "--profile={}", "SNAKEMAKE_PROFILE"])
+def test_the_generic_profile_in_a_folder_with_a_space(tmp_path, monkeypatch, given):
+    """The plugin hands the first two commands to a shell, and runs the third as it is."""
+    profile = shutil.copytree(PROFILES / "generic", tmp_path / "Ann's own (new) profile")
+    if given == "SNAKEMAKE_PROFILE":
+        monkeypatch.setenv(given, str(profile))
+    monkeypatch.setattr(sys, "argv", ["snakemake", *(w.format(profile) for w in given.split())])
+    with (profile / "config.yaml").open() as config:
+        settings = ProfileConfigFileParser().parse(config)
+    for name in ("submit", "status"):
+        program(profile, f"{name}.sh", f"echo {name} ran")
+        command = settings[f"cluster-generic-{name}-cmd"]
+        assert subprocess.check_output(command, shell=True, text=True) == f"{name} ran\n"
+    assert settings["cluster-generic-cancel-cmd"] == str(profile / "cancel.sh")

@@ -1,12 +1,16 @@
 """What the `slurm` profile needs to know of the cluster."""
 
 import re
+import shutil
 import subprocess
 import sys
 from functools import cache
 
 #: Snakemake's Slurm plugin may let this many seconds pass between two checks of its jobs.
 _LONGEST_PAUSE = 180
+#: Under this `MinJobAge`, in seconds, the plugin asks `sacct` although it was told to use `squeue`.
+#: It is three times the plugin's first pause, `--slurm-init-seconds-before-status-checks`.
+_LEAST_AGE_FOR_SQUEUE = 120
 
 
 def _ask(*command: str) -> str | None:
@@ -28,11 +32,28 @@ def status_command() -> str:
         is not None
     ):
         return "sacct"
-    age = re.search(r"^MinJobAge\s*=\s*(\d+)", _ask("scontrol", "show", "config") or "", re.M)
-    if age and 0 < int(age[1]) <= _LONGEST_PAUSE:  # 0 stands for ever
+    if risk := _risk_without_accounting(_min_job_age()):
         print(
-            f"warning: this Slurm has no accounting and forgets a job {age[1]} seconds after its "
-            "end, so the run may wait for ever. The `generic` profile needs neither.",
+            f"warning: this Slurm has no accounting, and {risk}, so the run may wait for ever. "
+            "Use the `generic` profile, which depends on neither.",
             file=sys.stderr,
         )
     return "squeue"
+
+
+def _min_job_age() -> int | None:
+    """The seconds for which `squeue` lists a finished job, if Slurm tells. 0 stands for ever."""
+    age = re.search(r"^MinJobAge\s*=\s*(\d+)", _ask("scontrol", "show", "config") or "", re.M)
+    return int(age[1]) if age else None
+
+
+def _risk_without_accounting(age: int | None) -> str | None:
+    """Why the plugin might never learn that a job has ended. To it, an age of 0 is a short one."""
+    if (age is None or age < _LEAST_AGE_FOR_SQUEUE) and shutil.which("sacct"):
+        stated = "unknown" if age is None else age
+        return f"Snakemake asks `sacct` all the same because MinJobAge is {stated}"
+    if age is None:
+        return "does not tell how soon it forgets a finished job"
+    if 0 < age <= _LONGEST_PAUSE:
+        return f"forgets a job {age} seconds after its end"
+    return None

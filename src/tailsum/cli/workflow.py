@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import sys
 import warnings
 from pathlib import Path
@@ -71,6 +72,23 @@ def _profile(name: str) -> str:
     from snakemake.cli import get_profile_dir
 
     return name if get_profile_dir(name) else str(shipped[name])
+
+
+def profile_script(name: str) -> str:
+    """A script in the folder of the running Snakemake's profile, quoted for the shell.
+
+    The `generic` profile calls this. Snakemake would complete the path too, but not quote it.
+    It does not tell a profile its own folder, so that is looked up again from the command line.
+    """
+    from snakemake.cli import get_profile_dir
+
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--profile", "--workflow-profile", action="append", default=[])
+    named = parser.parse_known_args()[0].profile
+    for profile in filter(None, [*reversed(named), os.environ.get("SNAKEMAKE_PROFILE")]):
+        if (found := get_profile_dir(profile)) and (script := found[0] / name).is_file():
+            return shlex.quote(str(script.absolute()))
+    return name
 
 
 def _split_config(options: list[str]) -> tuple[list[str], dict[str, str]]:

@@ -1,7 +1,12 @@
 # Any scheduler with a shared file system: adapt scheduler.sh. See docs/clusters.md.
+__use_yte__: true
+__definitions__:
+  - from tailsum.cli.workflow import profile_script
+
 executor: cluster-generic
-cluster-generic-submit-cmd: submit.sh
-cluster-generic-status-cmd: status.sh
+# The first two go through a shell, so their paths need quotes. The third does not.
+cluster-generic-submit-cmd: ?profile_script("submit.sh")
+cluster-generic-status-cmd: ?profile_script("status.sh")
 cluster-generic-cancel-cmd: cancel.sh
 
 # Jobs of up to a quarter of an hour. This is not under `config:` or `configfile:`, because the same
