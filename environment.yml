@@ -13,12 +13,12 @@ dependencies:
   - numba>=0.62,<0.69
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
-  - pydantic>=2.9
+  - pandas>=2.2.2
+  - pydantic>=2.11
   - pyyaml>=6.0
   - rich>=13.7
-  - scipy>=1.15
-  - snakemake>=9.27
+  - scipy>=1.15,<1.19
+  - snakemake>=9.27,<9.28
   - threadpoolctl>=3.5
   - pip
   - pip:

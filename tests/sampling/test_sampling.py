@@ -1,5 +1,7 @@
 """Points, covariance factors and radial laws."""
 
+import hashlib
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy import stats
 import tailsum as ts
 from tailsum.models import Problem
 from tailsum.runs.task import Task
+from tailsum.sampling import points as points_module
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import SobolPoints
 from tailsum.sampling.radius import Radius
@@ -52,6 +55,18 @@ def test_sets_side_by_side_are_the_sets_alone():
         return source.uniform(3)
 
     assert_array_equal(points(range(2, 5)), np.hstack([points(range(s, s + 1)) for s in (2, 3, 4)]))
+
+
+def test_scipys_private_table_gives_the_released_direction_numbers():
+    """Every seeded Sobol result depends on them. Run this before raising the bound on SciPy."""
+    numbers = points_module._direction_numbers().astype("<i8")
+    assert hashlib.sha256(numbers.tobytes()).hexdigest().startswith("c7eb52c6a103d384")
+
+
+def test_a_scipy_without_the_table_is_named_as_the_cause(monkeypatch):
+    monkeypatch.setattr(points_module, "_SCIPY_TABLE", "moved.npz")
+    with pytest.raises(ImportError, match=r"this SciPy .*moved\.npz.*pip check"):
+        points_module._scipy_table()
 
 
 def test_the_direction_numbers_are_scipys_up_to_the_last_coordinate():

@@ -11,9 +11,9 @@ dependencies:
   - numba>=0.62,<0.69
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
-  - pydantic>=2.9
+  - pandas>=2.2.2
+  - pydantic>=2.11
   - pyyaml>=6.0
   - rich>=13.7
-  - scipy>=1.15
+  - scipy>=1.15,<1.19
   - threadpoolctl>=3.5

@@ -1,4 +1,7 @@
 # The plan of the run, and the functions that the rules use.
+#
+# The attributes of `workflow` are Snakemake's internals. pyproject.toml bounds its version, and
+# tests/experiments/test_dependencies.py checks each of them.
 
 import gc
 import os

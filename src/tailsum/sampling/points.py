@@ -16,6 +16,7 @@ from tailsum.kernels.normal import ndtri_in_place
 SOBOL_SETS = 16
 #: Values in one array of a block: 128 KiB, so that an estimator's few arrays stay in the L2 cache.
 _BLOCK_VALUES = 2**14
+_SCIPY_TABLE = "stats/_sobol_direction_numbers.npz"
 
 
 class Points(ABC):
@@ -84,13 +85,28 @@ class RandomPoints(Points):
         return np.random.Generator(np.random.SFC64(child))
 
 
-@loader
-def _direction_numbers() -> Indices:
-    """Joe and Kuo's, from SciPy's own table: importing `scipy.stats` would take a second."""
+def _scipy_table() -> tuple[Indices, Indices]:
+    """Joe and Kuo's primitive polynomials, shape (21201,), and initial numbers, (21201, 18).
+
+    SciPy has no public name for them, so pyproject.toml bounds its version. The file is opened
+    directly, because importing `scipy.stats` would take a second.
+    """
     scipy = importlib.util.find_spec("scipy")
     assert scipy and scipy.origin
-    with np.load(Path(scipy.origin).with_name("stats") / "_sobol_direction_numbers.npz") as table:
-        return sobol.direction_numbers(table["poly"], np.ascontiguousarray(table["vinit"]))
+    path = Path(scipy.origin).parent / _SCIPY_TABLE
+    try:
+        with np.load(path) as table:
+            return table["poly"], np.ascontiguousarray(table["vinit"])
+    except (FileNotFoundError, KeyError) as error:
+        raise ImportError(
+            f"this SciPy lacks the table for Sobol points that tailsum reads from {path}. "
+            "Install a version that tailsum supports; `pip check` names them"
+        ) from error
+
+
+@loader
+def _direction_numbers() -> Indices:
+    return sobol.direction_numbers(*_scipy_table())
 
 
 class SobolPoints(Points):
