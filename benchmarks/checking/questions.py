@@ -91,7 +91,10 @@ class Examination:
         record |= {"intervals": int(sharp.sum())}
         record |= {"covered": int((z[sharp] <= (_REACH if sampled else 1)).sum())}
         record |= {"warning": " ".join(result.warnings), "finite": bool(np.all(error < np.inf))}
-        self._log("judged", record | {"found": str((value, error)), "truth": str(tuple(truth))})
+        k = int(np.where(known, z, -1).argmax())
+        for key, pair in (("found", (value, error)), ("truth", truth)):
+            record[key] = "{:.12g} ± {:.2g}".format(*(np.broadcast_to(v, z.shape)[k] for v in pair))
+        self._log("judged", record | {"entry": k})
 
     def _ends(self) -> None:
         """Probabilities of 0 and 1: no draw may lie beyond them."""

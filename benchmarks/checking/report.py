@@ -9,7 +9,7 @@ from checking.questions import MISS
 #: The largest share of the sound answers that may warn.
 MOST_WARNINGS = 0.03
 _COLUMNS = "seed family function call outcome seconds error judge z sampled intervals covered"
-_COLUMNS += " warning finite found truth"
+_COLUMNS += " warning finite entry found truth"
 
 
 def table_of(rows: list[dict[str, Any]]) -> pd.DataFrame:
@@ -65,6 +65,6 @@ def text(calls: pd.DataFrame) -> str:
     for call in calls[calls.failed | (calls.outcome == "refused")].itertuples():
         what = f"{call.outcome}: {call.error}"
         if call.silent_miss:
-            what = f"missed by {call.z:.3g}: {call.found}, by {call.judge} {call.truth}"
+            what = f"entry {call.entry:.0f} missed by {call.z:.3g}: {call.found}, by {call.judge} {call.truth}"
         lines += ["", f"Seed {call.seed}, {call.family}: {call.call}", f"    {what}"]
     return "\n".join(lines)

@@ -21,6 +21,8 @@ from tailsum.kernels.tangents import lifted_along, log_departures
 
 #: Probes are this far apart, which one lift covers, or further if there would be too many.
 _SPACING, _MOST_STEPS = 1.5, 10
+#: They go further, up to so many steps, until the mass has fallen by e^this.
+_FARTHEST_STEPS, _FADED = 80, 14.0
 _AXES = 3
 #: Terms are probed, the wildest first, until this many logs have been evaluated; at least so many.
 _LOGS, _LEAST_TERMS, _MOST_TERMS = 2e6, 8, 1024
@@ -69,13 +71,17 @@ def needed_tails(
     while True:
         directions = _directions(stratum, rivals, count)
         log_departure = _trace(stratum, ask, directions, steps)
+        # The curvature at a mode can make a frame far too narrow. The probes then go on.
+        while not (faded := _faded(log_departure, steps)) and steps.size < _FARTHEST_STEPS:
+            steps = _further(steps)
+            log_departure = _trace(stratum, ask, directions, steps)
         needy = _needy(log_departure, steps[:-1, None], directions[:, :-1], stretch)
         # If even the tamest of the probed terms needs a lift, so may those that were not probed.
         complete = count == d or not needy[count - 1] or effort < _SPARE
         if complete or count >= _MOST_TERMS:
             break
         count = min(4 * count, d, _MOST_TERMS)
-    steps, directions = steps[:-1, None], directions[:, :-1]
+    steps, directions, complete = steps[:-1, None], directions[:, :-1], complete and faded
     if not needy.any():
         return usual
 
@@ -100,6 +106,18 @@ def _steps(depth: float) -> Floats:
     count = min(round(reach / _SPACING), _MOST_STEPS)
     ahead = [(k + 1) * max(_SPACING, reach / count) for k in range(count)]
     return np.array([*ahead, -_SPACING, -2 * _SPACING, -3 * _SPACING, 0.0])
+
+
+def _faded(log_departure: Floats, steps: Floats) -> bool:
+    """Whether the farthest probes found next to no mass."""
+    log_mass = log_departure - steps[:-1, None] ** 2 / 2
+    return bool(log_mass[steps.argmax()].max() < max(log_mass.max(), 0) - _FADED)
+
+
+def _further(steps: Floats) -> Floats:
+    """With as many steps again ahead."""
+    ahead = steps[steps > 0]
+    return np.r_[ahead, ahead[-1] + ahead, steps[steps <= 0]]
 
 
 def _trace(stratum: Probed, ask: Ask, directions: Floats, steps: Floats) -> Floats:

@@ -91,6 +91,7 @@ def rising_crossings(
                     settled = (error < _TOLERANCE * (1 + abs(t[j]))) & (reach < 0.1)
                     settled |= (f2[j] < 1e-15 * f1[j] * f1[j]) & (f1[j] > 0.999999 * abs(steep[j]))
                     settled |= abs(f[j] - level) <= _ROUNDING * (1 + abs(level))
+                    settled |= abs(newton) <= _ROUNDING * abs(t[j])
                     rises, flat, above = f1[j] > 0, top[j] >= FAR, f[j] > level
                     lost = fresh & (not rises) & (t[j] < top[j])
                     moved = larger(smaller(t[j] - step, top[j]), -FAR)

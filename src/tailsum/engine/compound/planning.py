@@ -78,11 +78,11 @@ class Occurring(Planner):
         if wide and np.ptp(self.depths_at(ask.right, ask.levels[[0, -1]]).clip(0) ** 2) > 2 * NATS:
             return None
         outer = ask._replace(levels=np.unique(ask.levels[[0, -1]]))
-        part = Mixture(self.terms, self._counts, self.log_some, self._aim(outer), ask.side)
+        part = Mixture(self.terms, self._counts, self.log_some, self._aim(outer, by_lines), ask.side)
         built = Construction(ask.right, [part.fitted(outer, key)], np.ones(1))
         return Ladder(self.terms, iter([Choice(0.0, lambda: built)]), effort, key, _ROUNDING)
 
-    def _aim(self, ask: Ask) -> Aim:
+    def _aim(self, ask: Ask, each_term: bool) -> Aim:
         terms, counts = self.terms, self._counts
         x = float(terms.axis.values(ask.levels.mean(keepdims=True))[0])
         sizes, tilt, log_together = self._together(x, ask.side)
@@ -100,6 +100,11 @@ class Occurring(Planner):
             beyond = np.where(useful, log_means + log_ndtr(self._sd - jumps), -np.inf)
             chances = (chances + _flattened(beyond)) / 2
             jumps = np.maximum(jumps, self._sd * useful)
+        if each_term and useful.any():
+            # A jump that is nothing to the sum can be most of a minor term's own share.
+            log_usual = self._log_counts + terms.location + terms.variance / 2 + log_mass
+            own = np.exp((log_alone + np.log(abs(x) + 1e-300) - log_usual).clip(-600, 0))
+            chances = (chances + own / own.sum()) / 2
         forced = (1 - _EVEN) * counts.means / counts.means.sum() + _EVEN / terms.d
         depth = np.sqrt(2 * max(self.log_some - max(log_together, log_mass), 0))
         return Aim(
