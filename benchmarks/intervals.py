@@ -1,13 +1,12 @@
 """How often the 95% intervals of `conditional_qmc` hold the true value.
 
-    python benchmarks/intervals.py [lognormal | others] [seed of the models]
+    python benchmarks/intervals.py [seed of the models]
 
-For lognormal sums, truths come from quadrature, which shares no numerics with the engine. For the
-other models, and for the values of each term, a run is judged by the mean of seven more, whose
-error widens the interval; the tests compare those models with independent truths. Each problem is
+The models are lognormal sums of up to 121 terms, as far out as 1e-30; `crosscheck.py` covers the
+other laws. Truths come from quadrature, which shares no numerics with the engine. Each problem is
 run as a user would run it, to the default tolerance, but with a work limit. Runs count whether or
 not they carry a warning. Several families are built to fool a cheap first stage. An answer from a
-deterministic rule claims a bound, not an interval, and is counted apart.
+deterministic rule has an estimated error, not an interval, and is counted apart.
 """
 
 import itertools
@@ -24,8 +23,7 @@ from scipy.linalg import block_diag
 import tailsum as ts
 
 LEVELS = (0.4, 0.05, 1e-3, 1e-6, 1e-12, 1e-30)
-OTHER_LEVELS = (0.05, 1e-3, 1e-20)
-LIMIT, CURVE_POINTS, POOL = 2**16, 16, 8
+LIMIT, CURVE_POINTS = 2**16, 16
 
 
 def block(d: int, sd: float, rho: float) -> np.ndarray:
@@ -67,35 +65,10 @@ def models(rng: np.random.Generator) -> Iterator[tuple[str, Any]]:
         yield "unequal heavy terms", ts.equicorrelated(rng.normal(0, 1, d), rng.uniform(1, 3, d))
 
 
-def other_models(rng: np.random.Generator) -> Iterator[tuple[str, Any]]:
-    def book(d: int, sd: float, rho: float = 0.4, **weights: Any) -> ts.LogNormalSum:
-        return ts.equicorrelated(
-            rng.normal(0, 0.5, d), sd * rng.uniform(0.6, 1.4, d), rho, **weights
-        )
-
-    law, base = ts.GeneralisedHyperbolic, book(6, 0.2)
-    yield "lognormal", book(8, 0.7)
-    yield "Student t", ts.LogEllipticalSum(base.mean, base.cov / 4, law.student_t(4))
-    yield "Variance-Gamma", ts.LogEllipticalSum(base.mean, base.cov, law.variance_gamma(1.5, 3))
-    yield "skewed NIG", ts.LogEllipticalSum(base.mean, base.cov, law.nig(2, 2), skew=-0.1)
-    jumps = {"own_rates": 0.5, "own_means": -0.05, "own_variances": 0.02}
-    yield (
-        "Kou",
-        ts.KouSum(np.ones(4), 0, base.cov[:4, :4], common_rate=1, common_mean=-0.1, **jumps),
-    )
-    yield "half short", book(8, 0.3, weights=(-1.0) ** np.arange(8))
-    hedge = ts.equicorrelated(0, [0.2, 0.21, 0.19, 0.2], 0.999, weights=[1, -1, 1, -1])
-    yield "almost perfectly hedged", hedge
-    yield "calls", ts.CallPortfolio(book(3, 0.15), 1, 0.3, 0.5)
-    yield "terms that may not occur", ts.CompoundSum(book(5, 0.8), [1, *rng.uniform(0.1, 0.7, 4)])
-    giant = ts.equicorrelated([0, 0.2, 0.4, 7], 0.5, 0.3)
-    yield "a rare giant", ts.CompoundSum(giant, [1, 0.8, 0.5, 1e-4])
-
-
-def questions(model: Any, levels: tuple[float, ...]) -> Iterator[tuple[str, str, Any, Any]]:
+def questions(model: Any) -> Iterator[tuple[str, str, Any, Any]]:
     """The group of each question's level, its quantity, its function and its argument."""
     ends = []
-    for level, tail in itertools.product(levels, ("right", "left")):
+    for level, tail in itertools.product(LEVELS, ("right", "left")):
         quantile, probability = (ts.isf, ts.sf) if tail == "right" else (ts.ppf, ts.cdf)
         x, group = (
             quantile(model, level, method="conditional_qmc", rtol=0.01, n=LIMIT // 16, rng=0).value,
@@ -121,7 +94,7 @@ def with_truths(model: Any) -> Iterator[tuple[str, str, Any, Any, Any, Any]]:
 
     Quadrature is slow to find a quantile. So a level is replaced by the true tail at a threshold.
     """
-    asked, exact = list(questions(model, LEVELS)), {}
+    asked, exact = list(questions(model)), {}
     for group, quantity, function, x in asked:
         if quantity in ("quantile", "shortfall"):
             continue
@@ -156,50 +129,15 @@ def trials(index: int, family: str, model: Any) -> list[dict[str, Any]]:
     return runs
 
 
-def pooled_trials(index: int, family: str, model: Any) -> list[dict[str, Any]]:
-    runs, asked = [], list(questions(model, OTHER_LEVELS))
-    for tail, measure in itertools.product(("right", "left"), ("var", "expected_shortfall")):
-        shares = partial(ts.contributions, measure=measure, tail=tail)
-        asked.append(("each term", "contribution", shares, 0.999))
-    for quantity, wrt in (("cdf", "sd"), ("pdf", "weights"), ("stop_loss", "sd")):
-        x = ts.ppf(model, 0.02, method="conditional_qmc", rtol=0.01, rng=0).value
-        slopes = lambda m, x, q=quantity, wrt=wrt, **keys: ts.sensitivities(m, q, x, wrt, **keys)  # noqa: E731
-        asked.append(("each term", "sensitivity", slopes, x))
-    for k, (level, quantity, function, x) in enumerate(asked):
-        seeds = range(first := (1000 * index + k) * POOL, first + POOL)
-        found = [
-            function(model, x, method="conditional_qmc", rtol=1e-3, n=LIMIT // 8, rng=s)
-            for s in seeds
-        ]
-        values, errors, n = (
-            np.reshape([getattr(r, a) for r in found], (POOL, -1)) for a in ("value", "error", "n")
-        )
-        if not (np.isfinite(values).all() and n.all() and errors.all()):
-            continue
-        values, errors = values / errors.max(axis=0), errors / errors.max(axis=0)
-        rest = (values.sum(axis=0) - values) / (POOL - 1)
-        z = abs(values - rest) / np.sqrt(
-            errors**2 + ((errors**2).sum(axis=0) - errors**2) / (POOL - 1) ** 2
-        )
-        run = {"model": family, "quantity": quantity, "level": level, "sampled": True}
-        for result, row in zip(found, z, strict=True):
-            reach = np.max(result.relative_half_width() / result.rel_error)
-            runs += [
-                run | {"z": v, "covered": v <= reach, "warned": bool(result.warnings)} for v in row
-            ]
-    return runs
-
-
 def main() -> None:
-    which, root = [*sys.argv[1:], *("lognormal", "2026")[len(sys.argv) - 1 :]]
-    make, judge = {"lognormal": (models, trials), "others": (other_models, pooled_trials)}[which]
-    family = enumerate(make(np.random.default_rng(int(root))))
-    parts = Parallel(-1)(delayed(judge)(i, *entry) for i, entry in family)
+    seed = int(sys.argv[-1]) if sys.argv[1:] else 2026
+    family = enumerate(models(np.random.default_rng(seed)))
+    parts = Parallel(-1)(delayed(trials)(i, *entry) for i, entry in family)
     runs = pd.DataFrame([run for part in parts for run in part])
     sampled = runs[runs.sampled]
     single = sampled[sampled.level != "points of curves"]
     groups = [("single values", single), *single.groupby("model"), *single.groupby("quantity")]
-    groups += [*sampled.groupby("level"), ("deterministic bounds", runs[~runs.sampled])]
+    groups += [*sampled.groupby("level"), ("deterministic errors", runs[~runs.sampled])]
     print("| group | values | covered | warned | largest error, in error bars |")
     print("| --- | ---: | ---: | ---: | ---: |")
     for name, rows in (group for group in groups if len(group[1])):

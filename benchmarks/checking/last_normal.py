@@ -31,7 +31,9 @@ def payoffs(law: Law, start: np.ndarray, slope: np.ndarray, x: float, right: boo
     edges = np.vstack([np.full(above.size, -np.inf), roots, np.full(above.size, np.inf)])
     inside = above == right
     for k in range(0, len(roots) + 1, 2):  # every other piece is in the event
-        low, high = (np.where(inside, edges[j], edges[min(j + 1, len(roots) + 1)]) for j in (k, k + 1))
+        low, high = (
+            np.where(inside, edges[j], edges[min(j + 1, len(roots) + 1)]) for j in (k, k + 1)
+        )
         chance += _mass(low, high)
         means += _partial_means(law, start, slope, low, high)
     excess = (1 if right else -1) * (means[0].sum(axis=0) - x * chance)

@@ -74,7 +74,9 @@ def _rows(law: Law, x: float, right: bool, stretch: float) -> np.ndarray:
             part = replace(part, root=np.diag(np.sqrt(part.variances)))
         rows = np.r_[0, 1, 2, 3 + present, 3 + law.d + present]
         clocks = _clocks(part, stretch)
-        for running in itertools.product(*([[True, False]] if law.jumps else [[True]]) * len(clocks)):
+        for running in itertools.product(
+            *([[True, False]] if law.jumps else [[True]]) * len(clocks)
+        ):
             still = np.exp(-_jump_counts(law)[~np.array(running, bool)].sum()) if law.jumps else 1
             chosen = list(itertools.compress(clocks, running))
             np.add.at(total, rows, chance * still * _gaussian(part, chosen, x, right, stretch))

@@ -103,7 +103,12 @@ class Examination:
             slack = sums.rounding.max()
             ends = min(sums.sums.min() + slack, result.value[0]), result.value[1]
             ends = ends[0], max(sums.sums.max() - slack, ends[1])
-            self._judge("identity", result, Known(np.array(ends).clip(-1e308, 1e308), 0), Known(result.value.clip(-1e308, 1e308), 0))
+            self._judge(
+                "identity",
+                result,
+                Known(np.array(ends).clip(-1e308, 1e308), 0),
+                Known(result.value.clip(-1e308, 1e308), 0),
+            )
 
     def _tail(self, level: float, by_quadrature: bool) -> None:
         """Finds a threshold, and asks about it all that its truth can judge."""
@@ -123,10 +128,17 @@ class Examination:
         self._judge_quantile(judge, quantile, level, right, truth, truth_at)
         if not 0.5 < truth.probability.value / level < 2 or x == 0:  # at an atom
             return
-        known = [pair for pair in self._answers(x, right, truth) if np.isfinite(pair[1].error).any()]
+        known = [
+            pair for pair in self._answers(x, right, truth) if np.isfinite(pair[1].error).any()
+        ]
         for k in self._rng.permutation(len(known))[:_ASKED]:
             question, answer = known[k]
-            in_a_curve = question[0] in ("sf", "cdf", "pdf", "stop_loss") and not self._rng.integers(5)
+            in_a_curve = question[0] in (
+                "sf",
+                "cdf",
+                "pdf",
+                "stop_loss",
+            ) and not self._rng.integers(5)
             if in_a_curve:
                 width = truth.excess.value / truth.probability.value
                 width = width if 0 < width < abs(x) else abs(x) / 20
@@ -183,11 +195,31 @@ class Examination:
         if (p := chance.value) > 1e-8 and (level := 1 - p) > 0.5:
             slip = 2e-16 / p + (chance.error / p if np.isfinite(density.error) else 0)
             further = _ratio(excess, Known(p, slip * p))
-            answers.append((("expected_shortfall", (level,), tail), Known(x + side * further.value, further.error)))
+            answers.append(
+                (
+                    ("expected_shortfall", (level,), tail),
+                    Known(x + side * further.value, further.error),
+                )
+            )
             if self.law.calls is None:
                 answers += [
-                    (("contributions", (level,), tail), _ratio(beyond, Known(p, chance.error + 2e-16))),
-                    (("contributions", (level, "var"), tail), _ratio(at, Known(density.value, density.error + slip * density.value * (1 + p / density.value / (abs(x) + 1e-300))))),
+                    (
+                        ("contributions", (level,), tail),
+                        _ratio(beyond, Known(p, chance.error + 2e-16)),
+                    ),
+                    (
+                        ("contributions", (level, "var"), tail),
+                        _ratio(
+                            at,
+                            Known(
+                                density.value,
+                                density.error
+                                + slip
+                                * density.value
+                                * (1 + p / density.value / (abs(x) + 1e-300)),
+                            ),
+                        ),
+                    ),
                 ]
         return answers
 
@@ -226,7 +258,9 @@ class Examination:
         if not quantile.error:  # at an atom, or a constant
             return
         first = self._ask(question(quantile.value, right))
-        second = self._ask(question(factor * quantile.value, right == bool(factor > 0)), other.model())
+        second = self._ask(
+            question(factor * quantile.value, right == bool(factor > 0)), other.model()
+        )
         if first and second and not first.warnings:
             power = {"pdf": 1 / abs(factor), "stop_loss": abs(factor), "shortfall": factor}
             value, error = (

@@ -7,7 +7,7 @@
     shortfall               V + E[G − V; beyond x]/p
 
 The last is stationary in x, so the error of the quantile does not enter it. Errors come from the
-jackknife over the Sobol sets, or are the lattice's bounds.
+jackknife over the Sobol sets, or are the lattice's estimates.
 """
 
 import math
@@ -93,11 +93,11 @@ def _by_lattice(lattice: Lattice, formula: "_Formula", wanted: Wanted) -> Deriva
         return np.r_[np.log(scale) + log_unit, values[:, 0] / scale], np.r_[0, noise / scale]
 
     right = wanted.right or not wanted.beyond  # a window for the right may tilt either way
-    found, bounds = lattice.entries(math.log(wanted.x), right, inherited.size + 1, read)
-    if math.isinf(bounds[0]):
+    found, own = lattice.entries(math.log(wanted.x), right, inherited.size + 1, read)
+    if math.isinf(own[0]):
         return None
     values = found[1:]
-    errors = bounds[1:] * (values != 0) + (bounds[0] + _ROUNDING) * np.abs(values) + inherited
+    errors = own[1:] * (values != 0) + (own[0] + _ROUNDING) * np.abs(values) + inherited
     return Derivatives(values, errors, found[0])
 
 

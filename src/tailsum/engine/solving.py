@@ -49,10 +49,10 @@ class Answers(NamedTuple):
     quantiles: Floats | None = None  # under shortfalls, less the offset
 
     @classmethod
-    def exactly(cls, indices: Indices, log_values: Floats, bound: Floats | float = 0.0) -> Self:
-        """Without sampling, to within a relative `bound`."""
+    def exactly(cls, indices: Indices, log_values: Floats, error: Floats | float = 0.0) -> Self:
+        """Without sampling, with an estimated relative `error`."""
         none, no_sets = np.full(indices.size, np.nan), np.empty((indices.size, 0))
-        found = Estimates(log_values, no_sets, bound + np.zeros(indices.size), none, none)
+        found = Estimates(log_values, no_sets, error + np.zeros(indices.size), none, none)
         return cls(indices, found, 0, np.zeros(indices.size, bool))
 
     def shifted(self, offset: float) -> Self:

@@ -21,7 +21,7 @@ class Estimates:
     deviations : (rows, sets) array
         Of each set's estimate from their mean. A grid has no sets.
     doubt
-        Error that the sets cannot show: a grid's bound, interpolation, or modes left out.
+        Error that the sets cannot show: a grid's, or from interpolation, rounding or modes left out.
     cv
         The coefficient of variation of one replication.
     carrying

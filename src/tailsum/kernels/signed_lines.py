@@ -196,7 +196,9 @@ def all_crossings(
                 roots[0, k, j], count = -np.inf, 1
             while top >= 0:
                 if (intervals := intervals + 1) > _MOST_INTERVALS:
-                    raise ArithmeticError("the long and short terms cancel too closely to be solved")
+                    raise ArithmeticError(
+                        "the long and short terms cancel too closely to be solved"
+                    )
                 low, high, above = near[0], stack[top, 0], near[1] > 0
                 clear = high - low < 2 * reach / 2**_HALVINGS or _clear(near, stack[top], calls)
                 if not clear and high - low < 2.1 * reach / 2**_SERIES_FROM:

@@ -45,7 +45,9 @@ def by_term(
         raise InputError(f"{name} is {x:g}; it must be between 0 and 1, such as 0.999")
     problem = Problem(checked_model(model), quantity, x)
     if model.signs.size and not netted(model).signs.size:
-        raise InputError("the terms cancel exactly, so the sum is constant and has no tail to share")
+        raise InputError(
+            "the terms cancel exactly, so the sum is constant and has no tail to share"
+        )
     ask = partial(answer, model, quantity, name, x, keywords)
     plain = ask() if quantity in AT_LEVELS else known_answer(problem)
     if plain and math.isinf(plain.value):

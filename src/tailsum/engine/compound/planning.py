@@ -78,7 +78,9 @@ class Occurring(Planner):
         if wide and np.ptp(self.depths_at(ask.right, ask.levels[[0, -1]]).clip(0) ** 2) > 2 * NATS:
             return None
         outer = ask._replace(levels=np.unique(ask.levels[[0, -1]]))
-        part = Mixture(self.terms, self._counts, self.log_some, self._aim(outer, by_lines), ask.side)
+        part = Mixture(
+            self.terms, self._counts, self.log_some, self._aim(outer, by_lines), ask.side
+        )
         built = Construction(ask.right, [part.fitted(outer, key)], np.ones(1))
         return Ladder(self.terms, iter([Choice(0.0, lambda: built)]), effort, key, _ROUNDING)
 

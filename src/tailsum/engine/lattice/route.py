@@ -9,7 +9,7 @@ from tailsum.engine.asks import Payoff
 from tailsum.engine.ladder import Effort
 from tailsum.engine.lattice.solving import Lattice
 from tailsum.engine.lattice.summands import Summands
-from tailsum.engine.lattice.window import Bounded
+from tailsum.engine.lattice.window import Approximate
 from tailsum.engine.solving import Answerer, Answers
 from tailsum.models import CompoundSum, LogEllipticalSum, Model
 
@@ -74,7 +74,7 @@ def lattice_of(model: Model, effort: Effort) -> Lattice | None:
 
 
 def _completed(
-    found: Bounded,
+    found: Approximate,
     offset: float,
     sample: Callable[[np.ndarray], Iterator[Answers]],
     quantiles: Floats | None = None,

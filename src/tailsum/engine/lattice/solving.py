@@ -13,7 +13,7 @@ import numpy as np
 from tailsum._types import Floats, Indices
 from tailsum.engine.asks import Payoff
 from tailsum.engine.lattice.summands import Summands
-from tailsum.engine.lattice.window import HELD, MARGIN, Bounded, Frame, Window
+from tailsum.engine.lattice.window import HELD, MARGIN, Approximate, Frame, Window
 from tailsum.engine.solving import TAIL_TOLERANCES
 
 _FEWEST_CELLS, _MOST_CELLS = 128, 2**19
@@ -60,7 +60,7 @@ class Lattice:
         self._terms, self._rtol = terms, rtol
         self._seconds = self._left = seconds
 
-    def at_levels(self, payoff: Payoff, right: bool, levels: Floats) -> Bounded:
+    def at_levels(self, payoff: Payoff, right: bool, levels: Floats) -> Approximate:
         """The payoff on one side of the thresholds with these finite logs."""
 
         def read(window: Window, points: Indices) -> _Reading:
@@ -73,11 +73,11 @@ class Lattice:
             while waiting.size and self._left > 0:
                 self._refine(read, waiting, levels[waiting[0]], 0.0, right, found)
                 waiting = waiting[1:][found.error[0, waiting[1:]] == np.inf]
-        return Bounded(found.log_value[0], found.error[0])
+        return Approximate(found.log_value[0], found.error[0])
 
     def entries(
         self, level: float, right: bool, count: int, read: Callable[[Window], tuple[Floats, Floats]]
-    ) -> Bounded:
+    ) -> Approximate:
         """The `count` numbers that `read` takes, with their noise, from a window for one level.
 
         Their errors are absolute. All are within the tolerance, or all are declined.
@@ -91,18 +91,18 @@ class Lattice:
         with np.errstate(all="ignore"):
             # Poisson terms share one FFT, so the longer one is cheaper than starting again.
             self._refine(reading, np.zeros(1, int), level, 0.0, right, found, self._terms.poisson)
-        return Bounded(found.log_value[:, 0], found.error[:, 0])
+        return Approximate(found.log_value[:, 0], found.error[:, 0])
 
     def at_probabilities(
         self, right: bool, shortfall: bool | None, log_p: Floats
-    ) -> tuple[Bounded, Floats]:
+    ) -> tuple[Approximate, Floats]:
         """Quantiles with these log probabilities on one side. Within the atom they are exactly 0.
 
         With `shortfall`, the mean of the sum beyond each: on its right if True, else on its left.
         The logs of the quantiles come second in either case.
         """
         terms, found = self._terms, _unknown(1 if shortfall is None else 2, log_p.size)
-        log_values, bounds = found.log_value[0], found.error[0]
+        log_values, errors_found = found.log_value[0], found.error[0]
         log_share = log_p if shortfall in (None, right) else np.log(-np.expm1(log_p))
 
         def read(window: Window, points: Indices) -> _Reading:
@@ -127,9 +127,9 @@ class Lattice:
             zero = log_p >= np.log(-np.expm1(terms.log_atom)) if right else log_p <= terms.log_atom
             found.log_value[-1, zero] = -np.inf
             log_values[zero] = terms.log_mean - log_share[zero] if shortfall else -np.inf
-            bounds[zero] = 0.0
+            errors_found[zero] = 0.0
             waiting = np.argsort(log_p if right else -log_p)
-            while (waiting := waiting[bounds[waiting] == np.inf]).size and self._left > 0:
+            while (waiting := waiting[errors_found[waiting] == np.inf]).size and self._left > 0:
                 first = float(log_p[waiting[0]])
                 anchor, room = terms.guess(right, first), min(_ROOM, -_ROOM_NATS / first)
                 for move in range(_MOVES):
@@ -138,7 +138,7 @@ class Lattice:
                         break
                     anchor = level if level < math.inf else anchor + room * 1.5 ** (move + 2)
                 waiting = waiting[1:]
-        return Bounded(log_values, bounds), found.log_value[-1]
+        return Approximate(log_values, errors_found), found.log_value[-1]
 
     def _refine(
         self,
@@ -147,7 +147,7 @@ class Lattice:
         anchor: float,
         room: float,
         right: bool,
-        found: Bounded,
+        found: Approximate,
         long_fft: bool = False,
     ) -> float | None:
         """Enter in `found` what one window settles, if it reaches `room` above the `anchor`.
@@ -211,15 +211,15 @@ class Lattice:
         return _WINDOW_SECONDS + _CELL_SECONDS * cells * (self._terms.sd.size + 4)
 
 
-def _unknown(rows: int, points: int) -> Bounded:
-    return Bounded(np.full((rows, points), np.nan), np.full((rows, points), np.inf))
+def _unknown(rows: int, points: int) -> Approximate:
+    return Approximate(np.full((rows, points), np.nan), np.full((rows, points), np.inf))
 
 
-def _extrapolated(coarse: _Reading, middle: _Reading, fine: _Reading) -> Bounded:
-    """Richardson's step. The bound is the whole of the last change.
+def _extrapolated(coarse: _Reading, middle: _Reading, fine: _Reading) -> Approximate:
+    """Richardson's step. The error is taken as the whole of the last change.
 
     That may vanish by luck, so it is taken as at least what the change before it foretold.
     """
     change = fine.logs - middle.logs
-    bound = np.maximum(np.abs(change), np.abs(middle.logs - coarse.logs) / _GAIN)
-    return Bounded(fine.logs + change / (_GAIN - 1), bound + fine.errors + _LEAST_ERROR)
+    error = np.maximum(np.abs(change), np.abs(middle.logs - coarse.logs) / _GAIN)
+    return Approximate(fine.logs + change / (_GAIN - 1), error + fine.errors + _LEAST_ERROR)

@@ -33,8 +33,8 @@ ROUNDING = 1e-14
 _ROWS = {"probability": 0, "density": 1, "excess": 2}
 
 
-class Bounded(NamedTuple):
-    """Logs of values, and bounds on their relative errors."""
+class Approximate(NamedTuple):
+    """Logs of values, and estimates of their relative errors."""
 
     log_value: Floats
     error: Floats
@@ -136,7 +136,7 @@ class Window:
         """From a node to where its probability belongs."""
         return 0.5 if self.right else -0.5
 
-    def at(self, payoff: Payoff, right: bool, levels: Floats) -> Bounded:
+    def at(self, payoff: Payoff, right: bool, levels: Floats) -> Approximate:
         """NaN where a level is too near an end, or the value is lost in the noise."""
         x = np.exp(levels - self.log_step)
         x[(x < MARGIN) | (x > self.cells - MARGIN)] = np.nan
@@ -160,7 +160,7 @@ class Window:
                 value += mean - x if right else x - mean
                 noise += ROUNDING * (mean + x) * (1 + abs(self.top))
         unit = (payoff == "excess") - (payoff == "density")
-        return Bounded(np.log(value) + log_scale + unit * self.log_step, noise / np.abs(value))
+        return Approximate(np.log(value) + log_scale + unit * self.log_step, noise / np.abs(value))
 
     def _noise(self, log_scale: Floats) -> Floats:
         """The error of a tilted probability."""

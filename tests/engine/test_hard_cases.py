@@ -1,0 +1,185 @@
+"""Rare jumps, short horizons, hedges and gaps: where a sample or a rule could be silently wrong."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, special, stats
+
+import tailsum as ts
+from tailsum.engine.solving import FLAT, LOST, ROUNDED
+
+import truths
+from truths import assert_estimates
+
+DAY = 1 / 252
+ENGINE = {"method": "conditional_qmc", "rng": 1}
+
+
+def over_jumps(count, given):
+    """E given(τ) for the sum τ of a Poisson number of exponentials, if that is seldom above 3."""
+
+    def density(tau):
+        return sum(stats.poisson.pmf(k, count) * stats.gamma.pdf(tau, k) for k in (1, 2, 3))
+
+    running = integrate.quad(
+        lambda tau: density(tau) * given(tau), 0, 80, epsabs=0, points=[0.01, 0.1, 1, 10]
+    )
+    return math.exp(-count) * given(0.0) + running[0]
+
+
+def one_stock(rate):
+    model = ts.KouSum(
+        [100], 0, [[0.04]], own_rates=rate, own_means=-0.1, own_variances=0.04, horizon=DAY
+    )
+
+    def log_price(tau):
+        return stats.norm(math.log(100) - 0.02 * DAY - 0.1 * tau, math.sqrt(0.04 * (DAY + tau)))
+
+    return model, log_price
+
+
+@pytest.mark.parametrize(("rate", "x"), [(0.02, 95), (1e-5, 93), (1e-9, 60), (0.02, 106)])
+@pytest.mark.parametrize("seed", [95, 96])
+def test_a_rare_jump_over_one_day(rate, x, seed):
+    model, log_price = one_stock(rate)
+    name = "cdf" if x < 100 else "sf"
+    truth = over_jumps(rate * DAY, lambda tau: getattr(log_price(tau), name)(math.log(x)))
+    assert_estimates(getattr(ts, name)(model, x, rng=seed), truth, 1e-3)
+
+
+def test_the_shortfall_under_a_rare_jump():
+    result = ts.expected_shortfall(one_stock(0.02)[0], 0.999, tail="left", rng=2)
+    assert_estimates(result, 95.14041, 1e-4)
+
+
+def test_a_rare_common_crash_on_ten_stocks():
+    # The crash moves every log alike, so given its size the sum is a scaled lognormal sum.
+    calm = ts.equicorrelated(math.log(100) - 0.02 * DAY, 0.2 * DAY**0.5, 0.3, d=10)
+    crash = {"common_rate": 0.005, "common_mean": -0.1, "horizon": DAY}
+    model = ts.KouSum(np.full(10, 100), 0, calm.cov / DAY, **crash)
+    sums = truths.plain_terms(calm, 400_000).sum(axis=0)
+    assert sums.min() > 950
+    # With no crash, 950 is 6.7 sd away. One crash must be longer than 10·log(sum / 950).
+    truth = 0.005 * DAY * np.mean((950 / sums) ** 10)
+    result = ts.cdf(model, 950, rng=3)
+    assert result.rel_error < 1e-3 and not result.warnings
+    assert abs(result.value / truth - 1) < 4.5 * math.hypot(result.rel_error, 1.3e-4)
+
+
+def variance_gamma(lam):
+    law = ts.GeneralisedHyperbolic.variance_gamma(lam, 2 * lam)
+    return ts.LogEllipticalSum([0], [[0.0126**2]], law)
+
+
+def over_gamma(lam, given):
+    """E given(τ) for τ with shape and rate lam. `given` must vanish at 0."""
+    log_tau = np.linspace(-60, 15, 7501)
+    tau = np.exp(log_tau)
+    return np.trapezoid(stats.gamma.pdf(tau, lam, scale=1 / lam) * tau * given(tau), log_tau)
+
+
+@pytest.mark.parametrize("lam", [DAY, 1e-3, 1e-5])
+def test_variance_gamma_over_one_day(lam):
+    truth = over_gamma(lam, lambda tau: special.ndtr(math.log(0.95) / 0.0126 / np.sqrt(tau)))
+    assert_estimates(ts.cdf(variance_gamma(lam), 0.95, rng=1), truth, 1e-3)
+
+
+def test_a_law_that_is_mostly_within_rounding_of_one_point():
+    model = variance_gamma(DAY)
+    assert ts.ppf(model, 0.3, rng=1).value == pytest.approx(1, abs=1e-10)
+    call = over_gamma(
+        DAY, lambda tau: truths.black_scholes(np.exp(0.0126**2 * tau / 2), 1, 0.0126, tau, 0)
+    )
+    shortfall = ts.expected_shortfall(model, 0.6, rng=1)
+    assert shortfall.error < 1e-6 and abs(shortfall.value - 1 - call / 0.4) < 4.5 * shortfall.error
+    assert ROUNDED in ts.cdf(model, 1, rng=1).warnings
+
+
+def test_the_mean_of_a_call_over_one_day_of_variance_gamma():
+    def gain(tau):
+        sd = np.sqrt(0.0126**2 * tau + 0.01)
+        return truths.black_scholes(np.exp(0.0126**2 * tau / 2), 1, sd, 1, 0) - at_rest
+
+    at_rest = truths.black_scholes(1, 1, 0.1, 1, 0)
+    calls = ts.CallPortfolio(variance_gamma(1e-3), 1, 0.1, 1)
+    assert calls.expectation() == pytest.approx(at_rest + over_gamma(1e-3, gain), rel=1e-9)
+
+
+def test_a_line_that_crosses_ten_times():
+    sd, roots = np.arange(11) - 4.75, np.linspace(-2, 2, 10)
+    wavy = ts.LogNormalSum(np.zeros(11), np.outer(sd, sd), np.poly(np.exp(roots))[::-1])
+    truth = 1 - np.diff(special.ndtr(roots))[::2].sum()
+    assert ts.sf(wavy, 0, rng=1).value == pytest.approx(truth, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_the_share_of_a_minor_term(seed):
+    sizes = ts.equicorrelated([0, 1, 4], [1.3, 1.5, 1.2], 0.05)
+    shares = ts.contributions(ts.CompoundSum(sizes, [0.002, 0.1, 0.6]), 0.99, rng=seed)
+    assert_estimates(shares[1], 2.60931, 0.1)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.2])
+def test_a_quantile_in_a_gap_of_the_law(correlation):
+    sizes = ts.equicorrelated([0, math.log(100)], [0.2, 0.01], correlation)
+    gap = ts.CompoundSum(sizes, [1, 0.005])
+    assert {FLAT, LOST} & set(ts.isf(gap, 0.005, rng=1).warnings)
+    beside = ts.isf(gap, 0.0025, rng=1)
+    assert not beside.warnings and beside.value == pytest.approx(101.02, rel=1e-3)
+
+
+def bull_spread():
+    prices = ts.LogNormalSum([math.log(100)] * 2, np.full((2, 2), 0.01), [1, -1])
+    return ts.CallPortfolio(prices, [100, 110], 0.2, 0.02)
+
+
+def test_a_bull_call_spread():
+    price = 100 * math.exp(0.1 * special.ndtri(0.99))
+    truth = -np.diff(truths.black_scholes(price, np.array([100, 110]), 0.2, 0.02, 0))[0]
+    assert ts.ppf(bull_spread(), 0.99, rng=1).value == pytest.approx(truth, abs=1e-10)
+
+
+def test_at_the_top_of_a_spread_rounding_decides():
+    assert ROUNDED in ts.sf(bull_spread(), 10, rng=1).warnings
+    assert "No hits" in ts.sf(bull_spread(), 11, rng=1).warnings[0]
+
+
+@pytest.mark.parametrize("factors", [False, True])
+def test_positions_that_cancel(factors):
+    loadings = np.tile(np.random.default_rng(0).normal(size=(60 if factors else 2, 2)), (2, 1))
+    cov = ts.FactorCovariance(loadings, 0) if factors else loadings @ loadings.T
+    d = len(loadings)
+    flat = ts.LogNormalSum(np.zeros(d), cov, np.repeat([1, -1], d // 2))
+    assert (ts.ppf(flat, 0.99).value, ts.sf(flat, 0).value, ts.cdf(flat, 0).value) == (0, 0, 1)
+    with pytest.raises(ts.InputError, match="cancel exactly"):
+        ts.contributions(flat, 0.99)
+
+
+def test_a_position_that_is_partly_closed():
+    model = ts.LogNormalSum([0, math.log(2)], np.full((2, 2), 0.04), [3, -1])  # 3X − 2X
+    assert (ts.cdf(model, -1).value, ts.cdf(model, -1).error) == (0, 0)
+    assert ts.sf(model, 2, rng=1).value == pytest.approx(special.ndtr(-math.log(2) / 0.2))
+
+
+@pytest.mark.parametrize("mismatch", [1e-3, 1e-7])
+def test_a_hedge_that_is_almost_exact(mismatch):
+    sd = 0.2 * np.array([1 + mismatch, 1])
+    model = ts.LogNormalSum([0, 0], np.outer(sd, sd), [1, -1])
+    x = 2 * mismatch
+    z = optimize.brentq(lambda z: math.exp(0.2 * z) * math.expm1(0.2 * mismatch * z) - x, 0, 9)
+    assert ts.sf(model, x, rng=1).value == pytest.approx(special.ndtr(-z), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", [2652, 1, 2])
+def test_just_above_the_least_possible_sum(seed):
+    model = ts.equicorrelated(0, [0.707, 0.991], -0.9999, weights=[1, 0.118])
+    truth = truths.two_terms(np.log([1, 0.118]), model.cov, "cdf", 0.8013018)
+    assert_estimates(ts.cdf(model, 0.8013018, rtol=0.01, rng=seed), truth, 0.01)
+
+
+def test_the_error_of_a_grid_that_converges_unevenly():
+    model = ts.equicorrelated(0, [0.0858, 2.24], 0.5, weights=[1, -0.0306])
+    result = ts.pdf(model, 1.75408, rtol=0.01, **ENGINE)
+    assert result.n == 0
+    assert_estimates(result, truths.spread(model, "pdf", 1.75408), 0.01, errors=1)
