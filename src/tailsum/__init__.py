@@ -15,11 +15,12 @@ if TYPE_CHECKING:
         isf,
         pdf,
         ppf,
+        sample,
         sensitivities,
         sf,
         stop_loss,
     )
-    from tailsum.errors import InputError
+    from tailsum.errors import InputError, InputWarning
     from tailsum.models import (
         CallPortfolio,
         CompoundSum,
@@ -48,6 +49,7 @@ __all__ = [
     "FactorCovariance",
     "GeneralisedHyperbolic",
     "InputError",
+    "InputWarning",
     "KouSum",
     "LogEllipticalSum",
     "LogNormalSum",
@@ -66,6 +68,7 @@ __all__ = [
     "pdf",
     "ppf",
     "read_model",
+    "sample",
     "sample_below",
     "sensitivities",
     "sf",

@@ -11,7 +11,9 @@ from tailsum.models import Model, Quantity, checks
 from tailsum.models.problem import QUANTITIES
 from tailsum.result import Numbers, Result
 from tailsum.runs.attribution import by_term
-from tailsum.runs.questions import Keywords, Rng, Sampler, answer
+from tailsum.runs.draws import plain_terms
+from tailsum.runs.questions import Keywords, Rng, Sampler, answer, checked_model
+from tailsum.runs.task import root_seed
 
 Tail = Literal["right", "left"]
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -301,6 +303,33 @@ def expected_shortfall(
         level,
         keywords,
     )
+
+
+def sample(model: Model, size: int, *, rng: Rng = None) -> Floats:
+    """Exact, independent draws of the weighted terms. Each row adds up to a draw of S.
+
+    Parameters
+    ----------
+    model : Model
+    size : int
+        The number of draws.
+    rng : int, numpy.random.Generator or None
+        The same seed and size give the same draws. A Generator gives new ones at each call.
+
+    Returns
+    -------
+    (size, d) array
+        Column i is term i with its weight and sign. In a `CallPortfolio` that is the value of the
+        calls held, and in a `CompoundSum` the total of the term's occurrences, or 0 without any.
+
+    Examples
+    --------
+    >>> import tailsum as ts
+    >>> model = ts.from_moments(mean=[10, 4], sd=[2, 1], correlation=0.3, weights=[1, -1])
+    >>> ts.sample(model, 100_000, rng=1).mean(axis=0).round(1).tolist()
+    [10.0, -4.0]
+    """
+    return plain_terms(checked_model(model), checks.count("size", size, 0), root_seed(rng))
 
 
 def contributions(

@@ -10,7 +10,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Something was assumed or changed while reading a file."""
+    """Something about the input was assumed, repaired or doubted."""
 
 
 @contextmanager

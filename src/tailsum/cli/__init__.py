@@ -51,4 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"tailsum: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
+        from tailsum.interrupts import abandoned
+
+        if argv is None and abandoned():  # an orderly exit would wait for that work
+            sys.stdout.flush()
+            os._exit(130)
         return 130

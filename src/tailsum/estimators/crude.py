@@ -1,7 +1,8 @@
 """Plain Monte Carlo: the indicator of the event, or the excess over the threshold.
 
 It serves every model and assumes nothing, which makes it the check of last resort. It needs about
-100/p replications for an error of 10% on a probability p.
+100/p replications for an error of 10% on a probability p. For its quantiles and shortfalls, see
+`runs.ranks`; for the warnings that are its own, `runs.crude_checks`.
 """
 
 import numpy as np
@@ -9,30 +10,78 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.estimators.base import Estimator, Seed
 from tailsum.kernels.events import only_where
-from tailsum.models import Problem
-from tailsum.sampling.plain import PlainSampler
+from tailsum.models import CompoundSum, Model, Problem
+from tailsum.sampling.occurrences import too_many_occurrences
+from tailsum.sampling.plain import ROUNDING, PlainSampler
 from tailsum.sampling.points import Points
+
+_TIED = (
+    "Some draws of the sum equal the threshold to within rounding, so it is not known on which "
+    "side of it they lie, and the value may be wrong. Move the threshold a little."
+)
+#: The rough cost of one occurrence of a term that has a rate.
+_OCCURRENCE_SECONDS = 5e-9
 
 
 class Crude(Estimator):
+    general = True
     needs_matrix = False
     serves = dict.fromkeys(
-        ("lognormal", "elliptical", "calls", "kou"), ("sf", "cdf", "stop_loss", "stop_loss_left")
+        ("lognormal", "elliptical", "calls", "kou", "compound"),
+        ("sf", "cdf", "stop_loss", "stop_loss_left"),
     )
     nanoseconds = 2.5
 
+    @classmethod
+    def objection(cls, model: Model, quantity: str) -> str | None:
+        too_many = too_many_occurrences(model) if isinstance(model, CompoundSum) else None
+        return super().objection(model, quantity) or too_many
+
+    @classmethod
+    def replication_seconds(cls, model: Model) -> float:
+        if not isinstance(model, CompoundSum):
+            return super().replication_seconds(model)
+        if not model.poisson:
+            return 2 * super().replication_seconds(model.sizes)
+        return (float(model.counts.sum()) + 5 * (model.d + 3)) * _OCCURRENCE_SECONDS
+
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)
-        self.law = PlainSampler(problem.model, problem.log_threshold)
+        model = problem.model
+        # Positive terms are divided by the threshold, so that the question is if they exceed 1.
+        self.scaled = model.support[0] > -np.inf and problem.threshold > model.offset
+        self.law = PlainSampler(model, problem.log_threshold if self.scaled else 0.0)
         self.right = problem.quantity in ("sf", "stop_loss")
-        self.rows = problem.model.d // 2 + 1
+        self.probability = problem.quantity in ("sf", "cdf")
+        self.rows = model.d // 2 + 1
 
     def draw(self, points: Points) -> Floats:
-        if self.problem.quantity in ("sf", "cdf"):
+        if not self.scaled:
+            return self._of_any_sign(points)
+        if self.probability and self.problem.model.kind == "lognormal":
             return only_where(self.law.exceeds(points) == self.right, np.zeros(points.size))
         total = self.law.total(points)
-        log_excess = np.log(np.abs(total - 1) + 1e-300) + self.problem.log_threshold
+        distance = np.abs(total - 1)
+        self._look_for_ties(distance < ROUNDING * (1 + abs(self.problem.log_threshold)))
+        if self.probability:
+            return only_where((total > 1) == self.right, np.zeros(points.size))
+        log_excess = np.log(distance + 1e-300) + self.problem.log_threshold
         return only_where((total > 1) == self.right, log_excess)
+
+    def _of_any_sign(self, points: Points) -> Floats:
+        sides = self.law.sides(points).less(self.problem.threshold - self.problem.model.offset)
+        self._look_for_ties(sides.tied())
+        log_values = np.zeros(points.size) if self.probability else sides.log_net()
+        return only_where((sides.long > sides.short) == self.right, log_values)
+
+    def _look_for_ties(self, tied: np.ndarray) -> None:
+        """Terms that cancel can cause them, and so can a clock τ that is mostly next to 0.
+
+        One in a block may be chance. They add next to nothing to an excess, unless all are ties.
+        """
+        count = np.count_nonzero(tied)
+        if count > 1 and (self.probability or count == tied.size) and _TIED not in self.warnings:
+            self.warnings.append(_TIED)
 
 
 METHOD = Crude

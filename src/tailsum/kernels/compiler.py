@@ -1,22 +1,21 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled.
 
 A kernel is loaded, from the cache or by compiling it, when it is first called. Until then not even
 Numba is imported. `work_seconds` is a clock that leaves the loading out.
 
-Each kernel has one signature, so processes that fill an empty cache together all write the same
-entry. Numba keys its cache on the kernel's own file and misses edits to inlined helpers, so the
-cache folder is named after all the kernels' source and the CPU. Installs may share it.
+Ctrl-C stops the loading at once, and a running kernel when it returns. So a kernel must be given
+work of well under a second.
 """
 
-import hashlib
-import os
-import tempfile
 import threading
 import time
 from collections.abc import Callable
-from functools import cache, cached_property, update_wrapper
-from pathlib import Path
+from functools import update_wrapper
+from types import FunctionType
 from typing import Any, TypeVar
+
+from tailsum.interrupts import hidden_interrupt, interruptible
+from tailsum.kernels.cache import cache_folder, kernel_cache
 
 REAL, INT, BOOL = "float64", "int64", "boolean"
 VECTOR = f"Array({REAL}, 1, 'C', readonly=True)"
@@ -48,36 +47,55 @@ def work_seconds() -> float:
 
 
 class Deferred:
-    """A function that is handed to Numba, by `build`, only when it is needed."""
+    """A function that is handed to Numba, as `build(function)`, only when it is needed."""
 
-    def __init__(self, function: Callable[..., Any], build: Callable[[], Any]) -> None:
+    def __init__(self, function: Callable[..., Any], build: Callable[[Any], Any]) -> None:
         update_wrapper(self, function)
         self._function, self._build = function, build
+        self._built: Any = None
 
-    @cached_property
+    @property
     def compiled(self) -> Any:
-        began = work_seconds()
-        with _LOCK:
+        if self._built is None:
+            began = work_seconds()
             try:
-                # Numba must find the helpers that the function calls in their compiled form.
-                scope = self._function.__globals__
-                for name in self._function.__code__.co_names:
-                    if isinstance(scope.get(name), Deferred):
-                        scope[name] = scope[name].compiled
-                return self._build()
+                interruptible(self._load)
             finally:
                 _THREAD.loading = time.thread_time() - began  # the clock resumes where it stopped
+        return self._built
+
+    def _load(self) -> None:
+        with _LOCK:
+            if self._built is None:
+                self._built = self._build(_with_compiled_helpers(self._function))
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compiled(*arguments)
+        try:
+            return (self._built or self.compiled)(*arguments)
+        except SystemError as error:
+            if interrupt := hidden_interrupt(error):
+                raise interrupt from None
+            raise
 
     def __reduce__(self) -> str:
         return vars(self)["__qualname__"]
 
 
+def _with_compiled_helpers(function: Any) -> Any:
+    """A copy of the function that sees the helpers it calls in their compiled form, as Numba must.
+
+    Its module keeps the `Deferred` ones, for callers in Python.
+    """
+    code, scope = function.__code__, function.__globals__
+    helpers = {n: scope[n].compiled for n in code.co_names if isinstance(scope.get(n), Deferred)}
+    if not helpers:
+        return function
+    return FunctionType(code, scope | helpers, None, function.__defaults__, function.__closure__)
+
+
 def loader(function: Callable[[], _Loaded]) -> Callable[[], _Loaded]:
     """For a table of constants, which like a kernel is made once and does not count as work."""
-    deferred = Deferred(function, function)
+    deferred = Deferred(function, lambda make: make())
     return lambda: deferred.compiled
 
 
@@ -86,75 +104,18 @@ def load_imported() -> list[Any]:
     return [kernel.compiled for kernel in _KERNELS]
 
 
-@cache
-def _cache_folder() -> str | None:
-    import llvmlite.binding
-    import numba
-    from numba.core.codegen import get_host_cpu_features
-
-    package = Path(__file__).parent
-    target = (
-        numba.__version__,
-        numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name(),
-        get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES,
-    )
-    digest = hashlib.sha256(repr(target).encode())
-    for source in sorted(package.glob("*.py")):
-        digest.update(source.read_bytes())
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path("~", ".cache").expanduser())
-    for base in (numba.config.CACHE_DIR, package / "__pycache__", user_cache):
-        if not base:
-            continue
-        folder = Path(base) / f"tailsum-{digest.hexdigest()[:12]}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None  # nowhere to write: compile in every process
-
-
-def _quick_cache(function: Callable[..., Any], folder: str) -> Any:
-    """Numba's cache, in `folder` wherever the source lies.
-
-    It skips the loading of Numba's whole compiler, which takes a third of a second.
-    """
-    from numba.core import caching
-    from numba.core.runtime import rtsys
-
-    class Locator(caching.InTreeCacheLocator):
-        def get_cache_path(self) -> str:
-            return folder
-
-        def get_source_stamp(self) -> bytes:
-            return hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).digest()
-
-    class Entries(caching.CompileResultCacheImpl):
-        _locator_classes = [Locator]
-
-    class QuickCache(caching.FunctionCache):
-        _impl_class = Entries
-
-        def load_overload(self, signature: Any, context: Any) -> Any:
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-
-    return QuickCache(function)
-
-
 def kernel(*arguments: str, reassociate: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function of arrays. `reassociate` lets a sum over one array use SIMD lanes."""
 
     def declare(function: Callable[..., Any]) -> Deferred:
-        def build() -> Any:
+        def build(function: Callable[..., Any]) -> Any:
             import numba
 
             options = _OPTIONS | ({"fastmath": {"contract", "reassoc"}} if reassociate else {})
             signature = f"({', '.join(arguments)},)"
             dispatcher = numba.njit(**options)(function)
-            if folder := _cache_folder():
-                dispatcher._cache = _quick_cache(function, folder)
+            if folder := cache_folder():
+                dispatcher._cache = kernel_cache(function, folder)
             dispatcher.compile(signature)
             dispatcher.disable_compile()
             return dispatcher
@@ -168,7 +129,7 @@ def kernel(*arguments: str, reassociate: bool = False) -> Callable[[Callable[...
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into the kernels that call it."""
 
-    def build() -> Any:
+    def build(function: Callable[..., Any]) -> Any:
         import numba
 
         return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
@@ -179,7 +140,7 @@ def inline(function: Callable[..., Any]) -> Any:
 def intrinsic(function: Callable[..., Any]) -> Any:
     """Declare a machine operation, as `numba.extending.intrinsic` does."""
 
-    def build() -> Any:
+    def build(function: Callable[..., Any]) -> Any:
         import numba.extending
 
         return numba.extending.intrinsic(function)

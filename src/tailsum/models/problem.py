@@ -20,6 +20,8 @@ Quantity = Literal[
 ]
 #: The most estimates that one command or study may ask for.
 MAX_THRESHOLDS = 10_000
+#: The most thresholds or levels in one call of a public function. Each has a result of its own.
+MAX_THRESHOLDS_A_CALL = 1_000_000
 QUANTITIES = get_args(Quantity)
 AT_LEVELS = ("isf", "ppf", "expected_shortfall", "expected_shortfall_left")
 

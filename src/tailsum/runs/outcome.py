@@ -28,6 +28,7 @@ class Outcome:
     Times are CPU seconds. Every range repeats the set-up, but a joined outcome counts it once.
     `settings` are only for printing. `method` is set where a shard may have chosen it.
     A question that was answered whole leaves only `answers`, the `plain_fields` of its results.
+    Beside tallies, an answer is a second opinion that they are checked against.
     """
 
     nodes: tuple[Node, ...] = ()
@@ -70,7 +71,8 @@ def join(first: Outcome, second: Outcome) -> Outcome:
     seconds = first.draw_seconds + second.draw_seconds
     pairs = zip(_meaning(first), _meaning(second), strict=True)
     alike = all(math.isclose(a, b, rel_tol=1e-9) or math.isnan(a) for a, b in pairs)
-    warnings = first.warnings + (_MIXED,) * (not alike and _MIXED not in first.warnings)
+    later = (*second.warnings, *[_MIXED] * (not alike))  # a draw may warn too
+    warnings = first.warnings + tuple(w for w in dict.fromkeys(later) if w not in first.warnings)
     return replace(first, nodes=tuple(tree.nodes), draw_seconds=seconds, warnings=warnings)
 
 

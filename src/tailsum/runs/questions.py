@@ -9,12 +9,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tailsum._types import Floats
 from tailsum.engine.ladder import Effort
 from tailsum.errors import InputError
 from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
 from tailsum.models import Model, Problem, Quantity, checks, doubts
-from tailsum.models.problem import AT_LEVELS
+from tailsum.models.problem import AT_LEVELS, MAX_THRESHOLDS_A_CALL
 from tailsum.result import Result, stack
 from tailsum.runs import whole
 from tailsum.runs.choice import ENGINE, QUICK, automatic, quadrature_seconds
@@ -23,7 +24,7 @@ from tailsum.runs.monotone import monotone
 from tailsum.runs.progress import progress_bar
 from tailsum.runs.running import Progress, run, run_to_tolerance, usable_cores
 from tailsum.runs.simulation import check
-from tailsum.runs.task import Task, root_seed
+from tailsum.runs.task import CRUDE, Task, root_seed
 
 Rng = int | np.random.Generator | None
 Sampler = Literal["random", "sobol", "shifted_sobol"]
@@ -69,12 +70,25 @@ def checked_model(model: object) -> Model:
     return model
 
 
+def _checked_thresholds(name: str, values: ArrayLike) -> Floats:
+    # An array or a long list is refused before it is copied.
+    count = len(values) if isinstance(values, list | tuple | range) else getattr(values, "size", 1)
+    if not isinstance(count, int) or count <= MAX_THRESHOLDS_A_CALL:
+        thresholds = checks.numbers(name, values, finite=False)
+        if (count := thresholds.size) <= MAX_THRESHOLDS_A_CALL:
+            return thresholds
+    raise InputError(
+        f"{name} has {count:,} values; the limit for one call is {MAX_THRESHOLDS_A_CALL:,}. "
+        "Ask for fewer and interpolate between them"
+    )
+
+
 def answer(
     model: Model, quantity: Quantity, name: str, values: ArrayLike, keywords: Keywords
 ) -> Result:
     """`name` is what the caller calls the `values`."""
     model = checked_model(model)
-    thresholds, keywords = checks.numbers(name, values, finite=False), keywords.checked()
+    thresholds, keywords = _checked_thresholds(name, values), keywords.checked()
     problems = [Problem(model, quantity, value) for value in thresholds.ravel().tolist()]
     if keywords.method != "auto":
         for step in dict.fromkeys(problem.steps[-1] for problem in problems):
@@ -200,8 +214,11 @@ def _task(problem: Problem, method: str, keywords: Keywords) -> Task:
     kind = registry.load(method)
     task = Task(problem, method, 0, keywords.rng, keywords.options, keywords.sampler or "random")
     if issubclass(kind, Estimator):
-        limit = _WORK_SECONDS / kind.replication_seconds(problem.model)
-        default = _DEFAULT_N if keywords.rtol is None else 2 ** (int(limit).bit_length() - 1)
+        affordable = max(int(_WORK_SECONDS / kind.replication_seconds(problem.model)), 2)
+        default = limit = 2 ** (affordable.bit_length() - 1)
+        if keywords.rtol is None:  # with rates, the cost of one replication has no bound
+            by_occurrence = method == CRUDE and problem.model.kind == "compound"
+            default = min(_DEFAULT_N, limit) if by_occurrence else _DEFAULT_N
         task = replace(task, n=keywords.n or default, sampler=keywords.sampler or kind.sampler)
     check(task)
     return task

@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import partial, reduce
 from typing import TypeVar
 
+from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
 from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result
 from tailsum.runs.diagnostics import FEW_CARRY, work_limit
 from tailsum.runs.outcome import Outcome, join
 from tailsum.runs.preparing import prepare
+from tailsum.runs.ranks import Drawn, Ranked
 from tailsum.runs.simulation import Prepared
 from tailsum.runs.summarising import summarise
 from tailsum.runs.task import Task
@@ -23,6 +25,7 @@ Progress = Callable[[int, int], None]
 _Part = TypeVar("_Part")
 _FIRST_STAGE = 2**14
 _WORTH_A_PROCESS = 1.0  # expected CPU seconds
+_CHUNKS_A_ROUND = 1024  # handed to the workers together, where each chunk is a job
 
 
 def usable_cores() -> int:
@@ -87,7 +90,11 @@ def run_to_tolerance(
     return replace(result, seconds=result.seconds + spent, warnings=warnings)
 
 
-def _outcome(prepared: Prepared, task: Task, workers: int, progress: Progress | None) -> Outcome:
+def _outcome(
+    prepared: Prepared | Ranked, task: Task, workers: int, progress: Progress | None
+) -> Outcome:
+    if isinstance(prepared, Ranked):
+        return prepared.run(task, range(task.chunks), partial(_each_chunk, task, workers, progress))
     method = prepared.method
     if not isinstance(method, Estimator) or (workers == 1 and progress is None):
         return prepared.run(task, range(task.chunks))
@@ -103,3 +110,19 @@ def _outcome(prepared: Prepared, task: Task, workers: int, progress: Progress | 
             yield part
 
     return reduce(join, reported())
+
+
+def _each_chunk(
+    task: Task, workers: int, progress: Progress | None, draw: Callable[[int], Drawn], chunks: range
+) -> Iterator[Drawn]:
+    """The draws of each chunk, in order."""
+    method = registry.load(task.method)
+    assert issubclass(method, Estimator)
+    seconds = task.n * method.replication_seconds(task.problem.model)
+    for first in chunks[::_CHUNKS_A_ROUND]:
+        cuts = [range(i, i + 1) for i in range(first, min(first + _CHUNKS_A_ROUND, chunks.stop))]
+        parts = spread(lambda cut: draw(cut.start), cuts, workers, seconds)
+        for part, cut in zip(parts, cuts, strict=True):
+            if progress is not None:
+                progress(cut.stop, task.chunks)
+            yield part

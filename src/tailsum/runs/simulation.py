@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from tailsum.models import Model
 from tailsum.models.problem import AT_LEVELS
 from tailsum.runs.outcome import Located, Outcome
 from tailsum.runs.tally import Node, Tally, Tree
-from tailsum.runs.task import CHUNK, Task
+from tailsum.runs.task import CHUNK, CRUDE, Task
 from tailsum.runs.threads import one_thread
 from tailsum.sampling.points import Points, RandomPoints, SobolPoints, block_size
 
@@ -30,11 +31,11 @@ def check(task: Task) -> type[Method]:
     problem = task.problem
     for quantity in problem.steps:
         method = registry.require(task.method, problem.model, quantity, task.options)
-    if problem.quantity in AT_LEVELS and not searchable(problem.model):
+    if problem.quantity in AT_LEVELS and task.method != CRUDE and not searchable(problem.model):
         raise InputError(
             f"method '{task.method}' on '{task.sampler}' points cannot be used: its search for a "
             "quantile needs a sum that is positive and has no atom. Methods that can: "
-            "conditional_qmc, on its own points"
+            "conditional_qmc, on its own points, and crude"
         )
     if task.sampler != "random" and not getattr(method, "smooth", False):
         able = registry.serving(problem.model, problem.steps[-1])
@@ -52,6 +53,8 @@ class Prepared:
     def __init__(self, task: Task) -> None:
         method = check(task)
         self.located: Located | None = None
+        #: Answers to the same question by another way, to compare the result with.
+        self.second_opinion: tuple[dict[str, Any], ...] = ()
         with one_thread():
             began = work_seconds()
             self.method = method(task.problem, task.pilot_seed(), **task.options)
@@ -73,7 +76,9 @@ class Prepared:
         seconds = work_seconds() - began
         notes = tuple(method.warnings)
         outcome = Outcome(tuple(tree.nodes), formula, self.seconds, seconds, notes)
-        outcome = replace(outcome, reading=method.reading, located=self.located)
+        outcome = replace(
+            outcome, reading=method.reading, located=self.located, answers=self.second_opinion
+        )
         return outcome.with_settings(method.settings)  # a user's method may put its reading there
 
 

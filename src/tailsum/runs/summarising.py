@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from tailsum.models import Problem, doubts
 from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result
+from tailsum.runs.crude_checks import excess_warnings
 from tailsum.runs.diagnostics import bound_warnings, sample_warnings
 from tailsum.runs.outcome import Located, Outcome
 from tailsum.runs.tally import Tree
-from tailsum.runs.task import Task
+from tailsum.runs.task import CRUDE, Task
 
 #: Rounding in logs, roots and tables: no error bar is smaller than this times 1 + |log value|.
 _ROUNDING = 1e-13
@@ -20,10 +22,33 @@ def summarise(task: Task, outcome: Outcome) -> Result:
     problem = task.problem
     if problem.quantity not in AT_LEVELS:
         return _at_threshold(task, problem, outcome)
-    assert outcome.located is not None
+    if outcome.located is None:
+        return _from_ranks(problem, outcome.answers[0])
     located = Problem(problem.model, problem.steps[-1], outcome.located.at)
     finish = _quantile if problem.quantity in ("isf", "ppf") else _shortfall
-    return finish(problem, _at_threshold(task, located, outcome), outcome.located)
+    result = finish(problem, _at_threshold(task, located, outcome), outcome.located)
+    return (
+        _compared(result, _from_ranks(problem, outcome.answers[0])) if outcome.answers else result
+    )
+
+
+def _from_ranks(problem: Problem, fields: dict[str, Any]) -> Result:
+    low, high = problem.model.support
+    result = Result(**fields, _floor=min(low, 0), _ceiling=high)
+    return replace(result, warnings=tuple(result.warnings))  # a file holds them as a list
+
+
+def _compared(result: Result, ranked: Result) -> Result:
+    """With a warning if the ranks of the draws contradict its value or its error."""
+    too_sure = ranked.error * math.sqrt(ranked.n / result.n) > 2 * result.error
+    apart = abs(result.value - ranked.value) > 4.5 * math.hypot(result.error, ranked.error)
+    if not (too_sure or apart):
+        return replace(result, warnings=result.warnings or ranked.warnings)
+    warning = (
+        f"The error bar assumes a smooth law, and may be too small: the ranks of {ranked.n:,} "
+        f"draws give {ranked.value:.6g} with an error of {ranked.error:.2g}."
+    )
+    return replace(result, warnings=(*result.warnings, warning))
 
 
 def _at_threshold(task: Task, problem: Problem, outcome: Outcome) -> Result:
@@ -55,6 +80,8 @@ def _at_threshold(task: Task, problem: Problem, outcome: Outcome) -> Result:
     )
     if reading.base:
         result = _added_to(reading.base, reading.sign, result)
+    if task.method == CRUDE and problem.quantity.startswith("stop_loss"):
+        warnings += excess_warnings(problem, n, result.error)
     warnings += bound_warnings(problem, result.log_value, result.rel_error)
     return replace(result, warnings=tuple(warnings))
 

@@ -17,6 +17,8 @@ from tailsum.sampling.points import SOBOL_SETS
 CHUNK = 2**16
 #: The method of a task whose answer is known without work.
 EXACT = "exact"
+#: Plain Monte Carlo, which has its own way to quantiles and its own warnings.
+CRUDE = "crude"
 SAMPLERS = ("random", "sobol", "shifted_sobol")
 _LARGEST_SET = 2**22
 

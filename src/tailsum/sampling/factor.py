@@ -5,10 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.interrupts import interruptible
 from tailsum.kernels.blocks import accumulate, add_to_rows, semiseparable_product
 from tailsum.kernels.events import exceeds, semiseparable_exceeds
+from tailsum.models import LogEllipticalSum
 
 _PANEL = 16
+_SLOW_TO_FACTORISE = 500  # terms
 _STEPS = 8  # rows whose running means share one matrix product
 
 
@@ -30,6 +33,13 @@ class Factor:
             rows = slice(top, top + height)
             width = np.flatnonzero(matrix[rows].any(axis=0)).max(initial=0) + 1
             self._panels.append((rows, np.ascontiguousarray(matrix[rows, :width])))
+
+    @classmethod
+    def of(cls, model: LogEllipticalSum) -> "Factor":
+        """For the root of a model's matrix. Finding that of a large one can take many seconds."""
+        if model.sd.size < _SLOW_TO_FACTORISE:
+            return cls(model.root)
+        return interruptible(lambda: cls(model.root))
 
     def apply(self, z: Floats, shift: Floats, scale: float = 1.0) -> Floats:
         """shift + scale·A·z for a block z."""
@@ -96,5 +106,5 @@ def _semiseparable_parts(matrix: Floats) -> tuple[Floats, Floats, Floats] | None
 
 def symmetric_root(cov: Floats) -> Floats:
     """A root of any positive semi-definite matrix."""
-    values, vectors = np.linalg.eigh(cov)
-    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    values, vectors = interruptible(np.linalg.eigh, cov)
+    return interruptible(np.matmul, vectors * np.sqrt(values.clip(0)), vectors.T)

@@ -1,52 +1,148 @@
-"""Draws of the sum itself, under any model."""
+"""Exact draws from any model, as its definition reads.
+
+`tailsum.sample` and the method "crude" both draw here. Nothing is tilted, cut off or integrated
+numerically, and nothing comes from the engine, so these draws can check it.
+
+Terms are drawn as the logs of their sizes, and their signs are applied last. So a sum keeps its
+sign even where its terms are too large or too small for a double.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.kernels.blocks import sum_exp
-from tailsum.models import CallPortfolio, GeneralisedHyperbolic, KouSum, LogEllipticalSum, Model
+from tailsum.kernels.blocks import log_sum_exp, sum_exp
+from tailsum.kernels.normal import log_ndtr
+from tailsum.models import (
+    CallPortfolio,
+    CompoundSum,
+    GeneralisedHyperbolic,
+    KouSum,
+    LogEllipticalSum,
+    Model,
+)
 from tailsum.sampling.factor import Factor, ThinFactor
 from tailsum.sampling.kou import KouSampler
+from tailsum.sampling.occurrences import PoissonTotals, where_they_occur
 from tailsum.sampling.points import Points
+
+#: The relative rounding error of a sum is taken to be this, times 1 + |its log|.
+ROUNDING = 4e-15
+
+
+class Sides(NamedTuple):
+    """The logs of the total sizes of the positive and of the negative terms; −∞ for none.
+
+    S = offset + exp(long) − exp(short). Each has shape (points,).
+    """
+
+    long: Floats
+    short: Floats
+
+    def log_net(self) -> Floats:
+        """log |exp(long) − exp(short)|."""
+        larger, smaller = np.maximum(*self), np.minimum(*self)
+        with np.errstate(divide="ignore"):
+            return larger + np.log(-np.expm1(smaller - np.maximum(larger, -1e300)))
+
+    def net(self) -> Floats:
+        """exp(long) − exp(short), which may overflow."""
+        with np.errstate(over="ignore"):
+            return np.where(self.long < self.short, -1, 1) * np.exp(self.log_net())
+
+    def less(self, amount: float) -> "Sides":
+        """The sides once `amount` is taken from the sum."""
+        if amount > 0:
+            return Sides(self.long, np.logaddexp(self.short, np.log(amount)))
+        return Sides(np.logaddexp(self.long, np.log(-amount)), self.short) if amount else self
+
+    def tied(self) -> np.ndarray:
+        """Where rounding hides which side is the larger. With no terms at all, nothing does."""
+        with np.errstate(invalid="ignore"):
+            return np.abs(self.long - self.short) < ROUNDING * (1 + np.abs(self.long))
 
 
 class PlainSampler:
-    """The sum of the random terms, divided by a level."""
+    """Draws the random terms of a model, divided by a level. It must have some."""
 
-    def __init__(self, model: Model, log_level: float) -> None:
-        self._log_level, self._kou, self._calls = log_level, None, None
+    def __init__(self, model: Model, log_level: float = 0.0) -> None:
+        self._model, self._log_level = model, log_level
+        self._law: _Elliptical | KouSampler | PoissonTotals
         if isinstance(model, KouSum):
-            self._kou = KouSampler(model, np.zeros(model.d))
-            return
-        if isinstance(model, CallPortfolio):
-            from tailsum.sampling.calls import CallValues  # brings in scipy.optimize
+            self._law = KouSampler(model, np.zeros(model.d))
+        elif isinstance(model, CallPortfolio):
+            self._law = _Elliptical(model.underlying, 0.0)
+        elif isinstance(model, CompoundSum) and model.poisson:
+            self._law = PoissonTotals(model)
+        elif isinstance(model, CompoundSum):
+            self._law = _Elliptical(model.sizes, log_level)
+        else:
+            assert isinstance(model, LogEllipticalSum)
+            self._law = _Elliptical(model, log_level)
 
-            self._calls, model, log_level = CallValues(model, log_level), model.underlying, 0.0
-        assert isinstance(model, LogEllipticalSum)
-        thin, self._radial = model.factors, model.radial
-        self._factor = ThinFactor(thin.loadings, thin.specific) if thin else Factor(model.root)
-        self._centre = model.location - log_level
+    def logs(self, points: Points) -> Floats:
+        """The logs of the terms' sizes, shape (active terms, points); −∞ if one does not occur."""
+        model, law = self._model, self._law
+        if isinstance(law, KouSampler):
+            return law.draw(points, 0) - self._log_level
+        if isinstance(law, PoissonTotals):
+            return law.draw(points) - self._log_level
+        if isinstance(model, CallPortfolio):
+            return _log_call_values(model, law.draw(points)) - self._log_level
+        if isinstance(model, CompoundSum):
+            return where_they_occur(model, law.draw(points), points)
+        return law.draw(points)
+
+    def sides(self, points: Points) -> Sides:
+        """The totals of the positive terms and of the negative ones."""
+        logs, long = self.logs(points), self._model.signs > 0
+        if long.all():
+            return Sides(log_sum_exp(logs), np.full(points.size, -np.inf))
+        return Sides(log_sum_exp(logs[long]), log_sum_exp(logs[~long]))
 
     def total(self, points: Points) -> Floats:
-        if self._kou is not None:
-            return sum_exp(self._kou.draw(points, 0) - self._log_level)
-        y = self._factor.apply(self._noise(points), self._centre)
-        return sum_exp(y) if self._calls is None else self._calls(y)[0].sum(axis=0)
+        """The sum of the terms' sizes."""
+        return sum_exp(self.logs(points))
 
     def exceeds(self, points: Points) -> np.ndarray:
         """Whether `total` is above 1, which is often quicker to tell."""
-        if self._kou is None and self._calls is None:
-            return self._factor.exceeds(self._noise(points), self._centre)
+        if isinstance(self._law, _Elliptical) and isinstance(self._model, LogEllipticalSum):
+            return self._law.exceeds(points)
         return self.total(points) > 1
 
-    def _noise(self, points: Points) -> Floats:
+
+class _Elliptical:
+    """Draws centre + τ·skew + √τ·A·z, where A is a root of the dispersion matrix."""
+
+    def __init__(self, model: LogEllipticalSum, log_level: float) -> None:
+        self._factor: Factor | ThinFactor
+        if thin := model.factors:
+            self._factor = ThinFactor(thin.loadings, thin.specific)
+        else:
+            self._factor = Factor.of(model)
+        self._radial, self._centre = model.radial, model.location - log_level
+        self._skew = model.skew[model.active]
+
+    def draw(self, points: Points) -> Floats:
         z = points.normal(self._factor.rank)
-        if self._radial is not None:
-            z *= np.sqrt(_mixing_variable(self._radial, points))
-        return z
+        if self._radial is None:
+            return self._factor.apply(z, self._centre)
+        tau = _mixing_variable(self._radial, points)
+        z *= np.sqrt(tau)
+        y = self._factor.apply(z, self._centre)
+        if self._skew.any():
+            y += np.outer(self._skew, tau)
+        return y
+
+    def exceeds(self, points: Points) -> np.ndarray:
+        if self._radial is None:
+            return self._factor.exceeds(points.normal(self._factor.rank), self._centre)
+        return sum_exp(self.draw(points)) > 1
 
 
 def _mixing_variable(law: GeneralisedHyperbolic, points: Points) -> Floats:
+    """τ. One that underflows is 0, and none is so large that a term's log would overflow."""
     if law.chi == 0:
         return points.generator.gamma(law.lam, 2 / law.psi, points.size)
     if law.psi == 0:
@@ -55,3 +151,14 @@ def _mixing_variable(law: GeneralisedHyperbolic, points: Points) -> Floats:
 
     shape, scale = np.sqrt(law.chi * law.psi), np.sqrt(law.chi / law.psi)
     return geninvgauss.rvs(law.lam, shape, 0, scale, points.size, random_state=points.generator)
+
+
+def _log_call_values(model: CallPortfolio, log_prices: Floats) -> Floats:
+    """Black and Scholes's price·Φ(d₁) − strike·Φ(d₂), on the log scale."""
+    volatility = model.total_volatility[:, None]
+    moneyness = (log_prices - model.log_strike[:, None]).clip(-1e100, 1e100)
+    d1 = moneyness / volatility + volatility / 2
+    log_delta = log_ndtr(d1)
+    # The second part over the first is below 1, but for rounding far out of the money.
+    log_ratio = np.minimum(log_ndtr(d1 - volatility) - moneyness - log_delta, -1e-300)
+    return log_prices + log_delta + np.log(-np.expm1(log_ratio))

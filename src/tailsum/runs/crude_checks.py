@@ -1,0 +1,97 @@
+"""Reasons to distrust plain Monte Carlo that its own replications cannot show.
+
+A probability's error is known from its hits. The error of a mean excess is not: much of the mean
+may lie in events too rare for the sample, which then looks well behaved. The model tells.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.models import CallPortfolio, CompoundSum, KouSum, LogEllipticalSum, Model, Problem
+
+#: An event that is expected fewer times than this in a run may well be missing from it.
+_SELDOM = 10
+#: Up to this sd of its log, a term that is sure to occur hides little of its mean in such events.
+_TAME_SD = 2.0
+
+_INFINITE_VARIANCE = (
+    "The sum has an infinite variance in this tail, so plain sampling has no reliable error bar, "
+    "and mostly falls short of the true value."
+)
+_UNSEEN = (
+    "Part of this value comes from events too rare to be seen often in {n:,} replications, so its "
+    "error is probably well above the error bar. Try another method or a larger n."
+)
+
+
+def excess_warnings(problem: Problem, n: int, error: float) -> Iterator[str]:
+    """About a stop-loss that was estimated from n plain draws, with this absolute error."""
+    model, side = problem.model, -1 if problem.quantity.endswith("left") else 1
+    if not _finite_variances(model)[model.signs == side].all():
+        yield _INFINITE_VARIANCE
+        return
+    with np.errstate(all="ignore"):
+        chances, sums = _rare_events(model, _SELDOM / n)
+        excess = np.maximum(side * (sums - problem.threshold), 0) / error  # in standard errors
+        # The rare events hold a part of the mean that matters, and more variance than was seen.
+        unseen = chances @ excess > 2 and chances @ excess**2 > 3 * n
+    if unseen:
+        yield _UNSEEN.format(n=n)
+
+
+def _finite_variances(model: Model) -> np.ndarray:
+    """For each random term, whether its second moment is finite."""
+    law = model.underlying if isinstance(model, CallPortfolio) else model
+    if isinstance(law, KouSum):
+        return np.array([law.log_mgf(i, 2.0)[0] < math.inf for i in range(law.d)])
+    if isinstance(law, LogEllipticalSum) and law.radial is not None:
+        growth = 2 * (law.sd**2 + law.skew[law.active])  # of the log second moment, per unit of τ
+        return (growth <= 0) | (2 * growth < law.radial.psi)
+    return np.ones(model.signs.size, bool)
+
+
+def _rare_events(model: Model, rare: float) -> tuple[Floats, Floats]:
+    """The chances, at most `rare`, of some events, and a typical value of the sum in each."""
+    if isinstance(model, KouSum):
+        return _rare_jumps(model, rare)
+    if isinstance(model, CompoundSum):
+        location, counts = model.sizes.location[model.possible], model.counts[model.active]
+        return _rare_terms(model, location, counts, rare, may_fail=not model.poisson)
+    if isinstance(model, LogEllipticalSum) and model.radial is None:
+        return _rare_terms(model, model.location, np.ones(model.sd.size), rare, may_fail=False)
+    return np.empty(0), np.empty(0)
+
+
+def _rare_terms(
+    model: Model, location: Floats, counts: Floats, rare: float, may_fail: bool
+) -> tuple[Floats, Floats]:
+    """A lognormal term takes one of its largest values or, if it is nearly sure, fails to occur."""
+    from scipy.special import log_ndtr, ndtri
+
+    sd, signs = model.sd, model.signs
+    share = np.minimum(rare / counts, 1.0)  # of the term's law, at its top
+    tops = signs * np.exp(location + sd**2 / 2 + log_ndtr(sd + ndtri(share))) / share
+    medians = signs * np.exp(location)
+    usual = model.offset + counts[share < 1] @ medians[share < 1]
+    large = (sd > _TAME_SD) | (counts < 0.5)
+    absent = may_fail & (counts < 1) & (counts > 1 - rare)
+    chances = np.r_[(counts * share)[large], 1 - counts[absent]]
+    return chances, usual + np.r_[tops[large], -medians[absent]]
+
+
+def _rare_jumps(model: KouSum, rare: float) -> tuple[Floats, Floats]:
+    """A source that seldom jumps does so, by its mean jump and one sd more or less."""
+    terms = model.signs * np.exp(model.location)
+    common_sd = np.sqrt(np.diag(model.common_cov) + model.common_mean**2)
+    own_sd = np.sqrt(model.own_variances + model.own_means**2)
+    chances, moves = [], []
+    for direction in (-1, 1):
+        chances.append(np.r_[model.common_rate, model.own_rates] * model.horizon / 2)
+        common = terms @ np.expm1(model.common_mean + direction * common_sd)
+        moves.append(np.r_[common, terms * np.expm1(model.own_means + direction * own_sd)])
+    chance, move = np.concatenate(chances), np.concatenate(moves)
+    seldom = (chance > 0) & (chance < rare)
+    return chance[seldom], terms.sum() + move[seldom]
