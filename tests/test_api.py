@@ -22,7 +22,7 @@ def test_the_public_surface():
     constructors = "black_scholes_average black_scholes_portfolio equicorrelated from_decibels"
     others = f"{models} {constructors} from_moments InputError Result sample_below"
     others += " nearest_correlation read_model from_percentiles FactorCovariance CompoundSum"
-    others += " contributions sensitivities"
+    others += " contributions sensitivities sample InputWarning"
     assert set(ts.__all__) == {*FUNCTIONS, *others.split()}
     assert all(getattr(ts, name).__doc__ for name in ts.__all__)
 
@@ -113,6 +113,9 @@ def test_arrays_keep_their_shape_and_their_warnings():
         (lambda: ts.sf(PAIR, 1, rtol=0), "rtol is 0"),
         (lambda: ts.sf(PAIR, 1, rng="seed"), "rng must be"),
         (lambda: ts.sf([0, 1], 1), "model must be"),
+        (lambda: ts.sf(PAIR, np.broadcast_to(1.0, 10**7)), "x has 10,000,000 values; the limit"),
+        (lambda: ts.ppf(PAIR, [[0.5] * 1001] * 1000), "q has 1,001,000 values; the limit"),
+        (lambda: ts.stop_loss(PAIR, range(10**12)), "the limit for one call is 1,000,000"),
         (lambda: ts.ppf(PAIR, 1.5), "q is 1.5"),
         (lambda: ts.expected_shortfall(PAIR, 1), "level is 1"),
         (lambda: ts.stop_loss(PAIR, 1, tail="up"), "tail must be"),

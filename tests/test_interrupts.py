@@ -77,10 +77,12 @@ def test_it_is_always_a_keyboard_interrupt(setup, call):
 
 def test_workers_stop_and_serve_again():
     call = "ts.ppf(model, 0.1, method='crude', n={}, workers=2, rng=1)"
-    after = f"print({call.format('1e8')}.n)"
-    with started(call.format("1e13"), f"{_SPREAD}; {call.format(99)}", after=after) as child:
+    setup = f"{_SPREAD}; {call.format(99)}; from tailsum.runs import running"
+    setup += "; running._WORTH_A_PROCESS = 0"
+    after = f"print({call.format('1e6')}.n)"
+    with started(call.format("1e13"), setup, after=after) as child:
         assert interrupt(child, 3)[0] == "KeyboardInterrupt"
-        assert child.communicate(timeout=300)[0] == "100000000\n"
+        assert child.communicate(timeout=300)[0] == "1000000\n"
 
 
 def test_a_cold_compile_is_not_waited_for_and_does_no_harm(tmp_path):

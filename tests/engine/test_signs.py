@@ -121,7 +121,7 @@ def test_any_book_agrees_with_plain_sampling(seed, d, level):
 
 
 def test_other_methods_say_which_can_serve():
-    for method in ("quadrature", "modified_ak", "crude"):
+    for method in ("quadrature", "modified_ak"):
         with pytest.raises(ts.InputError, match=r"positive weights.*can: conditional_qmc"):
             ts.sf(PAIR, 1, method=method)
 

@@ -97,11 +97,20 @@ def test_a_tolerance_serves_a_named_method_and_follows_the_seed(tmp_path):
     assert first.value[0] == again.value[0] != other.value[0]
 
 
+@pytest.mark.parametrize("effort", ["n: 200000", "rtol: 0.5%"])
+def test_crude_serves_signs_and_occurrences(tmp_path, effort):
+    model = "model: {mean: 0, sd: 0.5, weights: -1, probability: 0.5}"
+    asked = "quantities: {cdf: -1, ppf: [0.25, 0.75], expected_shortfall_left: 0.5001}"
+    found = results(tmp_path, f"{model}\n{asked}\nmethods: crude\n{effort}")
+    truths = [0.25, -1, 0, -np.exp(0.125)]
+    assert list(found.value) == pytest.approx(truths, rel=0.02) and max(found.rel_error) < 0.005
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("weights: [1, -1]}\nmethods: crude", "Methods that can: conditional_qmc"),
-        ("rate: 2}\nmethods: crude\nrtol: 1%", "Methods that can: conditional_qmc"),
+        ("weights: [1, -1]}\nmethods: polar", "Methods that can: conditional_qmc"),
+        ("rate: 2}\nmethods: polar\nrtol: 1%", "Methods that can: conditional_qmc"),
         ("student_t: 2}", "must exceed 2"),
         ("student_t: 5, probability: 0.5}", "cannot be combined"),
         ("skew: 0.1}", "skew needs"),

@@ -19,8 +19,8 @@ _TIED = (
     "Some draws of the sum equal the threshold to within rounding, so it is not known on which "
     "side of it they lie, and the value may be wrong. Move the threshold a little."
 )
-#: The rough cost of one occurrence of a term that has a rate.
-_OCCURRENCE_SECONDS = 5e-9
+#: The rough cost of one occurrence of a term that has a rate, and of netting a sum of any sign.
+_OCCURRENCE_SECONDS, _SIGNS_SECONDS = 5e-9, 5e-8
 
 
 class Crude(Estimator):
@@ -40,10 +40,11 @@ class Crude(Estimator):
     @classmethod
     def replication_seconds(cls, model: Model) -> float:
         if not isinstance(model, CompoundSum):
-            return super().replication_seconds(model)
+            return super().replication_seconds(model) + (0 if model.plain else _SIGNS_SECONDS)
         if not model.poisson:
-            return 2 * super().replication_seconds(model.sizes)
-        return (float(model.counts.sum()) + 5 * (model.d + 3)) * _OCCURRENCE_SECONDS
+            return 2 * super().replication_seconds(model.sizes) + _SIGNS_SECONDS
+        occurrences = float(model.counts[model.active].sum())
+        return (occurrences + 5 * model.d) * _OCCURRENCE_SECONDS + _SIGNS_SECONDS
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)

@@ -4,10 +4,14 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.errors import InputError
-from tailsum.models import Model, checks
+from tailsum.kernels.draws import write_terms
+from tailsum.models import KouSum, Model, checks
 from tailsum.runs.threads import one_thread
 from tailsum.sampling.plain import PlainSampler
-from tailsum.sampling.points import RandomPoints, block_size
+from tailsum.sampling.points import RandomPoints
+
+#: Values in a block.
+_SMALL_BLOCK, _LARGE_BLOCK = 2**15, 2**18
 
 
 def plain_terms(model: Model, size: int, seed: int) -> Floats:
@@ -19,29 +23,31 @@ def plain_terms(model: Model, size: int, seed: int) -> Floats:
             f"size={size:,} needs {size * model.d * 8 / 1e9:,.0f} GB of memory, which is not to be "
             "had; draw in batches, with one numpy Generator as rng"
         ) from None
-    block, active = block_size(model.d // 2 + 1), model.active
-    overflowed = np.isinf(model.constants).any()
-    with one_thread(), np.errstate(over="ignore"):
-        law = PlainSampler(model) if active.any() else None
-        points = RandomPoints(np.random.SeedSequence(seed))
+    columns = np.flatnonzero(model.active)
+    points, block = RandomPoints(np.random.SeedSequence(seed)), _block_size(model)
+    overflowed = bool(np.isinf(model.constants).any())
+    with one_thread():
+        law = PlainSampler(model) if columns.size else None
         for start in range(0, size, block):
             rows = terms[start : start + block]
-            if not active.all():
+            if columns.size < model.d:
                 rows[:] = model.constants + 0.0  # adding 0 turns −0 into 0
             if law is None:
                 continue
             points.next_block(len(rows))
-            values = _signed(law.logs(points), model.signs)
-            overflowed = overflowed or np.isinf(values).any()
-            rows[:, slice(None) if active.all() else active] = values.T
+            logs = law.logs(points)
+            if not write_terms(logs, model.signs, columns, rows):
+                with np.errstate(over="ignore"):
+                    rows[:, columns] = model.signs * np.exp(logs.T) + 0.0
+                overflowed |= bool(np.isinf(rows).any())
     if overflowed and size:
         checks.note("some of the terms drawn are above 1e308 in size, so they are infinite")
     return terms
 
 
-def _signed(logs: Floats, signs: Floats) -> Floats:
-    values = np.exp(logs, out=logs)
-    if (signs < 0).any():
-        values *= signs[:, None]
-        values += 0.0  # a negative term that does not occur is 0, not −0
-    return values
+def _block_size(model: Model) -> int:
+    """The draws in a block. It fits the cache, unless each block has a high cost of its own."""
+    radial = getattr(getattr(model, "underlying", model), "radial", None)
+    by_scipy = radial is not None and radial.chi > 0 and radial.psi > 0
+    values = _LARGE_BLOCK if by_scipy or isinstance(model, KouSum) else _SMALL_BLOCK
+    return max(values // model.d, 32) | 8  # rows of a power of two would collide in the cache

@@ -85,7 +85,10 @@ class ThinFactor:
 
     def apply(self, z: Floats, shift: Floats) -> Floats:
         k = self._loadings.shape[1]
-        return self._loadings @ z[:k] + self._own * z[k:] + shift[:, None]
+        y = self._loadings @ z[:k]
+        y += self._own * z[k:]
+        add_to_rows(y, shift)
+        return y
 
     def exceeds(self, z: Floats, shift: Floats) -> np.ndarray:
         return exceeds(self.apply(z, np.zeros(shift.size)), shift)

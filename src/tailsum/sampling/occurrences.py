@@ -4,6 +4,7 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.errors import InputError
+from tailsum.kernels.draws import exp_of_product
 from tailsum.models import CompoundSum
 from tailsum.sampling.points import Points
 
@@ -65,10 +66,11 @@ def _log_totals(counts: Indices, sd: Floats, points: Points) -> Floats:
         end = min(begin + _PIECE, occurrences)
         cells = slice(np.searchsorted(ends, begin, "right"), np.searchsorted(starts, end))
         firsts = np.maximum(starts[cells], begin) - begin
-        logs = points.normal(-(-(end - begin) // points.size)).ravel()[: end - begin]
-        logs *= np.repeat(sd[cells], np.diff(firsts, append=logs.size))
+        z = points.normal(-(-(end - begin) // points.size)).ravel()[: end - begin]
+        scales = np.repeat(sd[cells], np.diff(firsts, append=z.size))
         if on_logs:
-            totals[cells] = np.logaddexp(totals[cells], np.logaddexp.reduceat(logs, firsts))
+            totals[cells] = np.logaddexp(totals[cells], np.logaddexp.reduceat(scales * z, firsts))
         else:
-            totals[cells] += np.add.reduceat(np.exp(logs, out=logs), firsts)
+            exp_of_product(z, scales)
+            totals[cells] += np.add.reduceat(z, firsts)
     return totals if on_logs else np.log(totals)
