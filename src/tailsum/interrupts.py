@@ -17,6 +17,8 @@ from typing import Any, TypeVar
 _Value = TypeVar("_Value")
 #: Windows cannot interrupt a wait, so no wait lasts longer than this many seconds.
 _POLL_SECONDS = 0.05
+#: Below this many rows, any factorisation of a matrix takes a fraction of a second.
+_LARGE_MATRIX = 800
 _THREAD_NAME = "tailsum-interruptible"
 
 
@@ -42,6 +44,11 @@ def interruptible(function: Callable[..., _Value], *arguments: Any) -> _Value:
     while not finished.wait(_POLL_SECONDS):
         pass
     return outcome.result()
+
+
+def interruptible_if_large(rows: int, function: Callable[..., _Value], *arguments: Any) -> _Value:
+    """For work on a square matrix with so many rows. That on a small one is not worth a thread."""
+    return interruptible(function, *arguments) if rows >= _LARGE_MATRIX else function(*arguments)
 
 
 def abandoned() -> list[threading.Thread]:

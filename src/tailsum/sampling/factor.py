@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.interrupts import interruptible
+from tailsum.interrupts import interruptible_if_large
 from tailsum.kernels.blocks import accumulate, add_to_rows, semiseparable_product
 from tailsum.kernels.events import exceeds, semiseparable_exceeds
 from tailsum.models import LogEllipticalSum
 
 _PANEL = 16
-_SLOW_TO_FACTORISE = 500  # terms
 _STEPS = 8  # rows whose running means share one matrix product
 
 
@@ -37,9 +36,7 @@ class Factor:
     @classmethod
     def of(cls, model: LogEllipticalSum) -> "Factor":
         """For the root of a model's matrix. Finding that of a large one can take many seconds."""
-        if model.sd.size < _SLOW_TO_FACTORISE:
-            return cls(model.root)
-        return interruptible(lambda: cls(model.root))
+        return interruptible_if_large(model.sd.size, lambda: cls(model.root))
 
     def apply(self, z: Floats, shift: Floats, scale: float = 1.0) -> Floats:
         """shift + scale·A·z for a block z."""
@@ -109,5 +106,9 @@ def _semiseparable_parts(matrix: Floats) -> tuple[Floats, Floats, Floats] | None
 
 def symmetric_root(cov: Floats) -> Floats:
     """A root of any positive semi-definite matrix."""
-    values, vectors = interruptible(np.linalg.eigh, cov)
-    return interruptible(np.matmul, vectors * np.sqrt(values.clip(0)), vectors.T)
+
+    def root() -> Floats:
+        values, vectors = np.linalg.eigh(cov)
+        return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+    return interruptible_if_large(len(cov), root)
