@@ -1,5 +1,6 @@
 """Examines models in worker processes, and stops a call that does not end."""
 
+import math
 import multiprocessing
 import time
 from collections.abc import Iterable
@@ -11,9 +12,6 @@ from threadpoolctl import threadpool_limits
 from checking.families import drawn
 from checking.questions import Examination
 
-#: A call that takes so many seconds counts as hanging. The engine's own limit is 30 for a run.
-PATIENCE = 240.0
-
 
 class Calls:
     """One row for each call, from the events of an `Examination`."""
@@ -23,7 +21,7 @@ class Calls:
 
     def note(self, event: str, facts: dict[str, Any]) -> None:
         if event == "calling":
-            self.rows.append(self._model | {"outcome": "stopped", "seconds": PATIENCE})
+            self.rows.append(self._model | {"outcome": "stopped", "seconds": math.inf})
         self.rows[-1] |= facts
 
     def broken(self, outcome: str, error: str) -> None:
@@ -57,7 +55,7 @@ class _Worker:
         self.calls, self.heard = Calls(seed), time.monotonic()
         self.pipe.send(seed)
 
-    def finished(self) -> bool:
+    def finished(self, patience: float) -> bool:
         """Reads what has come, and says whether the model is done with."""
         try:
             while self.pipe.poll():
@@ -71,9 +69,9 @@ class _Worker:
         except EOFError:
             self.calls.broken("crashed", "the process died")
         else:
-            if time.monotonic() - self.heard < PATIENCE:
+            if time.monotonic() - self.heard < patience:
                 return False
-            self.calls.broken("stopped", f"no answer in {PATIENCE:g} s")
+            self.calls.broken("stopped", f"no answer in {patience:g} s")
         self.stop()
         return True
 
@@ -82,8 +80,8 @@ class _Worker:
         self.process.join()
 
 
-def examined(seeds: Iterable[int], workers: int) -> Iterable[list[dict[str, Any]]]:
-    """The calls to each model, as it is finished."""
+def examined(seeds: Iterable[int], workers: int, patience: float) -> Iterable[list[dict[str, Any]]]:
+    """The calls to each model, as it is finished. A call is stopped after `patience` seconds."""
     waiting, busy = list(seeds)[::-1], []
     try:
         while waiting or busy:
@@ -91,7 +89,7 @@ def examined(seeds: Iterable[int], workers: int) -> Iterable[list[dict[str, Any]
                 busy.append(_Worker())
                 busy[-1].begin(waiting.pop())
             wait([worker.pipe for worker in busy], timeout=1)
-            for worker in [worker for worker in busy if worker.finished()]:
+            for worker in [worker for worker in busy if worker.finished(patience)]:
                 yield worker.calls.rows
                 if waiting and worker.process.is_alive():
                     worker.begin(waiting.pop())

@@ -1,35 +1,60 @@
-"""A Gauss–Legendre rule along each line, for terms whose integrals have no closed form."""
+"""A Gauss–Legendre rule along each line for calls, whose integrals have no closed form.
 
+Each call has its own nodes. Times the normal density it is log-concave in t, so it has one peak and
+falls from there at least as fast as that density. Near expiry it has a kink at the strike, where
+the rule is cut in two: the nodes of each half crowd towards the cut.
+"""
+
+import math
+from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.kernels.normal import log_between
+from tailsum.kernels.calls import log_calls
 
 #: The rule reaches until the integrand has fallen by so many nats.
 _NATS = 24.0
-#: Nodes for each unit of sharpness, and the most such units.
-_NODES, _SHARPEST = 32, 6
-#: What the rule may be off by, relatively.
+#: Nodes for a call without a kink, and the most on each side of a kink.
+_NODES, _MOST_NODES = 36, 200
+#: What the rule is usually off by, relatively. `rounding` measures where it is more.
 RULE_ERROR = 1e-7
 
 _legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def normal_rule(
-    low: Floats, high: Floats, slope: Floats, sharpness: float
-) -> tuple[Floats, Floats]:
-    """Nodes t and log weights, one a row, that add up to the normal mass from `low` to `high`.
+    start: Floats, slope: Floats, calls: Floats, low: Floats, high: Floats, spare: int = 0
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each node, t and its log weight under the normal law, from `low` to `high`.
 
-    The integrand may grow like exp(slope·t), and bends over no less than 1/`sharpness`.
+    Both have the shape of `start`, (calls, lines). The rows of `calls` are the log strikes and the
+    volatilities. With `spare` more nodes the rule is another one, to compare with.
     """
     low, high = low.clip(-1e6, 1e6), high.clip(-1e6, 1e6)
-    nearest, ends = np.clip(0, low, high), []
+    rising, steepness = np.copysign(1.0, slope), np.abs(slope).clip(1e-100, 1e100)
+    sharpness = steepness / calls[1, :, None]
+    strike = (calls[0, :, None] - start) / (rising * steepness)
+    out_of_the_money = np.maximum(rising * (strike - slope), 0)
+    peak = slope + rising * out_of_the_money * sharpness**2 / (1 + sharpness**2)
+
+    nearest, ends = np.clip(peak, low, high), []
+    climb = slope * log_calls(start + slope * nearest, calls)[1] - nearest
     for side in (-1, 1):
-        decay = side * nearest / 2 - (side * slope).max(axis=0).clip(0)
+        # The integrand's log falls at least at this rate. The peak is known only to within 1.
+        decay = np.maximum(side * (nearest - peak) - 1, -side * climb).clip(max=1e7)
         ends.append(np.clip(nearest + side * (np.sqrt(decay**2 + 2 * _NATS) - decay), low, high))
-    nodes, weights = _legendre(_NODES * int(np.clip(np.ceil(sharpness), 1, _SHARPEST)))
-    t = ends[0] + (ends[1] - ends[0]) * (1 + nodes[:, None]) / 2
-    log_weights = np.log(weights)[:, None] - t * t / 2
-    return t, log_weights + (log_between(low, high) - np.logaddexp.reduce(log_weights))
+
+    count, usual = _NODES, float(np.quantile(sharpness.max(axis=0), 0.9))
+    if usual > 1:
+        inside = (ends[0] < strike) & (strike < ends[1])
+        ends.insert(1, np.where(inside, strike, (ends[0] + ends[1]) / 2))
+        count = min(4 * math.ceil(4 + 5 * math.sqrt(usual)), _MOST_NODES)
+    for first, last in pairwise(ends):
+        half = (last - first) / 2
+        log_half = np.where(half > 0, np.log(half + 1e-300), -np.inf) - math.log(2 * math.pi) / 2
+        for node, weight in zip(*_legendre(count + spare), strict=True):
+            t = first + half * (1 + node)
+            yield t, log_half + (math.log(weight) - t * t / 2)

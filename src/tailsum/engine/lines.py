@@ -47,6 +47,7 @@ class Lines(NamedTuple):
     cell: tuple[Floats, Floats] | None = None
     clocks: Floats | None = None
     first: Indices | None = None  # the first row of each term, if terms have several
+    spare_nodes: int = 0  # for the rule that integrates calls
 
     def integrals(self, ask: Ask) -> Floats:
         """The log of each row of `ask`, for each line."""
@@ -137,10 +138,8 @@ class Lines(NamedTuple):
     ) -> Iterator[tuple[Floats, Floats, Floats]]:
         """For calls, at each node of a rule: y, the weighted sizes, and their elasticities."""
         assert self.terms.calls is not None
-        sharpness = np.quantile(
-            (np.abs(self.slope) / self.terms.calls[1, :, None]).max(axis=0), 0.9
-        )
-        for t, log_weight in zip(*normal_rule(low, high, self.slope, sharpness), strict=True):
+        rule = normal_rule(self.start, self.slope, self.terms.calls, low, high, self.spare_nodes)
+        for t, log_weight in rule:
             y = self.start + self.slope * t
             logs, elasticities = self.terms.log_sizes(y)
             yield y, np.exp((logs + (log_weight - log_unit)).clip(max=600)), elasticities

@@ -13,6 +13,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.errors import InputError
+from tailsum.interrupts import interruptible_if_large
 from tailsum.models import checks
 from tailsum.models.checks import Names
 from tailsum.models.factors import SMALL, FactorCovariance, as_rows
@@ -168,7 +169,7 @@ def exceeds(correlation: Floats, least: float) -> bool:
     shifted = correlation.copy()
     shifted.flat[:: len(shifted) + 1] -= least
     try:
-        np.linalg.cholesky(shifted)
+        interruptible_if_large(len(shifted), np.linalg.cholesky, shifted)
     except np.linalg.LinAlgError:
         return False
     return True
@@ -239,7 +240,7 @@ def _semidefinite(correlation: Floats) -> Floats | None:
         return correlation
     if not exceeds(correlation, -ROUNDING * d):
         return None
-    values, vectors = np.linalg.eigh(correlation)
+    values, vectors = interruptible_if_large(d, np.linalg.eigh, correlation)
     root = vectors * np.sqrt(values.clip(0))
     _, valid = split_covariance(root @ root.T)
     return valid if np.abs(valid - correlation).max() <= ROUNDING else None
@@ -255,7 +256,7 @@ def _why_indefinite(correlation: Floats) -> str:
         )
     return (
         "not positive semi-definite: the smallest eigenvalue of the correlation matrix is "
-        f"{np.linalg.eigvalsh(correlation)[0]:.3g}"
+        f"{interruptible_if_large(len(correlation), np.linalg.eigvalsh, correlation)[0]:.3g}"
     )
 
 

@@ -9,12 +9,16 @@ from numpy.typing import ArrayLike
 
 from tailsum._types import Floats
 from tailsum.errors import InputError
+from tailsum.interrupts import interruptible_if_large
 from tailsum.models import checks, doubts
 from tailsum.models.base import Model
 from tailsum.models.covariance import EIGENVALUE_TOLERANCE, Verified, covariance, exceeds, expanded
 from tailsum.models.factors import SMALL, FactorCovariance
 from tailsum.models.labels import Arguments
 from tailsum.models.radial import GeneralisedHyperbolic
+
+#: The rounding of doubles moves an eigenvalue of a correlation matrix by less than d times this.
+_LAST_DIGITS = 2e-15
 
 
 class LogEllipticalSum(Model):
@@ -152,10 +156,14 @@ class LogEllipticalSum(Model):
     def root(self) -> Floats:
         """A with A·Aᵀ = dispersion: the Cholesky factor, or if singular as many columns as rank."""
         correlation = self.dispersion / np.outer(self.sd, self.sd)
-        least = EIGENVALUE_TOLERANCE * len(correlation)
+        d = len(correlation)
+        # In a hedge, the least eigenvalues can be all the risk that is left.
+        hedged = (self.signs > 0).any() and (self.signs < 0).any()
+        least = d * (_LAST_DIGITS if hedged else EIGENVALUE_TOLERANCE)
         if exceeds(correlation, least):
-            return checks.frozen(np.linalg.cholesky(self.dispersion).astype(float))
-        values, vectors = np.linalg.eigh(correlation)
+            factor = interruptible_if_large(d, np.linalg.cholesky, self.dispersion)
+            return checks.frozen(factor.astype(float))
+        values, vectors = interruptible_if_large(d, np.linalg.eigh, correlation)
         kept = values > least
         return checks.frozen(self.sd[:, None] * (vectors * np.sqrt(np.abs(values)))[:, kept])
 

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from tailsum._types import Floats
 from tailsum.errors import InputError
+from tailsum.interrupts import interruptible_if_large
 from tailsum.models import checks
 from tailsum.models.labels import Arguments, LabelledMatrix
 
@@ -28,7 +29,7 @@ def nearest_correlation(matrix: ArrayLike) -> tuple[Floats, float]:
         raise InputError("matrix must be square and symmetric")
     current, correction = given.copy(), np.zeros_like(given)
     for _ in range(200):
-        values, vectors = np.linalg.eigh(current - correction)
+        values, vectors = interruptible_if_large(aligned.d, np.linalg.eigh, current - correction)
         definite = (vectors * values.clip(_LEAST_EIGENVALUE)) @ vectors.T
         correction += definite - current
         current = definite.copy()

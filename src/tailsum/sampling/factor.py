@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.interrupts import interruptible_if_large
 from tailsum.kernels.blocks import accumulate, add_to_rows, semiseparable_product
 from tailsum.kernels.events import exceeds, semiseparable_exceeds
+from tailsum.models import LogEllipticalSum
 
 _PANEL = 16
 _STEPS = 8  # rows whose running means share one matrix product
@@ -30,6 +32,11 @@ class Factor:
             rows = slice(top, top + height)
             width = np.flatnonzero(matrix[rows].any(axis=0)).max(initial=0) + 1
             self._panels.append((rows, np.ascontiguousarray(matrix[rows, :width])))
+
+    @classmethod
+    def of(cls, model: LogEllipticalSum) -> "Factor":
+        """For the root of a model's matrix. Finding that of a large one can take many seconds."""
+        return interruptible_if_large(model.sd.size, lambda: cls(model.root))
 
     def apply(self, z: Floats, shift: Floats, scale: float = 1.0) -> Floats:
         """shift + scale·A·z for a block z."""
@@ -75,7 +82,10 @@ class ThinFactor:
 
     def apply(self, z: Floats, shift: Floats) -> Floats:
         k = self._loadings.shape[1]
-        return self._loadings @ z[:k] + self._own * z[k:] + shift[:, None]
+        y = self._loadings @ z[:k]
+        y += self._own * z[k:]
+        add_to_rows(y, shift)
+        return y
 
     def exceeds(self, z: Floats, shift: Floats) -> np.ndarray:
         return exceeds(self.apply(z, np.zeros(shift.size)), shift)
@@ -96,5 +106,9 @@ def _semiseparable_parts(matrix: Floats) -> tuple[Floats, Floats, Floats] | None
 
 def symmetric_root(cov: Floats) -> Floats:
     """A root of any positive semi-definite matrix."""
-    values, vectors = np.linalg.eigh(cov)
-    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+    def root() -> Floats:
+        values, vectors = np.linalg.eigh(cov)
+        return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+    return interruptible_if_large(len(cov), root)

@@ -1,9 +1,9 @@
 """Lognormal and generalised hyperbolic sums: Y = location + τ·skew + √τ·A·z.
 
-The one clock is τ. The density of log τ has at worst exponential tails, but over one day they can be
-thousands of units long. So everything here is in s, where log τ = mode + L·sinh(s/L): near the mode
-s is log τ itself, and far tails are drawn in. The proposal is fitted to the density of s times the
-payoff, as a few lines show it at each τ.
+The one clock is τ. The density of log τ has at worst exponential tails, but over one day they can
+be thousands of units long. So everything here is in s, where log τ = mode + L·sinh(s/L): near the
+mode s is log τ itself, and far tails are drawn in. The proposal is fitted to the density of s times
+the payoff, as a few lines show it at each τ.
 """
 
 from functools import cached_property

@@ -5,11 +5,14 @@ often, and are as many times as long. That fails a rare jump, which it would lea
 too long. So the proposal sets apart whether a clock runs at all, and how long it then runs.
 """
 
+from functools import partial
+
 import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.bands import Modal, Planner
 from tailsum.engine.terms import Drawn, Law, Mixing, Profile, Terms
+from tailsum.interrupts import interruptible_if_large
 from tailsum.kernels.jump_clocks import running_clocks, saddlepoints
 from tailsum.models import KouSum
 from tailsum.sampling.points import Points
@@ -24,13 +27,14 @@ _RARE, _LONGER = 0.05, 0.5
 
 
 def planner(model: KouSum) -> Planner:
+    eigh = partial(interruptible_if_large, model.d, np.linalg.eigh)
     # One basis makes both the diffusion and the common jumps diagonal.
     steady, common = model.cov * model.horizon, model.common_cov * (model.common_rate > 0)
     sd = np.sqrt(np.diag(steady + common))[:, None]
-    values, vectors = np.linalg.eigh((steady + common) / sd / sd.T)
+    values, vectors = eigh((steady + common) / sd / sd.T)
     kept = values > 1e-14 * values.max()
     whiten = vectors[:, kept] / np.sqrt(values[kept]) / sd
-    jumping, rotation = np.linalg.eigh(whiten.T @ common @ whiten)
+    jumping, rotation = eigh(whiten.T @ common @ whiten)
     loadings = sd * vectors[:, kept] * np.sqrt(values[kept]) @ rotation
 
     own = np.sqrt(model.own_variances * (model.own_rates > 0))
