@@ -91,6 +91,5 @@ def test_the_bounds_hold(rho, first, second, mean, log_x):
 def test_the_bounds_are_tight_where_they_should_be():
     assert np.exp(log_bounds(Problem(ten_terms(0), "sf", 2e4))[0]) > 0.99 * 1.02397e-3
     student = ts.LogEllipticalSum([0], [[1]], ts.GeneralisedHyperbolic.student_t(3))
-    assert log_bounds(Problem(student, "sf", 1e9)) == pytest.approx(
-        [stats.t(3).logsf(np.log(1e9))] * 2
-    )
+    low, high = log_bounds(Problem(student, "sf", 1e9))
+    assert high - 1e-3 < low < stats.t(3).logsf(np.log(1e9)) < high

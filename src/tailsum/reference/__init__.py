@@ -9,5 +9,5 @@ comonotone                 closed forms for rank one
 convolve                   adds terms pairwise, and copies by doubling; multiplies by a lognormal
 table                      holds a log density as adaptive polynomial panels
 trapezoid                  finds where an integrand lives, and halves the step until it settles
-bounds                     rigorous bounds on tail probabilities, for any covariance
+bounds                     rigorous bounds on tail probabilities, for every model
 """

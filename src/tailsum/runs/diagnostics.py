@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
+from functools import lru_cache
 
 from tailsum import notation
 from tailsum.engine.values import FEW
@@ -12,9 +13,13 @@ from tailsum.runs.tally import Tally
 
 #: An interval of this many standard errors must reach the bounds.
 _REACH = 3.5
+#: A log value may miss a bound by this much, times 1 + its size, through rounding alone.
+ROUNDING = 1e-6
 _LARGEST = math.log(sys.float_info.max)
 #: How the warning begins that a larger run may cure.
 FEW_CARRY = "A few replications"
+#: A table puts one problem to several methods.
+_log_bounds = lru_cache(maxsize=256)(log_bounds)
 
 
 def _no_hits(n: int) -> str:
@@ -71,15 +76,14 @@ def bound_warnings(problem: Problem, log_value: float, rel_error: float) -> Iter
     """Whether the interval lies outside the rigorous bounds."""
     if not (math.isfinite(log_value) and rel_error < math.inf) and not math.isnan(rel_error):
         return
-    reach = (0 if math.isnan(rel_error) else _REACH * rel_error) + 1e-6 * (1 + abs(log_value))
-    low, high = log_bounds(problem)
+    reach = (0 if math.isnan(rel_error) else _REACH * rel_error) + ROUNDING * (1 + abs(log_value))
+    low, high = _log_bounds(problem)
     if log_value + math.log1p(reach) < low:
-        yield (
-            f"The interval violates a rigorous bound: the true value is at least "
-            f"{notation.from_log(low)}, so the estimate is too low."
-        )
+        yield violation(f"the true value is at least {notation.from_log(low)}", "low")
     elif reach < 1 and log_value + math.log1p(-reach) > high:
-        yield (
-            f"The interval violates a rigorous bound: the true value is at most "
-            f"{notation.from_log(high)}, so the estimate is too high."
-        )
+        yield violation(f"the true value is at most {notation.from_log(high)}", "high")
+
+
+def violation(fact: str, way: str) -> str:
+    """The warning that an estimate is too "low" or too "high" for a bound."""
+    return f"The interval violates a rigorous bound: {fact}, so the estimate is too {way}."

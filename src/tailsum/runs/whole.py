@@ -16,7 +16,7 @@ from tailsum.kernels.compiler import work_seconds
 from tailsum.models import Problem
 from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result
-from tailsum.runs import diagnostics
+from tailsum.runs import bounds_check, diagnostics
 from tailsum.runs.choice import ENGINE
 from tailsum.runs.running import Progress, spread
 from tailsum.runs.threads import one_thread
@@ -35,6 +35,7 @@ def results(problems: Sequence[Problem], effort: Effort, seed: int) -> Iterator[
     floor = min(model.support[0], 0) if problems[0].quantity in AT_LEVELS else 0.0
     with one_thread():
         for answers in _answers(answerer(model, effort, key_of(seed)), problems):
+            band_warnings = answers.warnings + bounds_check.band_warnings(problems, answers)
             found, spent = answers.estimates, work_seconds() - began
             ones = np.ones(found.cv.size)
             quantiles = math.nan * ones if answers.quantiles is None else answers.quantiles
@@ -43,7 +44,7 @@ def results(problems: Sequence[Problem], effort: Effort, seed: int) -> Iterator[
             for row in zip(*(column.tolist() for column in (*columns, *more)), strict=True):
                 log_value, error, cv, carrying, unmet, i, sign, quantile = row
                 size = min(math.exp(log_value), ceiling) if log_value < 709.7 else math.inf
-                warnings = answers.warnings
+                warnings = band_warnings
                 if error:
                     short_of = effort.rtol if unmet else None
                     warnings += diagnostics.engine_warnings(
