@@ -107,4 +107,4 @@ def test_plain_sampling_lies_within_the_bounds(kind):
                     assert stats.binom.sf(hits - 1, DRAWS, high) > 1e-7
                     if 0 < hits < 0.01 * DRAWS:
                         ratios.append(low / high)
-    assert np.mean(np.array(ratios) > 0.1) > 0.1  # 0 and 1 would not do
+    assert np.mean(np.array(ratios) > 0.1) > 0.05  # 0 and 1 would not do

@@ -70,7 +70,7 @@ class MarginalMixture(Estimator):
 
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)
-        model, self.d = problem.model, problem.model.d
+        model, self.d = problem.model, problem.model.sd.size  # constant terms are no part of d
         assert isinstance(model, KouSum | LogEllipticalSum)
         psi = model.log_mgf if isinstance(model, KouSum) else partial(_gaussian_log_mgf, model)
         level = problem.log_threshold - np.log(self.d)

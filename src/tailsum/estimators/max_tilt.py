@@ -23,7 +23,8 @@ from tailsum._types import Floats
 from tailsum.estimators._largest import Strata
 from tailsum.estimators._scaled import OPTION_CHECKS
 from tailsum.estimators._tilts import second_moment_shift, tilt_by_stratum
-from tailsum.estimators.base import EllipticalEstimator, Seed
+from tailsum.estimators._unsampled import ByLargestTerm
+from tailsum.estimators.base import Seed
 from tailsum.kernels.events import exceeds, leads
 from tailsum.models import Problem, checks
 from tailsum.sampling.factor import Factor
@@ -34,7 +35,7 @@ _SETTLED = 0.05  # the step in μₖ/σₖ that ends them
 _LEAST_HITS = 10  # a round with fewer has gone too far, and the one before it is kept
 
 
-class MaxTilt(EllipticalEstimator):
+class MaxTilt(ByLargestTerm):
     serves = {"lognormal": ("sf",)}
     needs_definite = True
     option_checks = {

@@ -14,7 +14,8 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.estimators._crossing import log_leading_excess
 from tailsum.estimators._largest import Regression, Strata
-from tailsum.estimators.base import EllipticalEstimator, Seed
+from tailsum.estimators._unsampled import ByLargestTerm
+from tailsum.estimators.base import Seed
 from tailsum.kernels.blocks import sum_exp
 from tailsum.kernels.normal import log_between, log_ndtr
 from tailsum.models import Problem
@@ -22,7 +23,7 @@ from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points
 
 
-class ModifiedAsmussenKroese(EllipticalEstimator):
+class ModifiedAsmussenKroese(ByLargestTerm):
     serves = {"lognormal": ("sf",)}
     needs_definite = True
     smooth = True

@@ -21,7 +21,8 @@ from scipy.special import betaln, logsumexp
 from tailsum._types import Floats, Indices
 from tailsum.estimators._crossing import log_leading_excess
 from tailsum.estimators._largest import Regression, Strata
-from tailsum.estimators.base import EllipticalEstimator, Seed
+from tailsum.estimators._unsampled import ByLargestTerm
+from tailsum.estimators.base import Seed
 from tailsum.kernels.blocks import along, dot
 from tailsum.models import Problem, checks
 from tailsum.sampling.points import Points, RandomPoints
@@ -35,7 +36,7 @@ class _Theta(NamedTuple):
     down: Floats  # (1 − θ)/2
 
 
-class ModifiedPolar(EllipticalEstimator):
+class ModifiedPolar(ByLargestTerm):
     serves = dict.fromkeys(("lognormal", "elliptical"), ("sf",))
     needs_definite = True
     smooth = True
@@ -50,7 +51,9 @@ class ModifiedPolar(EllipticalEstimator):
         self.strata = Strata(log_marginal_tails(self.model, problem.log_threshold))
         self.regression = Regression(self.model, np.zeros(self.d))
         self.radius = radius(self.model.radial, self.d)
-        self.starts_above = bool(np.logaddexp.reduce(self.centre) >= 0)
+        at_centre = np.logaddexp.reduce(self.centre)
+        self.starts_above = bool(at_centre >= 0)
+        self.warnings += self.radius.rounding_warnings(at_centre, self.model.sd.max())
         self.own = (self.d - 1) / 2
         if a is None:
             a = 10.0 if self.centre.max() < -np.log(self.d) else min(10.0, max(self.own, 0.5))

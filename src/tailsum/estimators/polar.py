@@ -37,14 +37,16 @@ class Polar(Estimator):
         if isinstance(model, CallPortfolio):
             values, law = CallValues(model, problem.log_threshold), model.underlying
             self.upper_root, self.centre = values.upper_root, law.location
-            self.starts_within = values(self.centre[:, None])[0].sum() < 1
+            at_centre = np.log(values(self.centre[:, None])[0].sum() + 1e-300)
         else:
             assert isinstance(model, LogEllipticalSum)
             law = model
             self.upper_root, self.centre = roots.upper_root, law.location - problem.log_threshold
-            self.starts_within = np.logaddexp.reduce(self.centre) < 0
+            at_centre = np.logaddexp.reduce(self.centre)
+        self.starts_within = at_centre < 0
         self.factor = Factor(law.root)
         self.radius = radius(law.radial, self.factor.rank)
+        self.warnings += self.radius.rounding_warnings(at_centre, law.sd.max())
 
     def draw(self, points: Points) -> Floats:
         z = points.normal(self.factor.rank)

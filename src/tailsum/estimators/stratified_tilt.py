@@ -18,7 +18,8 @@ from scipy.special import softmax
 from tailsum._types import Floats
 from tailsum.estimators._largest import Strata
 from tailsum.estimators._tilts import tilt_by_stratum
-from tailsum.estimators.base import EllipticalEstimator, Seed
+from tailsum.estimators._unsampled import ByLargestTerm
+from tailsum.estimators.base import Seed
 from tailsum.kernels.random import categorical
 from tailsum.models import Problem
 from tailsum.sampling.factor import Factor
@@ -28,7 +29,7 @@ from tailsum.sampling.points import Points
 _RIVAL_GAP = 8.0
 
 
-class StratifiedTilt(EllipticalEstimator):
+class StratifiedTilt(ByLargestTerm):
     serves = {"lognormal": ("sf",)}
     needs_definite = True
     nanoseconds = 4.5

@@ -7,9 +7,12 @@ from scipy import optimize, special
 
 from tailsum._types import Floats
 from tailsum.models import Quantity
-from tailsum.reference.table import LOG_SQRT_2PI
+from tailsum.reference.table import LOG_SQRT_2PI, UnresolvedError
 
 _FAR = 1e9  # a normal score that stands for infinity
+#: Newton's method needs far fewer steps, unless rounding keeps it from its tolerance. It is then
+#: accepted if it misses by less than this many tolerances.
+NEWTON_STEPS, NEAR_ENOUGH = 100, 100
 
 
 def curve(a: Floats, b: Floats, v: Floats) -> tuple[Floats, Floats]:
@@ -29,19 +32,26 @@ def solve(a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
     """
     shape = (-1, *[1] * t.ndim)
     v = ((t - (a if a.ndim > 1 else a.reshape(shape))) / b.reshape(shape)).min(axis=0)
-    for _ in range(100):
+    for _ in range(NEWTON_STEPS):
         value, slope = curve(a, b, v)
         v = v - (value - t) / slope
-        if (np.abs(value - t) <= 1e-13 * (1 + np.abs(t) + np.abs(v * slope))).all():
+        miss, tolerance = np.abs(value - t), 1e-13 * (1 + np.abs(t) + np.abs(v * slope))
+        if (miss <= tolerance).all():
             break
+    if not (miss <= NEAR_ENOUGH * tolerance).all():
+        raise UnresolvedError
     return v, slope
 
 
 def lowest(a: Floats, b: Floats) -> tuple[float, float]:
     """Where `curve` is least, and its value there, for b of both signs."""
-    v = optimize.brentq(
-        lambda v: float(curve(a, b, np.array(v))[1]), -_FAR, _FAR, xtol=1e-15, maxiter=500
-    )
+
+    def slope(v: float) -> float:
+        return float(curve(a, b, np.array(v))[1])
+
+    if not slope(-_FAR) < 0 < slope(_FAR):
+        raise UnresolvedError
+    v = optimize.brentq(slope, -_FAR, _FAR, xtol=1e-15, maxiter=500)
     return v, float(curve(a, b, np.array(v))[0])
 
 
@@ -86,6 +96,8 @@ def _given_interval(a: Floats, b: Floats, quantity: Quantity, t: float) -> float
             return log_mean + math.log(-math.expm1(t - log_mean))
         return 0.0 if quantity == "sf" else -math.inf
     lo, hi = ends
+    if lo < -_FAR or abs(hi) >= _FAR:
+        raise UnresolvedError
     roots = np.array([hi] if lo == -_FAR else [lo, hi])
     if quantity == "pdf":
         slope = np.abs(curve(a, b, roots)[1])

@@ -35,9 +35,21 @@ def _log_density(law: GeneralisedHyperbolic, w: Floats) -> Floats:
     if chi == 0 or psi == 0:
         total = special.gammaln(abs(lam)) - abs(lam) * math.log((chi + psi) / 2)
     else:
-        root = math.sqrt(chi * psi)
-        total = math.log(2 * special.kve(lam, root)) - root + lam / 2 * math.log(chi / psi)
+        total = _log_twice_bessel_k(abs(lam), math.sqrt(chi * psi)) + lam / 2 * math.log(chi / psi)
     return lam * w - (chi * np.exp(-w) + psi * np.exp(w)) / 2 - total
+
+
+def _log_twice_bessel_k(order: float, z: float) -> float:
+    """log 2·K(z) = log ∫ exp(order·v − z·cosh v) dv.
+
+    Where SciPy overflows, the order or z is large. The integrand is then one narrow bump, which has
+    fallen by more than e⁻⁶⁰ at the ends of the nodes below.
+    """
+    if 0 < (scaled := special.kve(order, z)) < 1e300:
+        return math.log(2 * scaled) - z
+    step = 0.1 / math.sqrt(math.hypot(order, z))
+    v = math.asinh(order / z) + step * np.arange(-1000, 1001)
+    return float(special.logsumexp(order * v - z * np.cosh(v))) + math.log(step)
 
 
 def _average(
@@ -45,8 +57,8 @@ def _average(
 ) -> tuple[float, float, float]:
     """As `lognormal.measure`, averaged over τ. The event is about `rare` / √τ deviations away."""
     assert model.radial is not None
-    w = math.log(_mode(model.radial)) + step * np.arange(-2000, 2001)
-    w = w[np.abs(w) < 60]
+    away = step * np.arange(-2000, 2001)
+    w = math.log(_mode(model.radial)) + away[np.abs(away) < 60]
     weight = _log_density(model.radial, w) + math.log(step)
     start = int(np.argmax(weight - rare**2 / 2 * np.exp(-w)))
     found: dict[int, tuple[float, float, float]] = {}

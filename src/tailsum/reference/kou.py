@@ -85,11 +85,15 @@ def _converged(model: KouSum, side: int, t: float, spared: int) -> tuple[float, 
             break
     else:
         return value, math.inf
+    coarser = []
     for nodes in _NODES[1:]:
-        coarse, (value, error) = value, _tail(model, side, t, nodes, depth)
-        if abs(value - coarse) < _TOLERANCE * 10**spared:
+        coarser.append(value)
+        value, error = _tail(model, side, t, nodes, depth)
+        if (change := abs(value - coarser[-1])) < _TOLERANCE * 10**spared:
             break
-    error += 2 * abs(value - coarse) + 6 * math.exp(min(-depth - value, 0)) + 1e-12
+    else:  # Where the rules do not settle, as on a step, the last two can be close by luck.
+        change = max(abs(value - other) for other in coarser[-3:])
+    error += 2 * change + 6 * math.exp(min(-depth - value, 0)) + 1e-12
     return value, error if error < 0.01 else math.inf
 
 

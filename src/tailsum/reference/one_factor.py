@@ -23,6 +23,7 @@ from tailsum.reference.table import (
     Flaw,
     Grid,
     Table,
+    UnresolvedError,
     marks_at,
     tabulate,
 )
@@ -82,11 +83,14 @@ class _Valley:
         alone = level[..., None] - self.log_weight[rising] + math.log(2)
         log_y = np.minimum(alone / 2, np.log(np.logaddexp(alone, math.log(2))))
         u = (log_y - np.log(self.rate[rising])).min(axis=-1)
-        for _ in range(100):
+        for _ in range(comonotone.NEWTON_STEPS):
             value, slope = self._at(u)
             u = u - (value - level) / slope
-            if (np.abs(value - level) <= 1e-13 * (1 + np.abs(level)) * slope).all():
+            miss, tolerance = np.abs(value - level), 1e-13 * (1 + np.abs(level)) * slope
+            if (miss <= tolerance).all():
                 break
+        if not (miss <= comonotone.NEAR_ENOUGH * tolerance).all():
+            raise UnresolvedError
         return self.bottom + self.side * np.exp(u), np.log(slope) - u
 
     def probes(self, z: Floats, t: Floats) -> Floats:

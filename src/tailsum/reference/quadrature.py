@@ -25,6 +25,7 @@ import numpy as np
 from tailsum.errors import InputError
 from tailsum.models import KouSum, LogEllipticalSum, Model, Problem, Quantity
 from tailsum.reference import elliptical, kou, lognormal
+from tailsum.reference.table import UnresolvedError
 
 #: A grid is so many times finer than the answer must be, and has at least so many digits.
 _SAFETY, _FEWEST_DIGITS = 30, 6
@@ -33,7 +34,7 @@ _SAVING = 0.8
 
 
 class Value(NamedTuple):
-    """A result on the log scale. `rel_error` estimates a bound, not a standard error."""
+    """A result on the log scale. `rel_error` estimates the largest error; it is no proof."""
 
     log_value: float
     rel_error: float
@@ -111,8 +112,11 @@ def evaluate(problem: Problem, rtol: float | None = None) -> Value:
     if reason := unsupported(model, quantity):
         raise InputError(reason)
     spared = _spared(model, rtol)
-    with np.errstate(under="ignore"):
-        value, error = _family(model).evaluate(model, quantity, problem.log_threshold, spared)
+    try:
+        with np.errstate(under="ignore"):
+            value, error = _family(model).evaluate(model, quantity, problem.log_threshold, spared)
+    except UnresolvedError:
+        return Value(math.nan, math.inf)
     if spared and not error <= rtol:
         return evaluate(problem)
     if math.isnan(value) or math.isnan(error):

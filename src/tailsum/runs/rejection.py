@@ -77,7 +77,7 @@ def _accept(sampler: SequentialTilt, points: RandomPoints, size: int) -> tuple[F
     kept, found, proposals, chance = [], 0, 0, 0.0
     while found < size or proposals < _LEAST_PROPOSALS:
         shifted, psi = sampler.propose(points)
-        if psi.max() > bound:
+        if not psi.max() <= bound:  # a NaN, too, or no proposal would ever be accepted
             raise RuntimeError(
                 "a proposal exceeded the bound on the likelihood ratio, so the draws would not be "
                 "exact; the optimiser failed on this model"
