@@ -55,7 +55,9 @@ def _shares_of_leaders(model: LogEllipticalSum, centre: Floats) -> Floats:
     log_weights -= math.log(_PILOT_SIZE)
     # The pilot sees one way for the event to happen. One term alone may be a likelier way.
     log_total = max(logsumexp(log_weights), log_ndtr(-alone.min() / scale))
-    return np.bincount(y.argmax(axis=0), np.exp(log_weights - log_total), centre.size)
+    shares = np.zeros(centre.size)
+    np.add.at(shares, y.argmax(axis=0), np.exp(log_weights - log_total))
+    return shares
 
 
 def _likeliest_point(root: Floats, centre: Floats) -> Floats:

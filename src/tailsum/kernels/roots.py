@@ -126,9 +126,7 @@ def _upper_end(start: Floats, slope: Floats, sign: float) -> Floats:
         for j in range(n):
             t[j], steepest[j], lanes[j] = t[kept[j]], steepest[kept[j]], lanes[kept[j]]
         start, slope, t, steepest, lanes = few_starts, few_slopes, t[:n], steepest[:n], lanes[:n]
-    for j in range(t.size):
-        out[lanes[j]] = t[j]
-    return out
+    raise RuntimeError("Newton's method did not find where a line crosses the level")
 
 
 def upper_root(start: Floats, slope: Floats) -> Floats:

@@ -86,6 +86,9 @@ def _all_bounds(
 
     if not long.any():
         highs.append(_log_total_below(terms, math.log(-x), search))
+        if terms.thorough:  # an even split again
+            some_exceed = terms.tails(ones, ones * math.log(-x / signs.size)).high
+            lows.append(log_difference(0, log_sum(some_exceed)))
     elif long.all():
         lows.append(_log_total_above(terms, long, math.log(x), search))
     else:
