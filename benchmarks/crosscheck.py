@@ -32,7 +32,7 @@ def main() -> None:
     examined = watchdog.examined(seeds, arguments.workers, arguments.patience)
     for done, calls in enumerate(examined, 1):
         rows += calls
-        if done % 50 == 0 or done == len(seeds):
+        if done % 20 == 0 or done == len(seeds):
             print(f"{done:,} of {len(seeds):,} models", file=sys.stderr, flush=True)
             if arguments.csv:
                 report.table_of(rows).to_csv(arguments.csv, index=False)

@@ -61,11 +61,12 @@ def _partial_means(
         return law.weights[:, None] * np.exp(start + slope**2 / 2 + np.log(masses))
     if low.size > 1:
         return np.full(start.shape, np.nan)
-    edges = np.linspace(*np.clip([low[0], high[0]], -20, 20), 2001)
+    first, last = np.clip([low[0], high[0]], -20, 20)
+    edges = first + (last - first) * np.sin(np.linspace(0, np.pi / 2, 3001)) ** 2  # fine at the ends
     nodes, weights = np.polynomial.legendre.leggauss(8)
-    half = (edges[1] - edges[0]) / 2
+    half = np.diff(edges)[:, None] / 2
     z = (edges[:-1, None] + half * (1 + nodes)).ravel()
-    masses = np.tile(half * weights, 2000) * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    masses = (half * weights).ravel() * np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     return _terms(law, start + slope * z) @ masses[:, None]
 
 
