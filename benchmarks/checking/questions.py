@@ -22,6 +22,8 @@ BODY, FAR = (0.4, 0.1, 0.02, 0.003), (1e-4, 1e-6, 1e-6, 1e-9, 1e-15)
 MISS = 6.0
 #: Of the questions that a truth can judge, so many are asked.
 _ASKED = 3
+#: One model in so many has the default work limit, of half a minute a run. The others get this one.
+_UNLIMITED, _WORK_LIMIT = 10, 2**18
 #: Half of a 95% interval from 16 Sobol sets, in standard errors.
 _REACH = stats.t.ppf(0.975, 15)
 
@@ -37,7 +39,9 @@ class Examination:
     def __init__(self, seed: int, log: Log) -> None:
         self._rng, self._log = np.random.default_rng([seed, 1]), log
         self.family, self.law = drawn(seed)
-        self._rtol = [None, None, 0.01][self._rng.integers(3)]
+        self._settings = {"rtol": [1e-3, 1e-3, 0.01][self._rng.integers(3)]}
+        if seed % _UNLIMITED:
+            self._settings["n"] = _WORK_LIMIT
 
     def run(self) -> None:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -57,9 +61,9 @@ class Examination:
     def _ask(self, question: Question, model: Any = None) -> Any:
         """The result, or None after an error."""
         name, arguments, keywords = question
-        keywords = keywords | {"rtol": self._rtol, "rng": int(self._rng.integers(2**31))}
+        keywords = keywords | self._settings | {"rng": int(self._rng.integers(2**31))}
         shown = [repr(np.asarray(a).tolist()) for a in arguments]
-        shown += [f"{key}={value!r}" for key, value in keywords.items() if value is not None]
+        shown += [f"{key}={value!r}" for key, value in keywords.items()]
         self._log("calling", {"function": name, "call": f"{name}(model, {', '.join(shown)})"})
         began, result, outcome, error = time.process_time(), None, "answered", ""
         try:
@@ -230,11 +234,11 @@ class Examination:
         if quantile is None or quantile.warnings or not 1e-200 < abs(quantile.value) < 1e200:
             return
         tails = [{"tail": "left"}, {"tail": "right"}]
-        if rng.random() < 0.3 and level > 1e-8 and quantile.error:
-            if shares := self._ask(("contributions", (1 - level, "var"), tails[right])):
-                slack = quantile.error + 1e-9 * np.abs(shares.value).sum()
-                total = Known(shares.value.sum(), shares.error.sum())
-                self._judge("identity", shares, Known(quantile.value, slack), total)
+        shared = rng.random() < 0.3 and level > 1e-8 and quantile.error
+        if shared and (shares := self._ask(("contributions", (1 - level, "var"), tails[right]))):
+            slack = quantile.error + 1e-9 * np.abs(shares.value).sum()
+            total = Known(shares.value.sum(), shares.error.sum())
+            self._judge("identity", shares, Known(quantile.value, slack), total)
 
         order, factor, how = rng.permutation(law.d), 1.0, rng.choice(["split", "negate", "permute"])
         other: Law | None = law.split(int(order[0]), 0.3) if how == "split" else None

@@ -24,13 +24,16 @@ from tailsum.engine.lattice.route import lattice_of
 from tailsum.engine.lattice.solving import Lattice
 from tailsum.engine.lattice.window import Window
 from tailsum.engine.laws import planner_of
-from tailsum.engine.solving import TAIL_TOLERANCES
+from tailsum.engine.solving import ROUNDED, TAIL_TOLERANCES
+from tailsum.engine.values import FEW
 from tailsum.models import Model, Problem
 from tailsum.sampling.points import SOBOL_SETS
 
 #: Steps for slopes in x, in nats of the tail at most; and for derivatives of the closed-form means.
 _STEP, _MEAN_STEP = 0.01, 1e-5
 _ROUNDING = 1e-9
+#: A term whose variance rests on few lines gets an error bar this many times as wide.
+_WIDER = 3.0
 
 
 class Known(NamedTuple):
@@ -53,6 +56,7 @@ class Derivatives(NamedTuple):
     n: int = 0
     unmet: bool = False
     warnings: tuple[str, ...] = ()
+    carrying: float = math.inf  # how many lines, in effect, carry the event's variance
 
 
 def derivatives(
@@ -122,7 +126,9 @@ def _by_lines(
     errors = np.hypot(answer.errors, doubt * answer.values)
     if not found.moments.hit:
         errors[model.active] = math.inf
-    return Derivatives(answer.values, errors, answer.log_unit, found.n, found.unmet, found.warnings)
+    warnings = found.warnings + (ROUNDED,) * (found.doubt > (effort.rtol or math.inf))
+    run = found.n, found.unmet, warnings, float(found.moments.carrying[-1])
+    return Derivatives(answer.values, errors, answer.log_unit, *run)
 
 
 class _Formula:
@@ -147,6 +153,8 @@ class _Formula:
         values, inherited, log_unit = self.values(moments._replace(at=at, beyond=beyond))
         departures = values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)
         errors = np.sqrt(1 - 1 / SOBOL_SETS) * np.hypot.reduce(departures, axis=1)  # no underflow
+        # A variance that rests on few lines is mostly too low.
+        errors[self._problem.model.active] *= np.where(moments.carrying[:-1] < FEW, _WIDER, 1)
         errors = errors if noise_only else np.hypot(errors, inherited)
         return Derivatives(values[:, 0] * self.factors, errors * np.abs(self.factors), log_unit)
 

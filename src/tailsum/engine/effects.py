@@ -16,6 +16,8 @@ from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.bands import Planner
 from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, set_sizes
 from tailsum.engine.lines import LOG_SQRT_2PI, Lines, Piece, log_mass_of, log_total
+from tailsum.engine.solving import SURE
+from tailsum.engine.values import FEW
 from tailsum.sampling.points import SOBOL_SETS, Points
 
 #: The parameter: the log of the term's weight, the mean of its log, or the log of that log's sd.
@@ -49,12 +51,15 @@ class Moments(NamedTuple):
         E[G·δ(S − x)] at the thresholds `x`, one for each step.
     beyond : (d + 1, sets) array
         E[G; S beyond x], at the first of them.
+    carrying : (d + 1,) array
+        How many lines, in effect, carry the variance of each row.
     """
 
     x: Floats
     at: Floats
     beyond: Floats
     log_unit: float
+    carrying: Floats = np.full(2, np.inf)
 
     @property
     def hit(self) -> bool:
@@ -112,8 +117,11 @@ def measure(
             moments = _moments(run, wanted, axis.values(levels), planner)
             errors.append(error(moments))
             met = errors[-1] / tolerance <= 1
-            if (met and effort.rtol) or (chosen and n >= limit):
-                return Measured(moments, n, ladder.doubt, not met, construction.warnings)
+            sure = moments.carrying[-1] >= FEW or n >= SURE
+            in_vain = not moments.hit and n >= SURE
+            if (met and sure and effort.rtol) or (chosen and (n >= limit or in_vain)):
+                doubt = np.max(ladder.unseen(construction, ask))
+                return Measured(moments, n, float(doubt), not met, construction.warnings)
         forms = [forms[np.argmin(errors)]]
         n *= np.clip((min(min(errors) / tolerance, 1e6) / MARGIN) ** POWER, 2, LEAP)
 
@@ -127,7 +135,10 @@ def _moments(run: draws.Run, wanted: Wanted, x: Floats, planner: Planner) -> Mom
         sets = sets[::2] - sets[1::2]
     none = np.zeros((1, rows, SOBOL_SETS))
     at, beyond = sets[: x.size] if wanted.at else none, sets[-1] if wanted.beyond else none[0]
-    return Moments(x, at, beyond, log_unit + planner.log_some)
+    # Of a term's several rows, the one with the most variance counts.
+    spreads = (np.exp(log_value - log_unit) * run.estimates.cv).reshape(-1, rows)
+    carrying = run.estimates.carrying.reshape(-1, rows)[spreads.argmax(axis=0), np.arange(rows)]
+    return Moments(x, at, beyond, log_unit + planner.log_some, carrying)
 
 
 class _Effects:

@@ -37,6 +37,10 @@ _LONGEST_TRIAL, _CLEAR = 0.25, 30
 #: A grid is tried for so many axes, and is refined to this error while it is nearly free.
 _GRID_AXES, _GRID_ERROR, _FREE_POINTS = 12, 1e-12, 1000
 _FIRST_SHELLS = 5
+#: A log with less variance is so steady that its rounding may matter.
+_STEADY = 1e-8
+#: No relative error counts as worse than this.
+_WORST = 1e3
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,7 @@ class Ladder:
             estimates = self._refine(ask, math.ceil(math.log(max(excess, 2), 12)))
             return estimates or self._sample(ask, self._first_size(self.construction, ask))
         rtol, before = self._effort.rtol, self._rung
+        excess = min(excess, _WORST / (rtol or 1))
 
         def wanted(rung: Rung) -> float:
             """The points that the construction of `rung` needs in all."""
@@ -198,12 +203,13 @@ class Ladder:
         estimates = grid.refined(shells)
         if not np.isfinite(estimates.doubt).all():
             return None
-        return replace(estimates, doubt=estimates.doubt + self._unseen(self.construction, ask))
+        return replace(estimates, doubt=estimates.doubt + self.unseen(self.construction, ask))
 
-    def _unseen(self, construction: Construction, ask: Ask) -> Floats | float:
+    def unseen(self, construction: Construction, ask: Ask) -> Floats | float:
         """`doubt`, and for each row of `ask` what rounding adds where it can be large."""
         doubt = construction.doubt + self._floor
-        if self._terms.plain:
+        terms = self._terms
+        if terms.plain and terms.definite and terms.variance.min() > _STEADY:
             return doubt
         heaviest = construction.parts[int(construction.shares.argmax())]
         return doubt + rounding.relative_error(cast(draws.LinePart, heaviest), ask)
@@ -235,7 +241,7 @@ class Ladder:
         sizes = set_sizes(shares_after(construction, last), n)
         own = ask._replace(right=construction.right)
         run = draws.run(construction.parts, sizes, own, self._key, self._effort.mapper)
-        doubt = run.estimates.doubt + self._unseen(construction, own)
+        doubt = run.estimates.doubt + self.unseen(construction, own)
         estimates = replace(run.estimates, doubt=doubt)
         if construction.right != ask.right:
             estimates = estimates.added_to(*other_side(self._terms, own))
@@ -248,7 +254,7 @@ class Ladder:
 
 
 def _worst(rung: Rung) -> float:
-    return min(float(rung.estimates.error.max()), 1e3) + 1e-14
+    return min(float(rung.estimates.error.max()), _WORST) + 1e-14
 
 
 def shares_after(construction: Construction, last: Rung | None) -> Floats:

@@ -91,8 +91,9 @@ class Lines(NamedTuple):
         reach = _REACH + 1.2 * abs(self.hint) + min(growth, 1e3)
         calls = np.empty((2, 0)) if terms.calls is None else terms.calls
         thresholds = terms.axis.threshold(ask.levels)
+        step = 3e-7 if ask.payoffs[0] == "probability" else 1e-10  # the others may need densities
         return all_crossings(
-            self.start, self.slope, terms.signs, calls, *thresholds, self.hint, reach, rows
+            self.start, self.slope, terms.signs, calls, *thresholds, self.hint, reach, step, rows
         )
 
     def pieces(self, crossings: list[Crossing], right: bool) -> list[Piece]:

@@ -64,9 +64,11 @@ class Answers(NamedTuple):
     def spread(self, where: Indices) -> Self:
         """For a longer question, whose entry i is entry `where[i]` of this one."""
         own = np.flatnonzero((self.indices[0] <= where) & (where <= self.indices[-1]))
-        rows = where[own] - self.indices[0]
+        return self.take(where[own] - self.indices[0])._replace(indices=own)
+
+    def take(self, rows: Indices) -> Self:
         return self._replace(
-            indices=own,
+            indices=self.indices[rows],
             estimates=self.estimates.take(rows),
             unmet=self.unmet[rows],
             signs=np.broadcast_to(self.signs, self.indices.shape)[rows],

@@ -90,8 +90,9 @@ def rising_crossings(
                     error = abs(bend) * (abs(bend) + reach) * abs(step)  # what Halley's step leaves
                     settled = (error < _TOLERANCE * (1 + abs(t[j]))) & (reach < 0.1)
                     settled |= (f2[j] < 1e-15 * f1[j] * f1[j]) & (f1[j] > 0.999999 * abs(steep[j]))
-                    settled |= abs(f[j] - level) <= _ROUNDING * (1 + abs(level))
-                    settled |= abs(newton) <= _ROUNDING * abs(t[j])
+                    # Doubles can do no better than this, and a root beyond FAR is as good as none.
+                    size = 1 + abs(level) + abs(t[j] * steep[j])
+                    settled |= (abs(f[j] - level) <= _ROUNDING * size) | (t[j] - step <= -FAR)
                     rises, flat, above = f1[j] > 0, top[j] >= FAR, f[j] > level
                     lost = fresh & (not rises) & (t[j] < top[j])
                     moved = larger(smaller(t[j] - step, top[j]), -FAR)

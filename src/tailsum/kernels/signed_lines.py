@@ -20,7 +20,7 @@ from tailsum.kernels.compiler import BLOCK, INT, REAL, VECTOR, inline, kernel
 from tailsum.kernels.elementary import exp, larger
 
 #: No interval is halved more often: it is then as short as doubles allow.
-_HALVINGS, _NEWTON_STEPS, _TOLERANCE = 48, 200, 1e-11
+_HALVINGS, _NEWTON_STEPS, _TOLERANCE = 48, 200, 1e-12
 #: The series is tried after so many halvings, and has this degree.
 _SERIES_FROM, _DEGREE = 3, 10
 #: The relative rounding error of a term whose log is near 1.
@@ -140,7 +140,7 @@ def _joined(log_total: float, rate: float, log_x: float) -> tuple[float, float]:
     return max(log_total, log_x) + math.log1p(ratio), rate * share
 
 
-@kernel(BLOCK, BLOCK, VECTOR, BLOCK, VECTOR, VECTOR, REAL, REAL, INT, reassociate=True)
+@kernel(BLOCK, BLOCK, VECTOR, BLOCK, VECTOR, VECTOR, REAL, REAL, REAL, INT, reassociate=True)
 def all_crossings(
     start: Floats,
     slope: Floats,
@@ -150,11 +150,13 @@ def all_crossings(
     log_x: Floats,
     hint: float,
     reach: float,
+    last_step: float,
     rows: int,
 ) -> tuple[Floats, Floats, int, int]:
     """The crossings within ±reach of each level, log |dS/dt| at each, and the rows they need.
 
-    The last number is the work: how many series were formed.
+    The last number is the work: how many series were formed. Newton's method ends with a step below
+    `last_step`, which is about the error of log |dS/dt|; that of the crossing is its square.
 
     The arrays have so many `rows` for crossings, then one for each level, and a column for each
     line. If more are needed, the arrays are incomplete, and the caller must ask again. The
@@ -218,7 +220,7 @@ def all_crossings(
                     # Bisection takes over from a slow start, and is sure to end within the steps.
                     inside = low <= t - step <= high and turn < _NEWTON_STEPS // 2
                     t = t - step if inside else (low + high) / 2
-                    if high - low < _TOLERANCE or (inside and step * step < 0.01 * _TOLERANCE):
+                    if high - low < _TOLERANCE or (inside and abs(step) < last_step):
                         break
                 if not clear:
                     top += 1

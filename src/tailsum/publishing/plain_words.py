@@ -14,6 +14,10 @@ _MEANINGS = {
     "work limit": "The figure is less precise than was asked for. Its error is as shown.",
     "rigorous bound": "The figure is provably wrong. Do not use it.",
     "gave the same value": "How precise the figure is could not be measured.",
+    "flat at this level": "Outcomes fall into separate clusters, and this level lies between two "
+    "of them. A level just beside it may give a very different figure.",
+    "would not lower it": "The figure is less precise than was asked for, and more computing would "
+    "not help. Its error is as shown.",
     "1e308": "The figure is too large for a computer's numbers. Check the units of the input.",
 }
 _OTHERWISE = "Treat the figure with caution."

@@ -109,8 +109,8 @@ def _result(
     warnings = (plain.warnings if plain else ()) + found.warnings
     if np.isinf(found.errors).any():
         warnings += (_NO_HITS,)
-    elif found.unmet and rtol:
-        warnings += (diagnostics.work_limit(found.n, rtol),)
+    else:
+        warnings += diagnostics.engine_warnings(found.n, 0.0, found.carrying, rtol if found.unmet else None)
     warnings = tuple(dict.fromkeys(warnings))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         logs = np.log(found.values) + found.log_unit

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tailsum._types import Floats
 from tailsum.engine.ladder import Effort
+from tailsum.engine.solving import FLAT, ROUNDED
 from tailsum.errors import InputError
 from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
@@ -155,7 +156,9 @@ def _engine_first(
     try:
         for i, result in _by_engine(problems, keywords, report, give_up):
             yield i, result
-            if not result.warnings or math.isinf(result.value) or cost() > _WORK_SECONDS:
+            # No method can help where doubles or the question itself leave the answer open.
+            hopeless = math.isinf(result.value) or {ROUNDED, FLAT} & set(result.warnings)
+            if not result.warnings or hopeless or cost() > _WORK_SECONDS:
                 del waiting[i]
     except _Costlier:
         slow = True

@@ -41,33 +41,37 @@ class WithAtom:
                 yield self._shortfall(answers, row, shortfall, share).shifted(self._offset)
 
     def _quantiles(self, right: bool, log_p: Floats) -> Iterator[Answers]:
-        """Of the sum less the offset: beyond 0, within the atom, and short of it."""
-        own = self._signs == (1 if right else -1)
-        beyond = self._log_some if own.all() else -np.inf
-        if own.any() and not own.all():
-            (found,) = self._rest.at_thresholds("probability", right, np.zeros(1))
-            beyond = found.estimates.log_value[0] + self._log_some
-        short = log_p > np.logaddexp(beyond, self._log_atom)
-        if (within := np.flatnonzero((log_p >= beyond) & ~short)).size:
-            yield Answers.exactly(within, np.full(within.size, -np.inf))
-        log_rest = log_p - self._log_some
-        log_rest[short] += np.log1p(-np.exp(self._log_atom - log_p[short]))
-        for group, sign in ((log_p < beyond, 1 if right else -1), (short, -1 if right else 1)):
-            flipped = log_rest > np.log(0.5)
-            yield from self._of_the_rest(np.flatnonzero(group & ~flipped), sign, right, log_rest)
-            other = np.log(-np.expm1(log_rest.clip(max=-1e-300)))
-            yield from self._of_the_rest(np.flatnonzero(group & flipped), sign, not right, other)
+        """Of the sum less the offset: beyond 0, short of it, or else within the atom.
 
-    def _of_the_rest(
-        self, indices: Indices, sign: int, right: bool, log_p: Floats
-    ) -> Iterator[Answers]:
-        """Quantiles of this sign. One that noise has put across the atom is within it."""
-        if indices.size:
-            for answers in self._rest.at_probabilities(right, None, log_p[indices]):
-                found, kept = answers.estimates, np.equal(answers.signs, sign)
-                log_value = np.where(kept, found.log_value, -np.inf)
-                found = found.scaled(log_value, kept * np.ones(log_value.size))
-                yield answers._replace(indices=indices[answers.indices], estimates=found)
+        Each case has its own level in the rest of the law, and holds if the quantile there has its
+        sign. So the chance of each sign, which may be far too small to estimate, is never needed.
+        """
+        side, waiting = 1 if right else -1, np.ones(log_p.size, bool)
+        warnings: list[tuple[str, ...]] = [()] * log_p.size
+        with np.errstate(divide="ignore"):
+            less_atom = log_p + np.log1p(-np.exp((self._log_atom - log_p).clip(max=0)))
+        for sign, log_rest in ((side, log_p), (-side, less_atom)):
+            log_rest = log_rest - self._log_some
+            possible = waiting & (self._signs == sign).any() & (-np.inf < log_rest) & (log_rest < 0)
+            for answers in self._of_the_rest(np.flatnonzero(possible), right, log_rest):
+                # If the atom is lost in rounding, both cases are one.
+                held = np.equal(answers.signs, sign) | (less_atom == log_p)[answers.indices]
+                for i in answers.indices:
+                    warnings[i] += answers.warnings
+                waiting[answers.indices[held]] = False
+                yield from map(answers.take, _runs(held))
+        for i in np.flatnonzero(waiting):
+            zero = Answers.exactly(np.array([i]), np.array([-np.inf]))
+            yield zero._replace(warnings=warnings[i])
+
+    def _of_the_rest(self, indices: Indices, right: bool, log_p: Floats) -> Iterator[Answers]:
+        """Each from its smaller tail."""
+        flipped = log_p[indices] > np.log(0.5)
+        for group, side in ((indices[~flipped], right), (indices[flipped], not right)):
+            if group.size:
+                levels = log_p[group] if side == right else np.log(-np.expm1(log_p[group]))
+                for answers in self._rest.at_probabilities(side, None, levels):
+                    yield answers._replace(indices=group[answers.indices])
 
     def _shortfall(self, quantiles: Answers, row: int, right: bool, log_share: float) -> Answers:
         """x ± excess(x)/share, which is stationary at the quantile x."""
@@ -84,3 +88,9 @@ class WithAtom:
         found, signs = beyond.plus(side, sign, at.log_value)
         unmet, warnings = excess.unmet | quantiles.unmet[row], excess.warnings + quantiles.warnings
         return Answers(index, found, excess.n, unmet, warnings, signs, x)
+
+
+def _runs(chosen: np.ndarray) -> list[Indices]:
+    """The places of the chosen entries, in runs of neighbours."""
+    places = np.flatnonzero(chosen)
+    return np.split(places, np.flatnonzero(np.diff(places) > 1) + 1) if places.size else []
