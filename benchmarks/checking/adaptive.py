@@ -7,7 +7,7 @@ import numpy as np
 #: Takes an array for each variable, and gives a row for each integrand.
 Integrand = Callable[..., np.ndarray]
 
-_PANELS, _HALVINGS, _TOLERANCE, _MOST_POINTS = 10, 26, 3e-6, 400_000
+_PANELS, _HALVINGS, _TOLERANCE, _MOST_POINTS = 10, 42, 3e-6, 400_000
 
 
 class TooHard(Exception):
@@ -30,7 +30,7 @@ def integrate(
 ) -> np.ndarray:
     """Over the `ranges`, outermost first, with a column for each value of the `outer` variables.
 
-    The first three rows decide where a panel is halved.
+    The first three rows, a probability, a density and an excess, decide where a panel is halved.
     """
     if not ranges:
         return integrand(*outer)
@@ -47,7 +47,12 @@ def integrate(
         sizes = np.abs((total + _by_owner(fine, owner, count))[:3])
         sizes = np.maximum(sizes, np.nan_to_num(sizes).max(axis=1, keepdims=True) / 30)
         rough = (np.abs(fine[:3] - coarse) > _TOLERANCE * sizes[:, owner]).any(axis=0)
-        rough &= halving < _HALVINGS
+        # A step in the probability is a spike in the density, however little the step adds.
+        step, span = np.abs(np.diff(values[0])).max(axis=1), np.ptp(values[0], axis=1)
+        stepping = (step > 0.6 * span) & (step > _TOLERANCE * sizes[0, owner])
+        rough = (rough | stepping) & (halving < _HALVINGS)
+        if halving == _HALVINGS:
+            fine[1, stepping] = np.nan
         total = total + _by_owner(fine[:, ~rough], owner[~rough], count)
         if not rough.any():
             break

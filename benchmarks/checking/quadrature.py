@@ -60,6 +60,7 @@ def truth(law: Law, x: float, right: bool) -> Truth | None:
     if law.counts and law.counts.poisson:
         relative += 10 * stats.poisson.sf(2, law.counts.means.sum()) / chance
     errors += relative * np.abs(first)
+    errors[-law.d :] += errors[1] * np.abs(first[-law.d :]).max() / density
     errors[2] += slips[0]
     errors[3:] += 1e-12 * np.repeat(sizes, law.d)
     values = chance, density, excess, *first[3:].reshape(2, -1)

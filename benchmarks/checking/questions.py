@@ -2,6 +2,7 @@
 
 import math
 import time
+import traceback
 import warnings
 from collections.abc import Callable
 from functools import cached_property
@@ -72,7 +73,8 @@ class Examination:
                 result = getattr(ts, name)(model or self._model, *arguments, **keywords)
         except Exception as raised:
             outcome = "refused" if isinstance(raised, ts.InputError) else "crashed"
-            error = repr(raised)
+            place = traceback.extract_tb(raised.__traceback__)[-1]
+            error = f"{raised!r} in {place.name}"
         if result is not None and np.isnan(result.value).any() and not result.warnings:
             outcome, error, result = "crashed", "NaN without a warning", None
         seconds = time.process_time() - began

@@ -104,7 +104,7 @@ def _around_the_modes(survey: Survey) -> list[Choice]:
     elif count > 1 and terms.law is None and line_up[0].seconds > _QUICK:
         line_up.insert(0, Choice(each, lambda: _between_modes(survey)))
 
-    leads = (ask.side * modes.w[:, mass > mass[0] - _HEAVY]).max(axis=0).min()
+    leads = (ask.side * modes.w[:, mass >= mass[0] - _HEAVY]).max(axis=0).min()
     able = terms.d > 1 and terms.definite and terms.calls is None
     if able and (leads > _LEADS or _across(terms, modes).max() > _WILD):
         alone = search.alone(modes.level[0])

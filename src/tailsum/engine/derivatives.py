@@ -217,5 +217,5 @@ def _mean_effects(model: Model, effect: Effect) -> Floats:
     if effect == "size":
         return np.abs(model.term_means())
     shift, stretch = _MEAN_STEP * (effect == "mean"), _MEAN_STEP * (effect == "sd")
-    up, down = (model.term_means(k * shift, 1 + k * stretch) for k in (1, -1))
-    return model.signs * (up - down) / (2 * _MEAN_STEP)
+    means = np.array([model.term_means(k * shift, 1 + k * stretch) for k in (-2, -1, 1, 2)])
+    return model.signs * (np.array([1, -8, 8, -1]) @ means) / (12 * _MEAN_STEP)

@@ -15,6 +15,10 @@ from tailsum.sampling.points import SOBOL_SETS, Points, SobolPoints, block_size
 
 #: Calls a function on each of some ranges of sets, given the expected CPU seconds of them all.
 Mapper = Callable[[Callable[[range], Floats], list[range], float], Iterable[Floats]]
+#: Of a step in an integrand, in the integrand's standard deviations.
+_STEP_HEIGHT = 3.0
+#: Deviations of the sets that make a standard error of 1.
+_UNIT_SPREAD = np.sqrt(SOBOL_SETS - 1) * (-1.0) ** np.arange(SOBOL_SETS)
 
 
 class Part(Protocol):
@@ -26,6 +30,9 @@ class Part(Protocol):
 
     def seconds(self, ask: Ask) -> float:
         """The nominal cost of one point."""
+
+    def has_steps(self, ask: Ask) -> bool:
+        """Whether the integrand jumps, or has spikes."""
 
     def draw(self, points: Points, ask: Ask) -> tuple[Floats, Floats]:
         """log f for each row of `ask`, and log w, where E w = 1 and E f·w is the integral."""
@@ -79,11 +86,17 @@ def run(
     f = (f - means[:, :, None]) / value[:, None]
     unit = (unit[:, :, 0] / (SOBOL_SETS * value)) ** 2
     m2, m4 = (sums[:, :-1, 1] * unit).sum(axis=0), (sums[:, :-1, 2] * unit * unit).sum(axis=0)
+    cv, deviations = np.sqrt(m2 * SOBOL_SETS * sum(sizes)), f.sum(axis=0)
+    if any(part.has_steps(ask) for part in parts):
+        # A step near the edge of a cell can fall alike in every set, which then agree too well.
+        # So the spread gains what one point more or less, of a usual step's height, would change.
+        one_point = _STEP_HEIGHT * cv / (SOBOL_SETS * sum(sizes))
+        deviations = deviations + np.outer(one_point, _UNIT_SPREAD)
     estimates = Estimates(
         log_value=np.where(found, log_unit + np.log(value), -np.inf),
-        deviations=f.sum(axis=0),
+        deviations=deviations,
         doubt=np.where(found, 0.0, np.inf),
-        cv=np.sqrt(m2 * SOBOL_SETS * sum(sizes)),
+        cv=cv,
         carrying=np.where(m2 > 1e-22, m2 * m2 / (m4 + 1e-300), np.inf),
     )
     return Run(estimates, sizes, means / value, np.sqrt((f * f).sum(axis=2).max(axis=1)))

@@ -118,7 +118,7 @@ def measure(
             errors.append(error(moments))
             met = errors[-1] / tolerance <= 1
             sure = moments.carrying[-1] >= FEW or n >= SURE
-            in_vain = not moments.hit and n >= SURE
+            in_vain = ladder.exact or (not moments.hit and n >= SURE)
             if (met and sure and effort.rtol) or (chosen and (n >= limit or in_vain)):
                 doubt = np.max(ladder.unseen(construction, ask))
                 return Measured(moments, n, float(doubt), not met, construction.warnings)
@@ -152,6 +152,9 @@ class _Effects:
 
     def seconds(self, ask: Ask) -> float:
         return 2 * self._part.seconds(ask)
+
+    def has_steps(self, ask: Ask) -> bool:
+        return self._part.has_steps(ask)
 
     def draw(self, points: Points, ask: Ask) -> tuple[Floats, Floats]:
         (lines, log_ratio, log_weights), wanted = self._part.sample(points), self._wanted

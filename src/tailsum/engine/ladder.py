@@ -98,6 +98,11 @@ class Ladder:
         """The relative error that no run of the construction shows."""
         return self.construction.doubt + self._floor
 
+    @property
+    def exact(self) -> bool:
+        """Whether there is only one line, so that nothing is left to sample."""
+        return not any(part.dimension for part in self.construction.parts)
+
     def choose(self, ask: Ask, n: float) -> Rung:
         """A pilot of the construction that suits a run of n points."""
         self._sample(ask, self._first_size(self.construction, ask))
@@ -223,6 +228,8 @@ class Ladder:
             _FIRST_POINTS[1],
         )
         n = max(n, 128 * len(construction.parts))
+        if self._effort.rtol and not any(part.dimension for part in construction.parts):
+            n = SOBOL_SETS * _LEAST_SET * len(construction.parts)
         given = self._effort.n
         return given if given and given <= (n if self._effort.rtol else 2 * n) else n
 

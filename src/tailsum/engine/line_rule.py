@@ -16,13 +16,21 @@ from tailsum._types import Floats
 from tailsum.kernels.calls import log_calls
 
 #: The rule reaches until the integrand has fallen by so many nats.
-_NATS = 24.0
+_NATS = 34.0
 #: Nodes for a call without a kink, and the most on each side of a kink.
-_NODES, _MOST_NODES = 36, 200
+_NODES, _MOST_NODES = 44, 200
 #: What the rule is usually off by, relatively. `rounding` measures where it is more.
 RULE_ERROR = 1e-7
 
 _legendre = cache(np.polynomial.legendre.leggauss)
+
+
+def node_counts(slope: Floats, calls: Floats) -> tuple[int, int]:
+    """The parts of the rule, which are two if the calls have kinks, and the nodes in each."""
+    sharpness = np.quantile((np.abs(slope) / calls[1, :, None]).max(axis=0), 0.9)
+    if sharpness <= 1:
+        return 1, _NODES
+    return 2, min(4 * math.ceil(6 + 4 * math.sqrt(sharpness)), _MOST_NODES)
 
 
 def normal_rule(
@@ -31,7 +39,7 @@ def normal_rule(
     """For each node, t and its log weight under the normal law, from `low` to `high`.
 
     Both have the shape of `start`, (calls, lines). The rows of `calls` are the log strikes and the
-    volatilities. With `spare` more nodes the rule is another one, to compare with.
+    volatilities. With `spare` more nodes, the rule also reaches further, and serves as a check.
     """
     low, high = low.clip(-1e6, 1e6), high.clip(-1e6, 1e6)
     rising, steepness = np.copysign(1.0, slope), np.abs(slope).clip(1e-100, 1e100)
@@ -45,13 +53,12 @@ def normal_rule(
     for side in (-1, 1):
         # The integrand's log falls at least at this rate. The peak is known only to within 1.
         decay = np.maximum(side * (nearest - peak) - 1, -side * climb).clip(max=1e7)
-        ends.append(np.clip(nearest + side * (np.sqrt(decay**2 + 2 * _NATS) - decay), low, high))
+        ends.append(np.clip(nearest + side * (np.sqrt(decay**2 + 2 * _NATS + spare) - decay), low, high))
 
-    count, usual = _NODES, float(np.quantile(sharpness.max(axis=0), 0.9))
-    if usual > 1:
+    parts, count = node_counts(slope, calls)
+    if parts == 2:
         inside = (ends[0] < strike) & (strike < ends[1])
         ends.insert(1, np.where(inside, strike, (ends[0] + ends[1]) / 2))
-        count = min(4 * math.ceil(4 + 5 * math.sqrt(usual)), _MOST_NODES)
     for first, last in pairwise(ends):
         half = (last - first) / 2
         log_half = np.where(half > 0, np.log(half + 1e-300), -np.inf) - math.log(2 * math.pi) / 2

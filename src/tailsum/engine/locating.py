@@ -48,6 +48,21 @@ class _Goal(NamedTuple):
         return bool(min(ends) <= self.log_p.min() and self.log_p.max() <= max(ends))
 
 
+class _Bracket:
+    """The nearest levels that were seen on each side of the first quantile of a goal."""
+
+    def __init__(self, goal: _Goal) -> None:
+        self._goal, self.below, self.above = goal, -np.inf, np.inf
+
+    def narrow(self, levels: Floats, log_tails: Floats) -> None:
+        passed = (log_tails < self._goal.log_p[0]) == self._goal.right
+        below, above = levels[~passed].max(initial=-np.inf), levels[passed].min(initial=np.inf)
+        if max(below, self.below) < min(above, self.above):
+            self.below, self.above = max(below, self.below), min(above, self.above)
+        else:  # noise has misled an earlier run
+            self.below, self.above = (below, above) if below < above else (-np.inf, np.inf)
+
+
 def at_probabilities(
     solver: Solver, right: bool, shortfall: bool | None, log_p: Floats
 ) -> Iterator[Answers]:
@@ -65,13 +80,13 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
     payoffs: tuple[Payoff, ...] = ("probability", "excess")
     payoffs = payoffs[:1] if goal.shortfall is None else payoffs
     count = solving.node_count(outer[1] - outer[0])
-    below, above = -np.inf, np.inf  # the nearest levels that were seen on each side
+    bracket = _Bracket(goal)
     for search in range(_SEARCHES if single else _SHARED_SEARCHES):
         high = max(high, low + 1e-13 * (1 + abs(low)))
         ask = Ask(goal.right, payoffs, interpolation.nodes(low, high, count))
         if (ladder := solver.plan(ask, not single)) is None:
             break
-        found = _follow(solver, ladder, ask, goal, may_move=single and search < 2)
+        found = _follow(solver, ladder, ask, goal, bracket, may_move=single and search < 2)
         if isinstance(found, Answers):
             yield found
             return
@@ -81,15 +96,10 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
         if held and levels[-1] - levels[0] < _PINNED:
             yield _pinned(solver, goal, levels[0], levels[-1])
             return
-        passed = ask.side * (log_values - goal.log_p[0]) < 0
-        below, above = levels[~passed].max(initial=below), levels[passed].min(initial=above)
-        if below >= above:  # noise has misled an earlier search
-            below, above = levels[~passed].max(initial=-np.inf), levels[passed].min(initial=np.inf)
         low, high = _next_range(ask.side, levels, log_values, outer, depths)
-        astray = search >= _BISECTING or not below < (low + high) / 2 < above
-        if single and astray and 0 < above - below < np.inf:
-            low, high = below, above
-            below, above = (below, above) if held else (-np.inf, np.inf)
+        astray = search >= _BISECTING or not bracket.below < (low + high) / 2 < bracket.above
+        if single and astray and bracket.above - bracket.below < np.inf:
+            low, high = bracket.below, bracket.above
     if single:
         yield _between(solver.terms, goal, low, high, np.inf)._replace(warnings=(LOST,))
         return
@@ -127,13 +137,14 @@ def _pinned(solver: Solver, goal: _Goal, low: float, high: float) -> Answers:
 
 
 def _follow(
-    solver: Solver, ladder: Ladder, ask: Ask, goal: _Goal, may_move: bool
+    solver: Solver, ladder: Ladder, ask: Ask, goal: _Goal, bracket: _Bracket, may_move: bool
 ) -> Answers | tuple[Floats, Floats]:
     """Climb while the nodes hold the quantiles; else give the last nodes and their log tails."""
     nodes, terms = ladder.start(ask), solver.terms
     for _ in range(_SEARCHES):
         count = ask.levels.size
         parts = [nodes.take(slice(k * count, (k + 1) * count)) for k in range(len(ask.payoffs))]
+        bracket.narrow(ask.levels, parts[0].log_value)
         curves = [curve for part in parts if (curve := solving.curve_through(ask.levels, part))]
         if len(curves) < len(parts) or not goal.held_by(parts[0].log_value):
             break
@@ -158,7 +169,7 @@ def _follow(
         flat = goal.shortfall is None and bool(bent.any())
         if flat and goal.log_p.size > 1:
             break
-        if flat and ladder.n >= SURE:
+        if flat and (ladder.n >= SURE or ladder.exact):
             more = 0.0
         elif flat and not ladder.final:
             more = min(max(more, 2.0), _LONG)

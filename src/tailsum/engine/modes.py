@@ -152,7 +152,7 @@ class Search:
         if found.t.size == 1:
             return found, 0.0
         mass = found.log_mass
-        kept = mass > mass[0] - NEGLIGIBLE
+        kept = mass >= mass[0] - NEGLIGIBLE
         return found.take(kept), float(np.exp(mass[~kept] - np.logaddexp.reduce(mass)).sum())
 
     def _state(self, levels: Floats) -> Floats:

@@ -107,7 +107,7 @@ class Solver:
             return 0.0
         if self._effort.rtol is None:
             return np.inf
-        if ladder.n >= _IN_VAIN and np.isneginf(nodes.log_value).all():
+        if ladder.exact or (ladder.n >= _IN_VAIN and np.isinf(nodes.doubt).all()):
             return 0.0
         stuck = (nodes.noise < _ROUGHNESS * nodes.doubt).all() and nodes.doubt.max() < np.inf
         if ladder.n and stuck:  # more points would not help

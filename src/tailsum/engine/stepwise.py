@@ -49,6 +49,9 @@ class Stepwise:
         d = self._sd.size
         return 1e-9 * ask.levels.size * (30 + d * (22 + 0.03 * d))
 
+    def has_steps(self, ask: Ask) -> bool:
+        return False
+
     def draw(self, points: Points, ask: Ask) -> tuple[Floats, Floats]:
         if self._laws is None and self.dimension > _STRETCHED:
             noise, log_weights = points.uniform(self.dimension), np.zeros(points.size)

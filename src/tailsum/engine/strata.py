@@ -5,6 +5,7 @@ has passed the furthest. A cell meets a line in one interval, so each stratum st
 exactly. The strata add up to the answer whatever the places are; those decide only the variance.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine import probes
 from tailsum.engine.asks import Ask
+from tailsum.engine.line_rule import node_counts
 from tailsum.engine.lines import Lines, Sample
 from tailsum.engine.modes import WIDTHS, Places
 from tailsum.engine.proposals import frame
@@ -105,10 +107,16 @@ class Stratum:
         root = 5 * (1 + self._falls) if terms.convex else 12 + 200 / terms.d
         each_level = 25 + terms.d * (root + 8 * ("excess" in ask.payoffs))
         if terms.calls is not None:
-            each_level += terms.d * (100 + 700 * ("excess" in ask.payoffs))
+            nodes = math.prod(node_counts(self.frame.slope[:, None], terms.calls))
+            each_level += terms.d * (100 + 60 * nodes * ("excess" in ask.payoffs))
         each_level += self._series * (150 + terms.d * (60 if terms.calls is None else 400))
         line = 10 * self.dimension + clocked * (150 + 8 * terms.rank) + 4 * others + 0.06 * products
         return 1e-9 * (line + ask.levels.size * each_level)
+
+    def has_steps(self, ask: Ask) -> bool:
+        """A density drops at the border of a cell, and has a spike where a line grazes x."""
+        ragged = self._cell is not None or self._falls or not self.terms.convex
+        return ragged and "density" in ask.payoffs
 
     def integrals(self, start: Floats, ask: Ask) -> Floats:
         """Along the lines, at the place's clocks, that have these logs at t = 0."""

@@ -55,7 +55,7 @@ class Estimates:
             self,
             log_value=log_value,
             deviations=self.deviations * factor[:, None],
-            doubt=self.doubt * size,
+            doubt=self.doubt * np.where(self.doubt < np.inf, size, 1),
             cv=self.cv * size,
         )
 

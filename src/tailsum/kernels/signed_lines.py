@@ -25,6 +25,8 @@ _HALVINGS, _NEWTON_STEPS, _TOLERANCE = 48, 200, 1e-12
 _SERIES_FROM, _DEGREE = 3, 10
 #: The relative rounding error of a term whose log is near 1.
 _ROUNDING = 4e-16
+#: Beyond this t lies less mass than any double. A sum that rounding hides there is not followed.
+_REMOTE = 39.0
 #: Guards against a search without end. Hard lines take some hundreds of intervals.
 _MOST_INTERVALS = 200_000
 
@@ -119,6 +121,8 @@ def _clear_by_series(
             bell, before = -pull * bell - (k - 1) * precision * before, bell
             top_bell, top_before = top_pull * top_bell + (k - 1) * precision * top_before, top_bell
         remainder += largest * abs(power * step) / (_DEGREE + 1)
+    if abs(series[0]) < rounding and abs(t) - radius > _REMOTE:
+        return True
     change, bend = remainder + abs(series[1]), (_DEGREE + 1) * remainder
     for k in range(2, _DEGREE + 1):
         change, bend = change + abs(series[k]), bend + k * abs(series[k])

@@ -84,6 +84,9 @@ class Mixture:
         each_level = 30 + terms.d * ((8 if terms.convex else 16) + 8 * ("excess" in ask.payoffs))
         return 1e-9 * (150 + 70 * terms.d + 0.25 * terms.operations + ask.levels.size * each_level)
 
+    def has_steps(self, ask: Ask) -> bool:
+        return True
+
     def sample(self, points: Points) -> Sample:
         return self._sample(points)[0]
 
