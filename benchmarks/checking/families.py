@@ -10,6 +10,7 @@ from numpy.random import Generator
 from scipy import special
 
 import tailsum as ts
+
 from checking.laws import Calls, Counts, Jumps, Law, Mixing
 
 #: In years: from a day to decades.

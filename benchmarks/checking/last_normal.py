@@ -62,7 +62,9 @@ def _partial_means(
     if low.size > 1:
         return np.full(start.shape, np.nan)
     first, last = np.clip([low[0], high[0]], -20, 20)
-    edges = first + (last - first) * np.sin(np.linspace(0, np.pi / 2, 3001)) ** 2  # fine at the ends
+    edges = (
+        first + (last - first) * np.sin(np.linspace(0, np.pi / 2, 3001)) ** 2
+    )  # fine at the ends
     nodes, weights = np.polynomial.legendre.leggauss(8)
     half = np.diff(edges)[:, None] / 2
     z = (edges[:-1, None] + half * (1 + nodes)).ravel()

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 import tailsum as ts
+
 from checking import quadrature
 from checking.families import drawn
 from checking.laws import Law

@@ -65,6 +65,7 @@ def text(calls: pd.DataFrame) -> str:
     for call in calls[calls.failed | (calls.outcome == "refused")].itertuples():
         what = f"{call.outcome}: {call.error}"
         if call.silent_miss:
-            what = f"entry {call.entry:.0f} missed by {call.z:.3g}: {call.found}, by {call.judge} {call.truth}"
+            what = f"entry {call.entry:.0f} missed by {call.z:.3g}: "
+            what += f"{call.found}, but by {call.judge} {call.truth}"
         lines += ["", f"Seed {call.seed}, {call.family}: {call.call}", f"    {what}"]
     return "\n".join(lines)

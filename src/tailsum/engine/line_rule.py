@@ -53,7 +53,9 @@ def normal_rule(
     for side in (-1, 1):
         # The integrand's log falls at least at this rate. The peak is known only to within 1.
         decay = np.maximum(side * (nearest - peak) - 1, -side * climb).clip(max=1e7)
-        ends.append(np.clip(nearest + side * (np.sqrt(decay**2 + 2 * _NATS + spare) - decay), low, high))
+        ends.append(
+            np.clip(nearest + side * (np.sqrt(decay**2 + 2 * _NATS + spare) - decay), low, high)
+        )
 
     parts, count = node_counts(slope, calls)
     if parts == 2:

@@ -25,7 +25,10 @@ def relative_error(part: LinePart, ask: Ask) -> Floats:
     points.next_block(_LINES)
     lines, log_ratio, log_weights = part.sample(points)
     nudge = _LOG_ERROR * (2 + np.abs(lines.start).clip(max=700)) * lines.terms.signs[:, None]
-    both = lines._replace(start=lines.start + nudge), lines._replace(start=lines.start - nudge, spare_nodes=_SPARE_NODES)
+    both = (
+        lines._replace(start=lines.start + nudge),
+        lines._replace(start=lines.start - nudge, spare_nodes=_SPARE_NODES),
+    )
     up, down = (
         np.logaddexp.reduce(moved.integrals(ask) + (log_ratio + log_weights), axis=1).clip(-1e300)
         for moved in both

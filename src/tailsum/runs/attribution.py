@@ -110,7 +110,9 @@ def _result(
     if np.isinf(found.errors).any():
         warnings += (_NO_HITS,)
     else:
-        warnings += diagnostics.engine_warnings(found.n, 0.0, found.carrying, rtol if found.unmet else None)
+        warnings += diagnostics.engine_warnings(
+            found.n, 0.0, found.carrying, rtol if found.unmet else None
+        )
     warnings = tuple(dict.fromkeys(warnings))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         logs = np.log(found.values) + found.log_unit
