@@ -63,11 +63,16 @@ def interrupt(child, delay):
         ),
         (f"{_SPREAD}; ts.sf(model, 9, n=1e5)", "ts.sf(model, 9, n=1e9)"),
         (
+            "prices = ts.LogNormalSum([0, 0, 0], 0.01 + 1e-12 * np.eye(3), [1, -2, 1])\n"
+            "model = ts.CallPortfolio(prices, [1, 1.1, 1.2], 0.2, 0.02); ts.sf(model, 0.01, n=99)",
+            "ts.sf(model, 1e-7, n=1e9)",
+        ),
+        (
             "model = ts.CompoundSum(ts.equicorrelated(0, 1), rates=1e7); ts.sample(model, 1)",
             "ts.sample(model, 1e6)",
         ),
     ],
-    ids=["kernel", "engine", "large rates"],
+    ids=["kernel", "engine", "hedged calls", "large rates"],
 )
 def test_it_is_always_a_keyboard_interrupt(setup, call):
     with started(call, setup, rounds=12) as child:

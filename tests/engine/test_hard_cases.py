@@ -183,3 +183,32 @@ def test_the_error_of_a_grid_that_converges_unevenly():
     result = ts.pdf(model, 1.75408, rtol=0.01, **ENGINE)
     assert result.n == 0
     assert_estimates(result, truths.spread(model, "pdf", 1.75408), 0.01, errors=1)
+
+
+@pytest.mark.parametrize("tail", ["left", "right"])
+def test_the_stop_loss_of_a_call_about_to_expire(tail):
+    calls = ts.CallPortfolio(ts.LogNormalSum([0], [[0.25]]), 0.9, 0.05, DAY)
+    x, side = 0.002 if tail == "left" else 0.5, -1 if tail == "left" else 1
+
+    def payoff(z):
+        value = truths.black_scholes(math.exp(z / 2), 0.9, 0.05, DAY, 0)
+        return max(side * (value - x), 0) * stats.norm.pdf(z)
+
+    kinks = [*(2 * math.log(0.9) + np.linspace(-0.05, 0.05, 21)), 2 * math.log(1.4)]
+    truth = integrate.quad(payoff, -12, 12, points=kinks, epsabs=1e-13, limit=500)[0]
+    assert_estimates(ts.stop_loss(calls, x, tail=tail, rng=1), truth, 1e-6)
+
+
+def test_a_step_that_every_sobol_set_meets_alike():
+    sizes = ts.equicorrelated([-1.6, -0.3], [0.039, 0.054], -0.995)
+    chances, x = np.array([0.86463, 1e-6]), 0.243
+    first = special.ndtr((-1.6 - math.log(x)) / 0.039)
+    truth = chances[1] + (1 - chances[1]) * chances[0] * first
+    for seed in range(20):
+        assert_estimates(ts.sf(ts.CompoundSum(sizes, chances), x, rng=seed), truth, 1e-3)
+
+
+def test_too_many_jumps_are_refused():
+    model = ts.KouSum([1], 0, [[0.04]], own_rates=1e7, own_variances=1e-9)
+    with pytest.raises(ts.InputError, match="put their variance into cov"):
+        ts.sf(model, 1.2)

@@ -15,6 +15,8 @@ from tailsum.sampling.points import SOBOL_SETS, Points, SobolPoints, block_size
 
 #: Calls a function on each of some ranges of sets, given the expected CPU seconds of them all.
 Mapper = Callable[[Callable[[range], Floats], list[range], float], Iterable[Floats]]
+#: The nominal time for one block of points, at most.
+_BLOCK_SECONDS = 0.1
 #: Of a step in an integrand, in the integrand's standard deviations.
 _STEP_HEIGHT = 3.0
 #: Deviations of the sets that make a standard error of 1.
@@ -67,7 +69,7 @@ def run(
     mapper: Mapper = in_turn,
 ) -> Run:
     """Independent sets of these sizes, which are powers of two. The mapper changes no number."""
-    block = max(size / block_size(part.rows) for part, size in zip(parts, sizes, strict=True))
+    block = max(size / _block(part, ask) for part, size in zip(parts, sizes, strict=True))
     groups = [range(SOBOL_SETS)] if block < 4 else [range(s, s + 1) for s in range(SOBOL_SETS)]
     seconds = SOBOL_SETS * sum(p.seconds(ask) * size for p, size in zip(parts, sizes, strict=True))
     sums = _joined(list(mapper(partial(_sums, parts, sizes, ask, key), groups, seconds)))
@@ -102,11 +104,17 @@ def run(
     return Run(estimates, sizes, means / value, np.sqrt((f * f).sum(axis=2).max(axis=1)))
 
 
+def _block(part: Part, ask: Ask) -> int:
+    """The points to draw at a time, a power of two. Ctrl-C waits for no more than these."""
+    quick = 1 << max(int(_BLOCK_SECONDS / part.seconds(ask)).bit_length() - 1, 0)
+    return min(block_size(part.rows), quick)
+
+
 def _sums(parts: Sequence[Part], sizes: Sequence[int], ask: Ask, key: int, sets: range) -> Floats:
     """`weighted_sums` of each part over these sets."""
     out = []
     for k, (part, size) in enumerate(zip(parts, sizes, strict=True)):
-        block = block_size(part.rows)
+        block = _block(part, ask)
         together, columns = max(block // size, 1), []
         for first in range(0, len(sets), together):
             some = sets[first : first + together]

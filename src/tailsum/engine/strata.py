@@ -110,7 +110,8 @@ class Stratum:
             nodes = math.prod(node_counts(self.frame.slope[:, None], terms.calls))
             each_level += terms.d * (100 + 60 * nodes * ("excess" in ask.payoffs))
         each_level += self._series * (150 + terms.d * (60 if terms.calls is None else 400))
-        line = 10 * self.dimension + clocked * (150 + 8 * terms.rank) + 4 * others + 0.06 * products
+        line = 10 * self.dimension + 4 * others + 0.06 * products
+        line += self._mixing.nanoseconds + 8 * terms.rank if self._mixing else 0
         return 1e-9 * (line + ask.levels.size * each_level)
 
     def has_steps(self, ask: Ask) -> bool:

@@ -31,6 +31,7 @@ class Mixing(Protocol):
     """A proposal for the clocks."""
 
     dimension: int
+    nanoseconds: float  # the nominal cost of a draw
 
     def draw(self, points: Points) -> Drawn: ...
 

@@ -233,7 +233,8 @@ def all_crossings(
                 if crosses:
                     row = min(count, rows - 1)
                     roots[row, k, j], guess = t, t
-                    gains[row, k, j] = p + math.log(abs(dp - dn) + 1e-300)
+                    rate = max(abs(dp - dn), _ROUNDING * abs(dp))  # less is rounding alone
+                    gains[row, k, j] = p + math.log(rate + 1e-300)
                     count += 1
                 for i in range(5):
                     near[i] = stack[top, i]

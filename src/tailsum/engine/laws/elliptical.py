@@ -142,7 +142,7 @@ class _Scale(Law):
 class _Shaped:
     """s = G(ζ) for a stretched normal ζ."""
 
-    dimension = 1
+    dimension, nanoseconds = 1, 150.0
 
     def __init__(self, law: _Scale, shape: Floats) -> None:
         self._law, self._shape, self._tails = law, shape, Tails(1, np.array([WILD_STRETCH]))

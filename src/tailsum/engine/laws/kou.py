@@ -12,6 +12,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.bands import Modal, Planner
 from tailsum.engine.terms import Drawn, Law, Mixing, Profile, Terms
+from tailsum.errors import InputError
 from tailsum.interrupts import interruptible_if_large
 from tailsum.kernels.jump_clocks import running_clocks, saddlepoints
 from tailsum.models import KouSum
@@ -22,6 +23,8 @@ from tailsum.sampling.points import Points
 _LEAST_RUNNING, _EVEN, _LEAST_STILL = 0.5, 0.25, 1 / 32
 #: Chances are multiples of this, or powers of two below it.
 _GRAIN = 1 / 32
+#: A draw takes time in proportion to the jumps.
+_MOST_JUMPS = 100_000
 #: A clock with fewer jumps than this is tilted by at least that.
 _RARE, _LONGER = 0.05, 0.5
 
@@ -42,6 +45,11 @@ def planner(model: KouSum) -> Planner:
     shares[: jumping.size, 0] = jumping.clip(0, 1)
     shares[jumping.size :, 1:] = np.eye(model.d)[: model.d * own.any()]
     rates = model.horizon * np.r_[model.common_rate, model.own_rates]
+    if rates.max() > _MOST_JUMPS:
+        raise InputError(
+            f"{rates.max():.3g} jumps of one kind are expected within the horizon, and the limit is "
+            f"{_MOST_JUMPS:,}; so many add up to a diffusion, so put their variance into cov"
+        )
     drift, runs = np.column_stack([model.common_mean, np.diag(model.own_means)]), rates > 0
     law = _Jumps(rates[runs], drift[:, runs], shares[:, runs]) if runs.any() else None
     specific = own if own.any() else None
@@ -109,7 +117,7 @@ class _Tilted:
 
     def __init__(self, rates: Floats, tilts: Floats, chances: Floats) -> None:
         self._rates, self._tilts, self.dimension = rates / (1 - tilts), tilts, rates.size
-        self._chances = chances[:, None]
+        self._chances, self.nanoseconds = chances[:, None], 150 + 15 * float(self._rates.sum())
         log_still = -rates - np.log1p(-chances)
         log_running = self._rates - rates + np.log(-np.expm1(-self._rates) / chances)
         self._log_all_still, self._log_gains = log_still.sum(), log_running - log_still
