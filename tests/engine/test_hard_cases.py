@@ -212,3 +212,22 @@ def test_too_many_jumps_are_refused():
     model = ts.KouSum([1], 0, [[0.04]], own_rates=1e7, own_variances=1e-9)
     with pytest.raises(ts.InputError, match="put their variance into cov"):
         ts.sf(model, 1.2)
+
+
+def test_a_crash_that_takes_both_sides_of_a_short_book_to_zero():
+    cov, falls = np.array([[2.7, 1], [1, 1.4]]) * 1e-4, np.array([-0.106, -0.08])
+    crash = {"common_rate": 0.067, "common_mean": falls, "weights": [1, -1]}
+    model = ts.KouSum([38, 46], np.diag(cov) / 2, cov, **crash)
+
+    def density(tau):
+        counts = np.arange(1, 30)
+        return stats.poisson.pmf(counts, 0.067) @ stats.gamma.pdf(tau, counts)
+
+    def given(tau):
+        return truths.spread(
+            ts.LogNormalSum(np.log([38, 46]) + falls * tau, cov, [1, -1]), "sf", -3
+        )
+
+    jumping = integrate.quad(lambda t: density(t) * given(t), 0, 70, points=[20, 25, 30], epsabs=0)
+    truth = math.exp(-0.067) * given(0) + jumping[0]
+    assert_estimates(ts.sf(model, -3, rtol=0.01, rng=1), truth, 0.01)

@@ -34,6 +34,8 @@ _STEP, _MEAN_STEP = 0.01, 1e-5
 _ROUNDING = 1e-9
 #: A term whose variance rests on few lines gets an error bar this many times as wide.
 _WIDER = 3.0
+#: The least relative error of a term that may not occur, if one line could add as much.
+_UNMET = 0.05
 
 
 class Known(NamedTuple):
@@ -124,6 +126,12 @@ def _by_lines(
     answer = formula.jackknife(found.moments)
     doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
     errors = np.hypot(answer.errors, doubt * answer.values)
+    if model.kind == "compound":
+        # A minor term's value can rest on a combination of occurrences that no line has met.
+        one_line = _scale(answer.values) / found.n
+        errors = np.maximum(
+            errors, np.minimum(one_line, _UNMET * np.abs(answer.values)) * model.active
+        )
     if not found.moments.hit:
         errors[model.active] = math.inf
     warnings = found.warnings + (ROUNDED,) * (found.doubt > (effort.rtol or math.inf))

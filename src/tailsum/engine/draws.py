@@ -73,6 +73,8 @@ def run(
     groups = [range(SOBOL_SETS)] if block < 4 else [range(s, s + 1) for s in range(SOBOL_SETS)]
     seconds = SOBOL_SETS * sum(p.seconds(ask) * size for p, size in zip(parts, sizes, strict=True))
     sums = _joined(list(mapper(partial(_sums, parts, sizes, ask, key), groups, seconds)))
+    if np.isnan(sums).any():
+        raise ArithmeticError("the integral along a line is not a number")
 
     log_unit = sums[:, :-1, 0].max(axis=0)
     n = np.array(sizes, float)[:, None, None]

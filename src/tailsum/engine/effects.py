@@ -16,8 +16,7 @@ from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.bands import Planner
 from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, set_sizes
 from tailsum.engine.lines import LOG_SQRT_2PI, Lines, Piece, log_mass_of, log_total
-from tailsum.engine.solving import SURE
-from tailsum.engine.values import FEW
+from tailsum.engine.solving import ENOUGH, SURE
 from tailsum.sampling.points import SOBOL_SETS, Points
 
 #: The parameter: the log of the term's weight, the mean of its log, or the log of that log's sd.
@@ -117,7 +116,7 @@ def measure(
             moments = _moments(run, wanted, axis.values(levels), planner)
             errors.append(error(moments))
             met = errors[-1] / tolerance <= 1
-            sure = moments.carrying[-1] >= FEW or n >= SURE
+            sure = moments.carrying[-1] >= ENOUGH or n >= SURE
             in_vain = ladder.exact or (not moments.hit and n >= SURE)
             if (met and sure and effort.rtol) or (chosen and (n >= limit or in_vain)):
                 doubt = np.max(ladder.unseen(construction, ask))

@@ -24,6 +24,9 @@ from tailsum.sampling.points import SOBOL_SETS
 
 #: The first run takes about so many seconds, within these numbers of points.
 _FIRST_SECONDS, _FIRST_POINTS = 2e-3, (512, 4096)
+#: Where terms of both signs are wild, with this variance, the search for modes is least sure. The
+#: first run then has up to so many points, within so many seconds.
+_WILD, _WARY_POINTS, _WARY_SECONDS = 1.5, 2**14, 0.1
 _LEAST_SET = 4
 #: A run aims at this share of the tolerance, so that it seldom ends just because its error looked
 #: low.
@@ -228,6 +231,8 @@ class Ladder:
             _FIRST_POINTS[1],
         )
         n = max(n, 128 * len(construction.parts))
+        if not self._terms.convex and self._terms.variance.max() > _WILD:
+            n = max(n, min(_WARY_POINTS, _WARY_SECONDS / self._seconds(construction, ask)))
         if self._effort.rtol and not any(part.dimension for part in construction.parts):
             n = SOBOL_SETS * _LEAST_SET * len(construction.parts)
         given = self._effort.n

@@ -16,7 +16,7 @@ from tailsum.sampling.points import SobolPoints
 
 _LINES, _SPARE_NODES = 16, 13
 #: The rounding error of a log of size 1.
-_LOG_ERROR = 5e-16
+_LOG_ERROR = 7e-16
 
 
 def relative_error(part: LinePart, ask: Ask) -> Floats:
@@ -25,9 +25,10 @@ def relative_error(part: LinePart, ask: Ask) -> Floats:
     points.next_block(_LINES)
     lines, log_ratio, log_weights = part.sample(points)
     nudge = _LOG_ERROR * (2 + np.abs(lines.start).clip(max=700)) * lines.terms.signs[:, None]
+    # The moves differ in size, or a density would be the same on both sides of its spike.
     both = (
         lines._replace(start=lines.start + nudge),
-        lines._replace(start=lines.start - nudge, spare_nodes=_SPARE_NODES),
+        lines._replace(start=lines.start - nudge / 2, spare_nodes=_SPARE_NODES),
     )
     up, down = (
         np.logaddexp.reduce(moved.integrals(ask) + (log_ratio + log_weights), axis=1).clip(-1e300)

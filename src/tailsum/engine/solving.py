@@ -19,8 +19,8 @@ MOST_NODES = 17
 _ROUGHNESS, _EXACT = 0.25, 1e-9
 #: A quantile runs until its tail probability, too, is within this many tolerances.
 TAIL_TOLERANCES = 10
-#: A run whose variance rests on a few points is repeated, larger, up to this size.
-SURE = 2**16
+#: A run whose variance rests on fewer points than this is repeated, larger, up to that size.
+ENOUGH, SURE = 2 * FEW, 2**16
 #: A run that has not met the event with so many points is given up.
 _IN_VAIN = 2**17
 LOST = (
@@ -113,7 +113,7 @@ class Solver:
         if ladder.n and stuck:  # more points would not help
             return 0.0
         excess = float(errors.max()) / self._effort.rtol
-        if excess <= 1 and nodes.carrying.min() < FEW and ladder.n < SURE:
+        if excess <= 1 and nodes.carrying.min() < ENOUGH and ladder.n < SURE:
             return 1.5
         return 0.0 if excess <= 1 else min(excess, 1e300)
 

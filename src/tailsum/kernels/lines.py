@@ -98,7 +98,8 @@ def rising_crossings(
                     moved = larger(smaller(t[j] - step, top[j]), -FAR)
                     stuck = select(above, -np.inf, select(flat, np.inf, t[j]))
                     root[j] = select(rises & (not flat), moved, stuck)
-                    rate[j] = select(rises, f1[j] - f2[j] * step, 1.0)
+                    change = f2[j] * step  # it overflows on the steepest lines of fat tails
+                    rate[j] = select(rises, f1[j] - select(abs(change) < f1[j], change, 0.0), 1.0)
                     following[j] = select(lost, top[j], select(rises & (not flat), moved, t[j]))
                     busy += (not flat) & (lost | (rises & (not settled)))
                 if busy == 0:

@@ -5,6 +5,7 @@ often, and are as many times as long. That fails a rare jump, which it would lea
 too long. So the proposal sets apart whether a clock runs at all, and how long it then runs.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,9 @@ from tailsum.sampling.points import Points
 _LEAST_RUNNING, _EVEN, _LEAST_STILL = 0.5, 0.25, 1 / 32
 #: Chances are multiples of this, or powers of two below it.
 _GRAIN = 1 / 32
+#: With short positions, each clock is tried with its root this far above the usual. What has less
+#: than e^−that of the largest mass that is found so does not matter.
+_LONG_RUNS, _NEGLIGIBLE = np.array([2.5, 3.5, 4.5, 5.5, 7.0, 9.0]), 10.0
 #: A draw takes time in proportion to the jumps.
 _MOST_JUMPS = 100_000
 #: A clock with fewer jumps than this is tilted by at least that.
@@ -47,8 +51,8 @@ def planner(model: KouSum) -> Planner:
     rates = model.horizon * np.r_[model.common_rate, model.own_rates]
     if rates.max() > _MOST_JUMPS:
         raise InputError(
-            f"{rates.max():.3g} jumps of one kind are expected within the horizon, and the limit is "
-            f"{_MOST_JUMPS:,}; so many add up to a diffusion, so put their variance into cov"
+            f"{rates.max():.3g} jumps of one kind are expected within the horizon, and the limit "
+            f"is {_MOST_JUMPS:,}; so many add up to a diffusion, so put their variance into cov"
         )
     drift, runs = np.column_stack([model.common_mean, np.diag(model.own_means)]), rates > 0
     law = _Jumps(rates[runs], drift[:, runs], shares[:, runs]) if runs.any() else None
@@ -101,7 +105,34 @@ class _Jumps(Law):
         claims = np.sqrt(rates * pull)
         floors = _LEAST_RUNNING * ((1 - _EVEN) * claims / claims.sum() + _EVEN / claims.size)
         chances = np.clip(-np.expm1(-rates), floors, 1 - _LEAST_STILL / rates.size)
-        return _Tilted(self._rates, tilts, _on_the_grid(chances))
+        usual = _Tilted(self._rates, tilts, _on_the_grid(chances))
+        if terms.convex:
+            return usual
+        typical = self._rates / (1 - saddle) ** 2
+        rivals = [usual.with_long(k, time) for k, time in self._long_runs(usual, typical, profile)]
+        return _Either(usual, rivals) if rivals else usual
+
+    def _long_runs(
+        self, usual: "_Tilted", typical: Floats, profile: Profile
+    ) -> Iterator[tuple[int, float]]:
+        """Each clock that reaches the event if it runs far longer than `usual` draws it; how long.
+
+        No tangent shows these. A crash can take both sides of a short book to 0, for example.
+        """
+        roots, count = np.sqrt(self._rates), self._rates.size
+        times = (roots[:, None] + _LONG_RUNS) ** 2
+        clocks = np.repeat(typical[:, None], 1 + times.size, axis=1)
+        clocks[np.repeat(np.arange(count), _LONG_RUNS.size), 1 + np.arange(times.size)] = (
+            times.ravel()
+        )
+        # The root of a clock is about normal, with variance 1/2. A rare one must first run at all.
+        log_chances = -((np.sqrt(clocks) - roots[:, None]) ** 2)
+        log_chances += np.log(self._rates.clip(max=1))[:, None] * (clocks > 1)
+        log_mass = profile(clocks).clip(-1e15) + log_chances.sum(axis=0)
+        gains = (log_mass[:, 1:] - log_mass.max(axis=1, keepdims=True)).max(axis=0)
+        gains = np.where(times > usual.reach[:, None], gains.reshape(times.shape), -np.inf)
+        for k in np.flatnonzero(gains.max(axis=1) > -_NEGLIGIBLE):
+            yield int(k), float(times[k, gains[k].argmax()])
 
 
 def _on_the_grid(chances: Floats) -> Floats:
@@ -116,8 +147,11 @@ class _Tilted:
     """Each clock runs with its chance, and then follows its tilted law given that it runs."""
 
     def __init__(self, rates: Floats, tilts: Floats, chances: Floats) -> None:
-        self._rates, self._tilts, self.dimension = rates / (1 - tilts), tilts, rates.size
-        self._chances, self.nanoseconds = chances[:, None], 150 + 15 * float(self._rates.sum())
+        self._own_rates, self._tilts, self._chances = rates, tilts, chances
+        self._rates, self.dimension = rates / (1 - tilts), rates.size
+        self.nanoseconds = 150 + 15 * float(self._rates.sum())
+        #: The longest time that each clock is drawn at all often.
+        self.reach = (np.sqrt(self._rates) + 2) ** 2 / (1 - tilts)
         log_still = -rates - np.log1p(-chances)
         log_running = self._rates - rates + np.log(-np.expm1(-self._rates) / chances)
         self._log_all_still, self._log_gains = log_still.sum(), log_running - log_still
@@ -125,8 +159,39 @@ class _Tilted:
         change = np.maximum(self._rates, chances) * (tilts / (1 - tilts)) ** 2 + 1e-3 * chances
         self._coordinates = np.argsort(np.argsort(-change))
 
+    def with_long(self, k: int, time: float) -> "_Tilted":
+        """The same, but clock k runs for about this time."""
+        tilts, chances = self._tilts.copy(), self._chances.copy()
+        tilts[k] = 1 - max(np.sqrt(self._own_rates[k] / time), 1 / time)
+        chances[k] = max(chances[k], 1 - _GRAIN)
+        return _Tilted(self._own_rates, tilts, chances)
+
+    def clocks(self, u: Floats) -> Floats:
+        tails = (1 - u[self._coordinates]) / self._chances[:, None]
+        return running_clocks(self._rates, np.ascontiguousarray(tails)) / (1 - self._tilts)[:, None]
+
+    def log_ratio(self, clocks: Floats) -> Floats:
+        """The law's density over this one's."""
+        return self._log_all_still + self._log_gains @ (clocks > 0) - self._tilts @ clocks
+
     def draw(self, points: Points) -> Drawn:
-        tails = (1 - points.uniform(self.dimension)[self._coordinates]) / self._chances
-        clocks = running_clocks(self._rates, tails) / (1 - self._tilts)[:, None]
-        log_ratio = self._log_all_still + self._log_gains @ (tails < 1) - self._tilts @ clocks
-        return Drawn(clocks, log_ratio)
+        clocks = self.clocks(points.uniform(self.dimension))
+        return Drawn(clocks, self.log_ratio(clocks))
+
+
+class _Either:
+    """Half of the points come from the usual proposal, and the rest from its rivals."""
+
+    def __init__(self, usual: _Tilted, rivals: list[_Tilted]) -> None:
+        self._proposals = [usual, *rivals]
+        self._shares = np.r_[0.5, np.full(len(rivals), 0.5 / len(rivals))]
+        self.dimension = 1 + usual.dimension
+        self.nanoseconds = max(proposal.nanoseconds for proposal in self._proposals)
+
+    def draw(self, points: Points) -> Drawn:
+        chosen, u = points.choice(self._shares), points.uniform(self.dimension - 1)
+        clocks = np.empty(u.shape)
+        for k, proposal in enumerate(self._proposals):
+            clocks[:, chosen == k] = proposal.clocks(u[:, chosen == k])
+        log_densities = [-proposal.log_ratio(clocks) for proposal in self._proposals]
+        return Drawn(clocks, -np.logaddexp.reduce(log_densities + np.log(self._shares)[:, None]))
