@@ -43,6 +43,7 @@ def serves(law: Law) -> bool:
     return root.shape[1] - 1 + len(_clocks(law, 1.0)) <= 1 + exact
 
 
+@np.errstate(all="ignore")  # branches that are not taken may overflow
 def truth(law: Law, x: float, right: bool) -> Truth | None:
     """None if it would take too long."""
     try:
