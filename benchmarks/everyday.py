@@ -9,7 +9,7 @@ call has seen. Both are medians on one thread, at the default tolerance. The por
 market, seven sectors and specific risk, over a month.
 
 The baskets need `pip install ".[benchmarks]"`. Each side gets its cheapest setting whose price is
-within 1e-6 of the truth, relatively; ours must also say so in its error bound.
+within 1e-6 of the truth, relatively; ours must also say so in its estimated error.
 """
 
 import itertools

@@ -7,6 +7,7 @@ is R = √(τ·χ²_d) (Blanchet and Rojas-Nandayapa, Example 3).
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,28 +55,34 @@ class GeneralisedHyperbolic:
         log_ratio = log_scaled_k(self.lam, a) - log_scaled_k(self.lam, b)
         return value / 2 + log_ratio + 2 * t * self.chi / (a + b)
 
-    @property
+    @cached_property
     def _log_mode(self) -> float:
         """The mode of log τ."""
         root = math.sqrt(self.lam * self.lam + self.chi * self.psi)
         mode = (self.lam + root) / self.psi if self.lam > 0 else self.chi / (root - self.lam)
         return math.log(mode)
 
-    def _log_density(self, s: Floats) -> Floats:
-        """Of log τ at s, with its constant in closed form."""
-        lam, log_mode = self.lam, self._log_mode
-        # About the mode, the density is proportional to exp(λu − a·expm1(−u) − b·expm1(u)).
-        a, b = self.chi * math.exp(-log_mode) / 2, self.psi * math.exp(log_mode) / 2
+    @cached_property
+    def _walls(self) -> tuple[float, float, float]:
+        """a, b and c in λu − a·expm1(−u) − b·expm1(u) − c, the log density at u = log τ − mode."""
+        lam, mode = self.lam, math.exp(self._log_mode)
+        a, b = self.chi / mode / 2, self.psi * mode / 2
         if a == 0 or b == 0:
-            shape = abs(lam)
-            log_total = math.lgamma(shape) + shape * (1 - math.log(shape))
-        else:
-            log_k = log_scaled_k(lam, 2 * math.sqrt(a * b))
-            gap = lam / (math.sqrt(a) + math.sqrt(b))  # √b − √a
-            log_total = math.log(2) + log_k + lam / 2 * math.log(a / b) + gap * gap
-        u = s - log_mode
-        near = u.clip(-_REACH, _REACH)  # beyond it, a wall that is there has taken all mass
-        return lam * u - a * np.expm1(-near) - b * np.expm1(near) - log_total
+            return a, b, math.lgamma(abs(lam)) + abs(lam) * (1 - math.log(abs(lam)))
+        log_k = log_scaled_k(lam, 2 * math.sqrt(a * b))
+        gap = lam / (math.sqrt(a) + math.sqrt(b))  # √b − √a
+        return a, b, math.log(2) + log_k + lam / 2 * math.log(a / b) + gap * gap
+
+    def _log_density(self, u: Floats) -> Floats:
+        """Of log τ, at the distances u from its mode. The constant is in closed form."""
+        a, b, constant = self._walls
+        value = self.lam * u - constant
+        # Beyond the reach, a wall has taken all the mass.
+        if a:
+            value -= a * np.expm1(np.minimum(-u, _REACH))
+        if b:
+            value -= b * np.expm1(np.minimum(u, _REACH))
+        return value
 
     def rule(self) -> tuple[Floats, Floats]:
         """Values of τ and their log masses: a trapezoid rule, finest at the mode of log τ.
@@ -84,12 +91,12 @@ class GeneralisedHyperbolic:
         """
         width = min((self.lam**2 + self.chi * self.psi) ** -0.25, 1.0)
         grid = np.linspace(-1, 1, _NODES) * math.asinh(_REACH / width)
-        s = self._log_mode + width * np.sinh(grid)
-        log_mass = self._log_density(s) + np.log(width * np.cosh(grid) * (grid[1] - grid[0]))
+        u = width * np.sinh(grid)
+        log_mass = self._log_density(u) + np.log(width * np.cosh(grid) * (grid[1] - grid[0]))
         end = 0 if self.lam > 0 else -1
         if log_mass[end] > _NEGLIGIBLE:
             log_mass[end] = np.log(max(1 - np.delete(np.exp(log_mass), end).sum(), 1e-300))
-        return np.exp(s), log_mass
+        return np.exp(self._log_mode + u), log_mass
 
     @classmethod
     def variance_gamma(cls, lam: float, psi: float) -> Self:

@@ -29,6 +29,9 @@ _NATS = 14.0
 #: A range is found by zooming in on grids of so many points; the payoff is profiled on fewer.
 #: These decide only the variance, as the proposal has heavy tails and the weights are exact.
 _ZOOMS, _POINTS, _PROFILED, _MOVES = 8, 48, 14, 5
+_EVENLY = np.linspace(0, 1, _POINTS)[:, None]
+#: A range is known once so many points of a grid lie in it.
+_RESOLVED = 4
 
 
 def planner(model: LogEllipticalSum) -> Planner:
@@ -51,18 +54,19 @@ class _Scale(Law):
         self._radial, self._log_mode, self.drift = radial, radial._log_mode, skew[:, None]
         longest_tail = 3 * _NATS / abs(radial.lam) if radial.chi * radial.psi == 0 else 0.0
         self._reach = _LINEAR * np.arcsinh((_FAR + abs(self._log_mode) + longest_tail) / _LINEAR)
-        self.usual = np.exp([[self._log_mode]])
+        self.usual = self.clock(np.array([[0.0]]))
 
-    def _log_clock(self, s: Floats) -> Floats:
-        return self._log_mode + _LINEAR * np.sinh((s / _LINEAR).clip(-200, 200))
+    def at(self, s: Floats) -> tuple[Floats, Floats]:
+        """log τ, and the log density of s."""
+        sinh = np.sinh(s / _LINEAR)
+        log_density = self._radial._log_density(_LINEAR * sinh) + np.log1p(sinh * sinh) / 2
+        return np.maximum(np.minimum(self._log_mode + _LINEAR * sinh, _FAR), -_FAR), log_density
 
     def clock(self, s: Floats) -> Floats:
-        """τ."""
-        return np.exp(self._log_clock(s).clip(-_FAR, _FAR))
+        return np.exp(self.at(s)[0])
 
     def log_density(self, s: Floats) -> Floats:
-        stretch = np.cosh((s / _LINEAR).clip(-200, 200))
-        return self._radial._log_density(self._log_clock(s)) + np.log(stretch)
+        return self.at(s)[1]
 
     def scales(self, clocks: Floats) -> Floats:
         return np.sqrt(clocks)
@@ -71,12 +75,12 @@ class _Scale(Law):
         """Where each of `count` functions of s, one a column, is near its peak."""
         low, high = np.full(count, -self._reach), np.full(count, self._reach)
         for _ in range(_ZOOMS):
-            s = np.linspace(low, high, _POINTS)
+            s = low + (high - low) * _EVENLY
             values = log_f(s)
             inside, step = values >= values.max(axis=0) - _NATS, s[1] - s[0]
             low, high = (np.where(inside, s, -k * np.inf) for k in (-1, 1))
             low, high = low.min(axis=0) - step, high.max(axis=0) + step
-            if inside.sum(axis=0).min() > _POINTS / 4:
+            if inside.sum(axis=0).min() >= _RESOLVED:
                 break
         return low, high
 
@@ -85,14 +89,16 @@ class _Scale(Law):
         drift, sd = self.drift[:, 0] @ w, np.linalg.norm(terms.back(w), axis=0) + 1e-100
 
         def log_joint(s: Floats) -> Floats:
-            root = np.sqrt(self.clock(s))
-            return self.log_density(s) + log_ndtr((drift * root - gaps / root) / sd)
+            log_clock, log_density = self.at(s)
+            root = np.exp(log_clock / 2)
+            return log_density + log_ndtr((drift * root - gaps / root) / sd)
 
         return log_joint
 
     def likely(self, terms: Terms, w: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         log_joint = self._tangent(terms, w, gaps)
-        s = np.linspace(*self._range(log_joint, gaps.size), _POINTS)
+        low, high = self._range(log_joint, gaps.size)
+        s = low + (high - low) * _EVENLY
         log_mass = log_joint(s) + np.log(s[1] - s[0])
         total = np.logaddexp.reduce(log_mass)
         return self.clock((np.exp(log_mass - total) * s).sum(axis=0))[None], np.minimum(total, 0)
@@ -150,6 +156,6 @@ class _Shaped:
     def draw(self, points: Points) -> Drawn:
         zeta, log_weight = self._tails.draw(points)
         s, slope = shapes.evaluate(self._shape, zeta[0])
-        log_ratio = self._law.log_density(s) + np.log(slope)
-        log_ratio += zeta[0] ** 2 / 2 + LOG_SQRT_2PI
-        return Drawn(self._law.clock(s)[None], log_ratio.clip(-1e300), log_weight)
+        log_clock, log_density = self._law.at(s.clip(-100 * _LINEAR, 100 * _LINEAR))
+        log_ratio = log_density + np.log(slope) + (zeta[0] ** 2 / 2 + LOG_SQRT_2PI)
+        return Drawn(np.exp(log_clock)[None], log_ratio.clip(-1e300), log_weight)
