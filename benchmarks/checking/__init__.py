@@ -5,6 +5,7 @@ families     seeded random models, with the extremes that people have
 truth        what a truth holds
 sampling     truths in the body, from plain draws
 quadrature   truths far into the tails, for up to three terms; by `adaptive` and `last_normal`
+answers      the questions that a truth settles
 questions    what is asked of a model, and how each answer is judged
 watchdog     runs models in processes that can be stopped
 report       the tables

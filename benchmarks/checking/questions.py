@@ -14,6 +14,7 @@ from scipy import stats
 import tailsum as ts
 
 from checking import quadrature
+from checking.answers import Question, known_answers
 from checking.families import drawn
 from checking.laws import Law
 from checking.sampling import Draws
@@ -24,13 +25,13 @@ BODY, FAR = (0.4, 0.1, 0.02, 0.003), (1e-4, 1e-6, 1e-6, 1e-9, 1e-15)
 MISS = 6.0
 #: Of the questions that a truth can judge, so many are asked.
 _ASKED = 3
+#: One time in five, these are asked about a curve that has the threshold among its points.
+_AT_THRESHOLDS = ("sf", "cdf", "pdf", "stop_loss")
 #: One model in so many has the default work limit, of half a minute a run. The others get this one.
 _UNLIMITED, _WORK_LIMIT = 10, 2**18
 #: Half of a 95% interval from 16 Sobol sets, in standard errors.
 _REACH = stats.t.ppf(0.975, 15)
 
-#: A function's name, and its arguments after the model.
-Question = tuple[str, tuple[Any, ...], dict[str, Any]]
 #: Takes an event ("calling", "answered" or "judged") and what is known of it.
 Log = Callable[[str, dict[str, Any]], None]
 
@@ -82,7 +83,14 @@ class Examination:
         self._log("answered", {"outcome": outcome, "seconds": seconds, "error": error})
         return result
 
-    def _judge(self, judge: str, result: Any, truth: Known, found: Known | None = None) -> None:
+    def _judge(
+        self,
+        judge: str,
+        result: Any,
+        truth: Known,
+        found: Known | None = None,
+        coverage: bool = True,
+    ) -> None:
         """`found` stands for the result, if that is judged on another scale."""
         value, error = found or (result.value, result.error)
         gap = np.where(value == truth.value, 0, np.abs(value - truth.value))
@@ -92,7 +100,8 @@ class Examination:
             return
         z = np.where(np.isnan(z), 0 if result.warnings else np.inf, z)
         # Only a truth much finer than the answer can judge its interval.
-        sharp = known & (truth.error < error / 3) & (error < np.inf) & (judge != "identity")
+        sharp = known & (truth.error < error / 3) & (error < np.inf)
+        sharp &= coverage and judge != "identity"
         sampled = bool(np.any(result.n))
         record = {"judge": judge, "z": float(z[known].max()), "sampled": sampled}
         record |= {"intervals": int(sharp.sum())}
@@ -104,18 +113,11 @@ class Examination:
         self._log("judged", record | {"entry": k})
 
     def _ends(self) -> None:
-        """Probabilities of 0 and 1: no draw may lie beyond them."""
+        """Probabilities of 0 and 1: no draw may lie beyond them. Only a failure is recorded."""
         if result := self._ask(("ppf", ([0.0, 1.0],), {})):
-            sums = Draws(self.law, self._rng, 2000)
-            slack = sums.rounding.max()
-            ends = min(sums.sums.min() + slack, result.value[0]), result.value[1]
-            ends = ends[0], max(sums.sums.max() - slack, ends[1])
-            self._judge(
-                "identity",
-                result,
-                Known(np.array(ends).clip(-1e308, 1e308), 0),
-                Known(result.value.clip(-1e308, 1e308), 0),
-            )
+            draws, (low, high) = Draws(self.law, self._rng, 2000), result.value
+            if np.any((draws.sums < low - draws.rounding) | (draws.sums > high + draws.rounding)):
+                self._judge("identity", result, Known(0.0, 0.0), Known(1.0, 0.0))
 
     def _tail(self, level: float, by_quadrature: bool) -> None:
         """Finds a threshold, and asks about it all that its truth can judge."""
@@ -135,17 +137,10 @@ class Examination:
         self._judge_quantile(judge, quantile, level, right, truth, truth_at)
         if not 0.5 < truth.probability.value / level < 2 or x == 0:  # at an atom
             return
-        known = [
-            pair for pair in self._answers(x, right, truth) if np.isfinite(pair[1].error).any()
-        ]
+        known = known_answers(self.law, x, right, truth)
         for k in self._rng.permutation(len(known))[:_ASKED]:
             question, answer = known[k]
-            in_a_curve = question[0] in (
-                "sf",
-                "cdf",
-                "pdf",
-                "stop_loss",
-            ) and not self._rng.integers(5)
+            in_a_curve = question[0] in _AT_THRESHOLDS and not self._rng.integers(5)
             if in_a_curve:
                 width = truth.excess.value / truth.probability.value
                 width = width if 0 < width < abs(x) else abs(x) / 20
@@ -165,70 +160,20 @@ class Examination:
         """By its tail, whose error is how far it moves over one error of the quantile."""
         chance = truth.probability
         moves = truth.density.value * quantile.error
-        if not abs(chance.value - level) < MISS * math.hypot(moves, chance.error):
-            # The tail may jump or bend, so it is followed for the whole way that is allowed.
-            towards = 1 if (chance.value > level) == right else -1
-            step = MISS * quantile.error + 1e-13 * abs(quantile.value) + 1e-300
+        if abs(chance.value - level) < MISS * math.hypot(moves, chance.error):
+            self._judge(judge, quantile, chance, Known(level, moves))
+            return
+        # The tail may jump or bend. So it is followed for one error, and then the whole way.
+        towards = 1 if (chance.value > level) == right else -1
+        for errors in (1, MISS):
+            step = errors * quantile.error + 1e-13 * abs(quantile.value) + 1e-300
             if step == math.inf or (end := truth_at(quantile.value + towards * step)) is None:
                 return
-            moves = abs(end.probability.value - chance.value) / MISS
-            chance = Known(chance.value, max(chance.error, end.probability.error, moves))
-        self._judge(judge, quantile, chance, Known(level, moves))
-
-    def _answers(self, x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
-        chance, density, excess, beyond, at = truth
-        side, tail = (1, {"tail": "right"}) if right else (-1, {"tail": "left"})
-        own, other = ("sf", "cdf") if right else ("cdf", "sf")
-        answers: list[tuple[Question, Known]] = [
-            ((own, (x,), {}), chance),
-            ((own, (x,), {}), chance),
-            ((other, (x,), {}), Known(1 - chance.value, chance.error)),
-            (("pdf", (x,), {}), density),
-            (("sensitivities", (own, x), {}), Known(side * at.value, at.error)),
-        ]
-        means = self.law.moments()[0]
-        if not np.isfinite(means[np.sign(self.law.weights) == side]).all():
-            excess = beyond = Known(math.nan, math.inf)
-        answers += [
-            (("stop_loss", (x,), tail), excess),
-            (("stop_loss", (x,), tail), excess),
-            (("sensitivities", ("stop_loss", x), tail), Known(side * beyond.value, beyond.error)),
-        ]
-        if self.law.calls is None:  # put–call parity
-            turned = {"tail": "left" if right else "right"}
-            error = excess.error + 1e-13 * (np.abs(means).sum() + abs(x))
-            gap = Known(excess.value + side * (x - means.sum()), error)
-            answers.append((("stop_loss", (x,), turned), gap))
-        if (p := chance.value) > 1e-8 and (level := 1 - p) > 0.5:
-            slip = 2e-16 / p + (chance.error / p if np.isfinite(density.error) else 0)
-            further = _ratio(excess, Known(p, slip * p))
-            answers.append(
-                (
-                    ("expected_shortfall", (level,), tail),
-                    Known(x + side * further.value, further.error),
-                )
-            )
-            if self.law.calls is None:
-                answers += [
-                    (
-                        ("contributions", (level,), tail),
-                        _ratio(beyond, Known(p, chance.error + 2e-16)),
-                    ),
-                    (
-                        ("contributions", (level, "var"), tail),
-                        _ratio(
-                            at,
-                            Known(
-                                density.value,
-                                density.error
-                                + slip
-                                * density.value
-                                * (1 + p / density.value / (abs(x) + 1e-300)),
-                            ),
-                        ),
-                    ),
-                ]
-        return answers
+            moves = abs(end.probability.value - chance.value) / errors
+            if moves >= abs(chance.value - level):
+                break
+        chance = Known(chance.value, max(chance.error, end.probability.error))
+        self._judge(judge, quantile, chance, Known(level, moves), coverage=False)
 
     def _identities(self, level: float) -> None:
         """The same question of the same sum, stated in another way; and shares that add up."""
@@ -277,8 +222,3 @@ class Examination:
             )
             slip = 1e-9 + law.conditioning() * (1 - 2 * math.log(level))
             self._judge("identity", second, Known(value, error + slip * np.abs(value).max()))
-
-
-def _ratio(above: Known, below: Known) -> Known:
-    value = np.divide(above.value, below.value)
-    return Known(value, (above.error + np.abs(value) * below.error) / below.value)

@@ -1,0 +1,60 @@
+"""The right answers to every question that a truth at one threshold settles."""
+
+from typing import Any
+
+import numpy as np
+
+from checking.laws import Law
+from checking.truth import UNKNOWN, Known, Truth
+
+#: A function's name, and its arguments and keywords after the model.
+Question = tuple[str, tuple[Any, ...], dict[str, Any]]
+
+
+def known_answers(law: Law, x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
+    """The commonest questions stand twice, so that they are asked more often."""
+    side, tail = (1, {"tail": "right"}) if right else (-1, {"tail": "left"})
+    own, other = ("sf", "cdf") if right else ("cdf", "sf")
+    means = law.moments()[0]
+    if not np.isfinite(means[np.sign(law.weights) == side]).all():
+        truth = truth._replace(excess=UNKNOWN, beyond=UNKNOWN)
+    chance, density, excess, beyond, at = truth
+    answers: list[tuple[Question, Known]] = [
+        *[((own, (x,), {}), chance), (("stop_loss", (x,), tail), excess)] * 2,
+        ((other, (x,), {}), Known(1 - chance.value, chance.error)),
+        (("pdf", (x,), {}), density),
+        (("sensitivities", (own, x), {}), Known(side * at.value, at.error)),
+    ]
+    by_weights = law.calls is None and law.weights.all()
+    question = "sensitivities", ("stop_loss", x, "weights" if by_weights else "mean"), tail
+    answers.append((question, _ratio(beyond, Known(side * (law.weights if by_weights else 1), 0))))
+    if law.calls is None:  # put–call parity
+        error = excess.error + 1e-13 * (np.abs(means).sum() + abs(x))
+        question = "stop_loss", (x,), {"tail": "left" if right else "right"}
+        answers.append((question, Known(excess.value + side * (x - means.sum()), error)))
+    if 1e-8 < chance.value < 0.5:
+        answers += _at_the_level(law, x, right, truth)
+    return [(question, known) for question, known in answers if np.isfinite(known.error).any()]
+
+
+def _at_the_level(law: Law, x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
+    """Shortfalls and shares, at the level whose quantile is x."""
+    (p, p_error), density, excess, beyond, at = truth
+    level, tail = 1 - p, {"tail": "right" if right else "left"}
+    # A level is rounded. For a sample, x is the quantile at its own level, with no error.
+    slip = 2e-16 + (p_error if np.isfinite(density.error) else 0)
+    further = _ratio(excess, Known(p, slip))
+    shortfall = Known(x + (1 if right else -1) * further.value, further.error)
+    answers: list[tuple[Question, Known]] = [(("expected_shortfall", (level,), tail), shortfall)]
+    if law.calls is None:
+        moved = Known(density.value, density.error + slip * (density.value / p + 1 / abs(x)))
+        answers += [
+            (("contributions", (level,), tail), _ratio(beyond, Known(p, p_error + 2e-16))),
+            (("contributions", (level, "var"), tail), _ratio(at, moved)),
+        ]
+    return answers
+
+
+def _ratio(above: Known, below: Known) -> Known:
+    value = np.divide(above.value, below.value)
+    return Known(value, (above.error + np.abs(value) * below.error) / np.abs(below.value))
