@@ -231,3 +231,17 @@ def test_a_crash_that_takes_both_sides_of_a_short_book_to_zero():
     jumping = integrate.quad(lambda t: density(t) * given(t), 0, 70, points=[20, 25, 30], epsabs=0)
     truth = math.exp(-0.067) * given(0) + jumping[0]
     assert_estimates(ts.sf(model, -3, rtol=0.01, rng=1), truth, 0.01)
+
+
+@pytest.mark.parametrize("x", [-34.4, -33.7, -32.5])
+def test_a_mode_at_the_kink_of_a_call(x):
+    prices = ts.equicorrelated([4.045, 3.996], [0.0765, 0.212], 0.86, weights=[-2.26, 1.11])
+    book = ts.CallPortfolio(prices, [59.8, 63.8], [0.2, 0.25], [0.01, 0.004])
+    # Given the long call, the short one must be worth so much, and is then deep in the money.
+    z = np.linspace(-10, 10, 20_001)
+    long = 1.11 * truths.black_scholes(np.exp(3.996 + 0.212 * z), 63.8, 0.25, 0.004, 0)
+    needed = (np.log(59.8 + (long - x) / 2.26) - 4.045) / 0.0765
+    given = special.ndtr((0.86 * z - needed) / math.sqrt(1 - 0.86**2))
+    result = ts.cdf(book, x, rng=1)
+    assert not result.warnings
+    assert_estimates(result, np.trapezoid(given * stats.norm.pdf(z), z), 1e-3)

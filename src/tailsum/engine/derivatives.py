@@ -17,7 +17,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.asks import PAYOFFS, Payoff, at_zero
-from tailsum.engine.effects import Effect, Moments, Wanted, measure
+from tailsum.engine.effects import Effect, Measured, Moments, Wanted, measure
 from tailsum.engine.ladder import Effort
 from tailsum.engine.lattice import effects as on_lattice
 from tailsum.engine.lattice.route import lattice_of
@@ -126,17 +126,29 @@ def _by_lines(
     answer = formula.jackknife(found.moments)
     doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
     errors = np.hypot(answer.errors, doubt * answer.values)
-    if model.kind == "compound":
-        # A minor term's value can rest on a combination of occurrences that no line has met.
-        one_line = _scale(answer.values) / found.n
-        errors = np.maximum(
-            errors, np.minimum(one_line, _UNMET * np.abs(answer.values)) * model.active
-        )
+    errors = np.maximum(errors, _unseen(model, answer, found, effort.rtol))
     if not found.moments.hit:
         errors[model.active] = math.inf
     warnings = found.warnings + (ROUNDED,) * (found.doubt > (effort.rtol or math.inf))
     run = found.n, found.unmet, warnings, float(found.moments.carrying[-1])
     return Derivatives(answer.values, errors, answer.log_unit, *run)
+
+
+def _unseen(model: Model, answer: Derivatives, found: Measured, rtol: float | None) -> Floats:
+    """What lines that were not drawn may add to a minor term: at most what one line can add.
+
+    That is all that is known of a term whose value rests on a line or two. And if terms may not
+    occur, a part of any value can rest on a combination of them that no line has met.
+    """
+    sizes = np.abs(answer.values)
+    one_line = _scale(sizes) * min(1 / found.n, rtol or 1)
+    unknown = np.zeros(model.d, bool)
+    unknown[model.active] = found.moments.carrying[:-1] < FEW
+    unknown &= answer.errors > sizes / 2
+    if model.kind != "compound":
+        return one_line * unknown
+    unknown |= sizes == 0
+    return np.where(unknown, one_line, np.minimum(one_line, _UNMET * sizes)) * model.active
 
 
 class _Formula:

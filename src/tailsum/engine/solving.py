@@ -21,6 +21,9 @@ _ROUGHNESS, _EXACT = 0.25, 1e-9
 TAIL_TOLERANCES = 10
 #: A run whose variance rests on fewer points than this is repeated, larger, up to that size.
 ENOUGH, SURE = 2 * FEW, 2**16
+#: A run has gone astray if fewer than so many points, and fewer than one in so many, carry
+#: its variance.
+_PLENTY, _SPARSE = 50, 2000
 #: A run that has not met the event with so many points is given up.
 _IN_VAIN = 2**17
 LOST = (
@@ -30,6 +33,10 @@ LOST = (
 FLAT = (
     "The distribution function is nearly flat at this level, as it is in a gap between two "
     "clusters of outcomes. The quantile may lie anywhere in that gap, whatever its error bar says."
+)
+ASTRAY = (
+    "Nearly all replications missed the places where the event happens, so the rarer tail may be "
+    "far larger than this says."
 )
 ROUNDED = (
     "The error is above rtol, and more replications would not lower it: it comes from the rounding "
@@ -122,6 +129,8 @@ class Solver:
     ) -> Answers:
         unmet = ~(errors <= (self._effort.rtol or np.inf))
         warnings = ladder.construction.warnings
+        if ((found.carrying >= FEW) & (found.carrying < min(_PLENTY, ladder.n / _SPARSE))).any():
+            warnings += (ASTRAY,)
         if not ladder.final and (unmet & np.isfinite(errors)).any():
             warnings, unmet = (*warnings, ROUNDED), np.zeros(unmet.size, bool)
         return Answers(indices, found, ladder.n, unmet, warnings)
