@@ -89,8 +89,10 @@ class Grid:
         # Shells can be small by luck. So the outer one is also foretold from those before it, at
         # the slowest pace at which they have shrunk towards it.
         steps = np.arange(shells - 1, 0, -1)[:, None]
-        paces = (outer / (sizes[1:-1] + floor + 1e-300)) ** (1 / steps)
-        pace = np.maximum(paces.max(axis=0), middle / (inner + floor + 1e-300)).clip(max=_SLOWEST)
+        with np.errstate(over="ignore"):  # after a shell of zeros; the pace is then the slowest
+            paces = (outer / (sizes[1:-1] + floor + 1e-300)) ** (1 / steps)
+            pace = np.maximum(paces.max(axis=0), middle / (inner + floor + 1e-300))
+        pace = pace.clip(max=_SLOWEST)
         error = np.maximum(outer, pace * np.maximum(middle, pace * inner)) / (1 - pace)
         doubt = np.where(converges, error / value, np.inf)
         none = np.full(value.size, np.nan)
