@@ -245,3 +245,13 @@ def test_a_mode_at_the_kink_of_a_call(x):
     result = ts.cdf(book, x, rng=1)
     assert not result.warnings
     assert_estimates(result, np.trapezoid(given * stats.norm.pdf(z), z), 1e-3)
+
+
+def test_a_loose_quantile_of_a_staircase():
+    sizes = ts.equicorrelated([0.46511, -2.00843], [0.09743, 0.02725], weights=[-1, 1])
+    model = ts.CompoundSum(sizes, rates=[1.86769, 5.94977])
+    truth = np.quantile(truths.plain_terms(model, 1_000_000).sum(axis=0), 0.98)  # to 0.04%
+    for seed in (1253703772, 1, 2, 3):
+        result = ts.isf(model, 0.02, rtol=0.01, rng=seed)
+        assert result.rel_error <= 0.01 and not result.warnings
+        assert abs(result.value / truth - 1) < 4.5 * math.hypot(result.rel_error, 4e-4)

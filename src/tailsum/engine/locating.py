@@ -28,6 +28,8 @@ _PINNED = 1e-11
 _BISECTING = 3
 #: An error bar holds if the tail's slope changes by less than this share over one standard error.
 _STRAIGHT = 0.1
+#: Terms that may not occur can make a tail a staircase. Noise above this would hide the stairs.
+_STAIRS = 0.01
 #: Three nodes serve for so many nats to each side. No double has a log beyond ±that.
 _THREE_NODES, _OVERFLOW = 0.1, 750.0
 
@@ -160,6 +162,8 @@ def _follow(
         errors = np.maximum(
             _against_scale(terms, found, levels, slopes), watched.error / TAIL_TOLERANCES
         )
+        if ladder.construction.parts[0].has_steps(ask):
+            errors = np.maximum(errors, tail.error * solver.rtol / _STAIRS)
         errors[np.abs(found.log_value) - 4 * found.error > _OVERFLOW] = 0
 
         smooth = all(map(solving.smooth, curves, parts))

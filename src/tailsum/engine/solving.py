@@ -104,6 +104,11 @@ class Solver:
     def __init__(self, planner: Planner, effort: Effort, key: int) -> None:
         self.planner, self.terms, self._effort, self._key = planner, planner.terms, effort, key
 
+    @property
+    def rtol(self) -> float:
+        """0 if the number of points is given instead."""
+        return self._effort.rtol or 0.0
+
     def plan(self, ask: Ask, wide: bool) -> Ladder | None:
         self._key += 2**32
         return self.planner.plan(ask, self._effort, self._key, wide)

@@ -5,7 +5,6 @@ import math
 #: Beyond this order or this argument, Debye's expansion is right to 1e-11.
 _LARGE_ORDER, _LARGE_ARGUMENT = 50.0, 1e6
 #: Its term k is (−1/r)^k times a polynomial in (order/r)², given by its coefficients and divisor.
-#: NIST Digital Library of Mathematical Functions, 10.41.4 and 10.41.10.
 _DEBYE = (
     ((1,), 1),
     ((3, -5), 24),
