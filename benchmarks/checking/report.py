@@ -14,7 +14,7 @@ _COLUMNS += " warning finite entry found truth"
 
 def table_of(rows: list[dict[str, Any]]) -> pd.DataFrame:
     calls = pd.DataFrame(rows, columns=_COLUMNS.split())
-    calls["warned"] = calls.warning.fillna("") != ""
+    calls["warned"] = calls.warning.notna() & (calls.warning != "")
     calls["silent_miss"] = (calls.z > MISS) & ~calls.warned
     calls["sound"] = (calls.z <= MISS) & calls.finite.eq(True)
     calls["failed"] = calls.silent_miss | calls.outcome.isin(["crashed", "stopped"])

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import tailsum as ts
-from tailsum.experiments.fingerprint import _inspect
+from tailsum.experiments.fingerprint import covered
 from tailsum.models import Problem
 from tailsum.runs import running
 from tailsum.runs.order_statistics import Window
@@ -239,9 +239,6 @@ def test_ranks_run_to_a_tolerance():
 
 
 def test_plain_draws_share_nothing_with_the_engine():
-    seen, waiting = set(), ["tailsum.estimators.crude", "tailsum.runs.draws"]
-    while waiting:
-        seen.add(module := waiting.pop())
-        waiting += _inspect(module)[1] - seen
+    seen = covered("tailsum.estimators.crude", "tailsum.runs.draws")
     assert "tailsum.sampling.plain" in seen
     assert not [name for name in seen if name.startswith(("tailsum.engine", "tailsum.reference"))]

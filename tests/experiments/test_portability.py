@@ -112,8 +112,8 @@ def test_timings_leave_out_the_loading_of_kernels(monkeypatch):
         clock[0] += seconds
         return spend
 
-    inner = compiler.Deferred(spend, lambda: spend(20))
-    outer = compiler.Deferred(spend, lambda: inner(7) and spend(10))
+    inner = compiler.Deferred(spend, lambda _: spend(20))
+    outer = compiler.Deferred(spend, lambda _: inner(7) and spend(10))
     outer(1)
     outer(2)
     assert (clock[0], compiler.work_seconds()) == (40, 3)
