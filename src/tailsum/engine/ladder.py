@@ -106,6 +106,11 @@ class Ladder:
         """Whether there is only one line, so that nothing is left to sample."""
         return not any(part.dimension for part in self.construction.parts)
 
+    @property
+    def noise(self) -> float:
+        """The last run's worst relative error, on the side that it integrated."""
+        return float(self._rung.run.estimates.noise.max()) if self._rung else 0.0
+
     def choose(self, ask: Ask, n: float) -> Rung:
         """A pilot of the construction that suits a run of n points."""
         self._sample(ask, self._first_size(self.construction, ask))

@@ -24,6 +24,8 @@ ENOUGH, SURE = 2 * FEW, 2**16
 #: A run has gone astray if fewer than so many points, and fewer than one in so many, carry
 #: its variance.
 _PLENTY, _SPARSE = 50, 2000
+#: Unless its error is below this all the same, as for a density with spikes.
+_NOISY = 0.01
 #: A run that has not met the event with so many points is given up.
 _IN_VAIN = 2**17
 LOST = (
@@ -134,7 +136,8 @@ class Solver:
     ) -> Answers:
         unmet = ~(errors <= (self._effort.rtol or np.inf))
         warnings = ladder.construction.warnings
-        if ((found.carrying >= FEW) & (found.carrying < min(_PLENTY, ladder.n / _SPARSE))).any():
+        sparse = (found.carrying >= FEW) & (found.carrying < min(_PLENTY, ladder.n / _SPARSE))
+        if sparse.any() and ladder.noise > _NOISY:
             warnings += (ASTRAY,)
         if not ladder.final and (unmet & np.isfinite(errors)).any():
             warnings, unmet = (*warnings, ROUNDED), np.zeros(unmet.size, bool)
