@@ -49,6 +49,11 @@ class Construction(NamedTuple):
     doubt: float = 0.0  # relative mass that no run of practical length would see
 
     @property
+    def exact(self) -> bool:
+        """Whether each part is a single line, so that nothing is left to sample."""
+        return not any(part.dimension for part in self.parts)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         covered = all(part.tails.complete for part in self.parts if isinstance(part, Stratum))
         return () if covered else (_UNCOVERED,)

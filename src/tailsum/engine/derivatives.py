@@ -126,7 +126,7 @@ def _by_lines(
     answer = formula.jackknife(found.moments)
     doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
     errors = np.hypot(answer.errors, doubt * answer.values)
-    errors = np.maximum(errors, _unseen(model, answer, found, effort.rtol))
+    errors = np.maximum(errors, _error_floors(model, answer, found, effort.rtol))
     if not found.moments.hit:
         errors[model.active] = math.inf
     warnings = found.warnings + (ROUNDED,) * (found.doubt > (effort.rtol or math.inf))
@@ -134,7 +134,7 @@ def _by_lines(
     return Derivatives(answer.values, errors, answer.log_unit, *run)
 
 
-def _unseen(model: Model, answer: Derivatives, found: Measured, rtol: float | None) -> Floats:
+def _error_floors(model: Model, answer: Derivatives, found: Measured, rtol: float | None) -> Floats:
     """What lines that were not drawn may add to a minor term: at most what one line can add.
 
     That is all that is known of a term whose value rests on a line or two. And if terms may not

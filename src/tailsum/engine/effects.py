@@ -117,7 +117,7 @@ def measure(
             errors.append(error(moments))
             met = errors[-1] / tolerance <= 1
             sure = moments.carrying[-1] >= ENOUGH or n >= SURE
-            in_vain = ladder.exact or (not moments.hit and n >= SURE)
+            in_vain = ladder.construction.exact or (not moments.hit and n >= SURE)
             if (met and sure and effort.rtol) or (chosen and (n >= limit or in_vain)):
                 doubt = np.max(ladder.unseen(construction, ask))
                 return Measured(moments, n, float(doubt), not met, construction.warnings)

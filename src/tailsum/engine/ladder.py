@@ -102,11 +102,6 @@ class Ladder:
         return self.construction.doubt + self._floor
 
     @property
-    def exact(self) -> bool:
-        """Whether there is only one line, so that nothing is left to sample."""
-        return not any(part.dimension for part in self.construction.parts)
-
-    @property
     def noise(self) -> float:
         """The last run's worst relative error, on the side that it integrated."""
         return float(self._rung.run.estimates.noise.max()) if self._rung else 0.0
@@ -238,7 +233,7 @@ class Ladder:
         n = max(n, 128 * len(construction.parts))
         if not self._terms.convex and self._terms.variance.max() > _WILD:
             n = max(n, min(_WARY_POINTS, _WARY_SECONDS / self._seconds(construction, ask)))
-        if self._effort.rtol and not any(part.dimension for part in construction.parts):
+        if self._effort.rtol and construction.exact:
             n = SOBOL_SETS * _LEAST_SET * len(construction.parts)
         given = self._effort.n
         return given if given and given <= (n if self._effort.rtol else 2 * n) else n

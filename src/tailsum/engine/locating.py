@@ -173,7 +173,7 @@ def _follow(
         flat = goal.shortfall is None and bool(bent.any())
         if flat and goal.log_p.size > 1:
             break
-        if flat and (ladder.n >= SURE or ladder.exact):
+        if flat and (ladder.n >= SURE or ladder.construction.exact):
             more = 0.0
         elif flat and not ladder.final:
             more = min(max(more, 2.0), _LONG)

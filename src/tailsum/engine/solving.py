@@ -21,10 +21,10 @@ _ROUGHNESS, _EXACT = 0.25, 1e-9
 TAIL_TOLERANCES = 10
 #: A run whose variance rests on fewer points than this is repeated, larger, up to that size.
 ENOUGH, SURE = 2 * FEW, 2**16
-#: A run has gone astray if fewer than so many points, and fewer than one in so many, carry
-#: its variance.
+#: A run has gone astray if fewer than _PLENTY points, and fewer than one in _SPARSE, carry its
+#: variance.
 _PLENTY, _SPARSE = 50, 2000
-#: Unless its error is below this all the same, as for a density with spikes.
+#: A run with a smaller relative error has not gone astray: a precise density can have spikes.
 _NOISY = 0.01
 #: A run that has not met the event with so many points is given up.
 _IN_VAIN = 2**17
@@ -121,7 +121,7 @@ class Solver:
             return 0.0
         if self._effort.rtol is None:
             return np.inf
-        if ladder.exact or (ladder.n >= _IN_VAIN and np.isinf(nodes.doubt).all()):
+        if ladder.construction.exact or (ladder.n >= _IN_VAIN and np.isinf(nodes.doubt).all()):
             return 0.0
         stuck = (nodes.noise < _ROUGHNESS * nodes.doubt).all() and nodes.doubt.max() < np.inf
         if ladder.n and stuck:  # more points would not help
