@@ -7,7 +7,8 @@ from scipy import special
 
 from checking.laws import Law, within_doubles
 
-#: Roots are sought between the points of a grid over ±this, which is finer for a single case.
+#: Roots are sought on a grid over ±`_REACH` standard deviations. It has `_GRID` points, or
+#: `_SINGLE_GRID` for a single case, and a cell that holds a root is halved `_BISECTIONS` times.
 _REACH, _GRID, _SINGLE_GRID, _BISECTIONS = 13.0, 53, 5201, 48
 
 

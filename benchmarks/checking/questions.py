@@ -23,11 +23,12 @@ from checking.truth import Known, Truth
 BODY, FAR = (0.4, 0.1, 0.02, 0.003), (1e-4, 1e-6, 1e-6, 1e-9, 1e-15)
 #: An answer misses if it is off by more standard errors than this, its truth's included.
 MISS = 6.0
-#: Of the questions that a truth can judge, so many are asked.
+#: How many are asked of the questions that a truth can judge.
 _ASKED = 3
 #: One time in five, these are asked about a curve that has the threshold among its points.
 _AT_THRESHOLDS = ("sf", "cdf", "pdf", "stop_loss")
-#: One model in so many has the default work limit, of half a minute a run. The others get this one.
+#: One model in `_UNLIMITED` has the default work limit, of half a minute a run. The others get
+#: `_WORK_LIMIT` replications.
 _UNLIMITED, _WORK_LIMIT = 10, 2**18
 #: Half of a 95% interval from 16 Sobol sets, in standard errors.
 _REACH = stats.t.ppf(0.975, 15)

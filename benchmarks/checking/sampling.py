@@ -9,9 +9,9 @@ from scipy import stats
 from checking.laws import Law, Mixing, within_doubles
 from checking.truth import UNKNOWN, Known, Truth
 
-#: So many numbers are drawn, within these numbers of sums.
+#: About `_NUMBERS` terms are drawn in all, but the number of sums stays in the range `_SUMS`.
 _NUMBERS, _SUMS = 1_500_000, (20_000, 400_000)
-#: A mean is judged only if its variance rests on so many draws.
+#: A mean is judged only if its variance rests on at least this many draws.
 _CARRYING = 50
 
 

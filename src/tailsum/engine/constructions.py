@@ -30,8 +30,8 @@ _SEPARATE = 1.0
 _BODY = 2.4
 #: In a box, steps from the left are even the first choice up to this depth; for the density, that.
 _STEPS_LEAD = 2.2, 1.7
-#: A term is wild in the left tail if its log has this much variance across the lines.
-_WILD = 1.5
+#: A term is wild if its log has more variance than this. Its exponential is then far from linear.
+WILD = 1.5
 #: Wild terms make a box if the square roots of their shares add up to this.
 _WALLS = 0.6
 _MOST_STEPS = 200
@@ -86,7 +86,7 @@ def choices(survey: Survey, key: int) -> Iterator[Choice]:
         return
     if terms.calls is not None and not terms.axis.sign and terms.rank > 1:
         yield from _by_trial(survey)
-    heavy_excess = "excess" in ask.payoffs and terms.variance.max() > _WILD
+    heavy_excess = "excess" in ask.payoffs and terms.variance.max() > WILD
     near_mean = heavy_excess and terms.mean > terms.axis.values(modes.level)[0] / 10
     body = depth < _BODY if terms.law is None else modes.log_mass[0] > -(_BODY**2) / 2
     left = ask._replace(right=False)
@@ -114,7 +114,7 @@ def _around_the_modes(survey: Survey) -> list[Choice]:
 
     leads = (ask.side * modes.w[:, mass >= mass[0] - _HEAVY]).max(axis=0).min()
     able = terms.d > 1 and terms.definite and terms.calls is None
-    if able and (leads > _LEADS or _across(terms, modes).max() > _WILD):
+    if able and (leads > _LEADS or _across(terms, modes).max() > WILD):
         alone = search.alone(modes.level[0])
         likely = np.count_nonzero(alone[2] > alone[2].max() - NEGLIGIBLE)
         by_terms = Choice(likely * each, lambda: _by_terms(survey, *alone))
@@ -140,7 +140,7 @@ def _by_trial(survey: Survey) -> Iterator[Choice]:
 def _boxed(terms: Terms, places: Places) -> bool:
     """Whether the left side is a box with soft walls: several terms that count vary widely."""
     able = terms.d > 4 and _stepwise_serves(terms)
-    return able and float(np.sqrt(places.w[:, 0]) @ (_across(terms, places) > _WILD)) > _WALLS
+    return able and float(np.sqrt(places.w[:, 0]) @ (_across(terms, places) > WILD)) > _WALLS
 
 
 def _stepwise_serves(terms: Terms) -> bool:
@@ -214,7 +214,7 @@ def _lines(terms: Terms, place: Places, ask: Ask) -> Choice:
 
 def _left(terms: Terms, place: Places, ask: Ask, key: int) -> Iterator[Choice]:
     lines, across = _lines(terms, place, ask), _across(terms, place)
-    if not (_stepwise_serves(terms) and across.max() > _WILD / 2):
+    if not (_stepwise_serves(terms) and across.max() > WILD / 2):
         yield lines
         return
 

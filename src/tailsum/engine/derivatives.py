@@ -32,9 +32,9 @@ from tailsum.sampling.points import SOBOL_SETS
 #: Steps for slopes in x, in nats of the tail at most; and for derivatives of the closed-form means.
 _STEP, _MEAN_STEP = 0.01, 1e-5
 _ROUNDING = 1e-9
-#: A term whose variance rests on few lines gets an error bar this many times as wide.
+#: The factor on the error of a term whose variance rests on few lines, and so is mostly too low.
 _WIDER = 3.0
-#: The least relative error of a term that may not occur, if one line could add as much.
+#: The least relative error of a term that may not occur, unless one line could not add as much.
 _UNMET = 0.05
 
 

@@ -15,9 +15,9 @@ from tailsum.sampling.points import SOBOL_SETS, Points, SobolPoints, block_size
 
 #: Calls a function on each of some ranges of sets, given the expected CPU seconds of them all.
 Mapper = Callable[[Callable[[range], Floats], list[range], float], Iterable[Floats]]
-#: The nominal time for one block of points, at most.
+#: The most nominal seconds for one block of points. Ctrl-C is heard between blocks.
 _BLOCK_SECONDS = 0.1
-#: Of a step in an integrand, in the integrand's standard deviations.
+#: The assumed height of a jump in an integrand, in the integrand's standard deviations.
 _STEP_HEIGHT = 3.0
 #: Deviations of the sets that make a standard error of 1.
 _UNIT_SPREAD = np.sqrt(SOBOL_SETS - 1) * (-1.0) ** np.arange(SOBOL_SETS)

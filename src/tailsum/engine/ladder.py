@@ -15,7 +15,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine import draws, rounding
 from tailsum.engine.asks import Ask
-from tailsum.engine.constructions import Choice, Construction
+from tailsum.engine.constructions import WILD, Choice, Construction
 from tailsum.engine.sparse_grid import Grid
 from tailsum.engine.strata import Stratum
 from tailsum.engine.terms import Terms
@@ -24,9 +24,9 @@ from tailsum.sampling.points import SOBOL_SETS
 
 #: The first run takes about so many seconds, within these numbers of points.
 _FIRST_SECONDS, _FIRST_POINTS = 2e-3, (512, 4096)
-#: Where terms of both signs are wild, with this variance, the search for modes is least sure. The
-#: first run then has up to so many points, within so many seconds.
-_WILD, _WARY_POINTS, _WARY_SECONDS = 1.5, 2**14, 0.1
+#: Where terms of both signs are wild, the search for modes is least sure. The first run then has
+#: `_WARY_POINTS` points, unless those would take more than `_WARY_SECONDS`.
+_WARY_POINTS, _WARY_SECONDS = 2**14, 0.1
 _LEAST_SET = 4
 #: A run aims at this share of the tolerance, so that it seldom ends just because its error looked
 #: low.
@@ -40,9 +40,9 @@ _LONGEST_TRIAL, _CLEAR = 0.25, 30
 #: A grid is tried for so many axes, and is refined to this error while it is nearly free.
 _GRID_AXES, _GRID_ERROR, _FREE_POINTS = 12, 1e-12, 1000
 _FIRST_SHELLS = 5
-#: A log with less variance is so steady that its rounding may matter.
+#: If the log of a term has less variance than this, the rounding of doubles may move the answer.
 _STEADY = 1e-8
-#: No relative error counts as worse than this.
+#: Relative errors are capped here when runs are compared, since one that saw nothing has none.
 _WORST = 1e3
 
 
@@ -231,7 +231,7 @@ class Ladder:
             _FIRST_POINTS[1],
         )
         n = max(n, 128 * len(construction.parts))
-        if not self._terms.convex and self._terms.variance.max() > _WILD:
+        if not self._terms.convex and self._terms.variance.max() > WILD:
             n = max(n, min(_WARY_POINTS, _WARY_SECONDS / self._seconds(construction, ask)))
         if self._effort.rtol and construction.exact:
             n = SOBOL_SETS * _LEAST_SET * len(construction.parts)

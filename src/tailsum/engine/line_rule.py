@@ -15,7 +15,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.kernels.calls import log_calls
 
-#: The rule reaches until the integrand has fallen by so many nats.
+#: The rule ends where the log of the integrand has fallen this far below its peak.
 _NATS = 34.0
 #: Nodes for a call without a kink, and the most on each side of a kink.
 _NODES, _MOST_NODES = 44, 200

@@ -21,7 +21,7 @@ from tailsum.kernels.signed_lines import all_crossings
 LOG_SQRT_2PI = 0.5 * np.log(2 * np.pi)
 #: With terms of both signs, crossings are sought this much further out than the hint.
 _REACH = 10.0
-#: Room is made for so many crossings at first.
+#: The crossings of a line for which room is made. A block that has more is solved again.
 _USUAL_CROSSINGS = 6
 
 #: The ends of an interval of t for each level and line. None is an end that is always infinite.

@@ -24,11 +24,12 @@ _OFF_AIM, _LONG = 0.7, 3.0
 _SEARCHES, _SHARED_SEARCHES = 60, 4
 #: A range of levels this short pins a quantile down, even where the tail is 0 at one end.
 _PINNED = 1e-11
-#: After so many searches, the next range is just that between the nearest levels on each side.
+#: After this many searches, the next range is the bracket: the nearest level seen on each side.
 _BISECTING = 3
 #: An error bar holds if the tail's slope changes by less than this share over one standard error.
 _STRAIGHT = 0.1
-#: Terms that may not occur can make a tail a staircase. Noise above this would hide the stairs.
+#: Terms that may not occur can make a tail a staircase. Its relative error is then brought below
+#: this, as more noise would hide the stairs.
 _STAIRS = 0.01
 #: Three nodes serve for so many nats to each side. No double has a log beyond ±that.
 _THREE_NODES, _OVERFLOW = 0.1, 750.0

@@ -21,7 +21,7 @@ from tailsum.kernels.tangents import lifted_along, log_departures
 
 #: Probes are this far apart, which one lift covers, or further if there would be too many.
 _SPACING, _MOST_STEPS = 1.5, 10
-#: They go further, up to so many steps, until the mass has fallen by e^this.
+#: They go on, for at most `_FARTHEST_STEPS` steps, until the log mass has fallen by `_FADED`.
 _FARTHEST_STEPS, _FADED = 80, 14.0
 _AXES = 3
 #: Terms are probed, the wildest first, until this many logs have been evaluated; at least so many.

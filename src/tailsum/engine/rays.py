@@ -13,10 +13,12 @@ from tailsum.engine.terms import Terms
 from tailsum.kernels.normal import ndtri_exp
 from tailsum.sampling.points import SobolPoints
 
+#: Each of `_ROUNDS` rounds tries `_RAYS` rays. Their spread around the best is `_SHRINKING` times
+#: that of the round before.
 _RAYS, _ROUNDS, _SHRINKING = 64, 8, 0.6
-#: Rays are followed to about this depth.
+#: How far a ray is followed, roughly, in standard deviations.
 _DEPTH = 25.0
-#: A ray is better than the known ones if it has e^this times their mass.
+#: A ray is better than the known ones if the log of its mass exceeds theirs by this much.
 _BETTER = 1.5
 
 

@@ -14,6 +14,7 @@ from tailsum.engine.asks import Ask
 from tailsum.engine.draws import LinePart
 from tailsum.sampling.points import SobolPoints
 
+#: The lines that are solved twice, and the further nodes in the second rule for calls.
 _LINES, _SPARE_NODES = 16, 13
 #: The rounding error of a log of size 1.
 _LOG_ERROR = 7e-16

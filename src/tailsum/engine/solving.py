@@ -19,14 +19,15 @@ MOST_NODES = 17
 _ROUGHNESS, _EXACT = 0.25, 1e-9
 #: A quantile runs until its tail probability, too, is within this many tolerances.
 TAIL_TOLERANCES = 10
-#: A run whose variance rests on fewer points than this is repeated, larger, up to that size.
+#: A run whose variance rests on fewer than `ENOUGH` points is repeated, larger, until it has `SURE`
+#: points.
 ENOUGH, SURE = 2 * FEW, 2**16
-#: A run has gone astray if fewer than _PLENTY points, and fewer than one in _SPARSE, carry its
+#: A run has gone astray if fewer than `_PLENTY` points, and fewer than one in `_SPARSE`, carry its
 #: variance.
 _PLENTY, _SPARSE = 50, 2000
 #: A run with a smaller relative error has not gone astray: a precise density can have spikes.
 _NOISY = 0.01
-#: A run that has not met the event with so many points is given up.
+#: A run that has this many points, and has not met the event, is given up.
 _IN_VAIN = 2**17
 LOST = (
     "The search for the quantile did not converge, so this value is only a guess. The distribution "

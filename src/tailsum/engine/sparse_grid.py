@@ -25,9 +25,11 @@ _MOST_NODES, _LEAST_SHELLS = 40, 3
 _RATIOS = 0.02, 0.3
 #: The width of a shell, in such steps; above 1, so that each axis in use is seen to converge.
 _SHELL = 1.001
-#: The last two shells must have shrunk by this much each. Those to come are taken to shrink by no
-#: less than that.
-_SHRINKING, _SLOWEST = 0.4, 0.75
+#: The grid converges only if its last two shells have each shrunk, on average, to this share of the
+#: one before.
+_SHRINKING = 0.4
+#: The cap on the share by which the shells to come are taken to shrink. It keeps their sum finite.
+_SLOWEST = 0.75
 
 
 @loader

@@ -10,8 +10,8 @@ from tailsum.models import Quantity
 from tailsum.reference.table import LOG_SQRT_2PI, UnresolvedError
 
 _FAR = 1e9  # a normal score that stands for infinity
-#: Newton's method needs far fewer steps, unless rounding keeps it from its tolerance. It is then
-#: accepted if it misses by less than this many tolerances.
+#: Newton's method needs far fewer than `NEWTON_STEPS` steps, unless rounding keeps it from its
+#: tolerance. It is then accepted if it misses by less than `NEAR_ENOUGH` tolerances.
 NEWTON_STEPS, NEAR_ENOUGH = 100, 100
 
 

@@ -21,7 +21,8 @@ from tailsum.runs.diagnostics import ROUNDING, violation
 _REACH = 6.0
 #: A threshold or a quantile may be off by this share, which matters where the sum hardly varies.
 _ROUNDING_OF_X = 1e-11
-#: A band gets so many checks, and one more for each so many answers, up to a limit.
+#: A band gets `_FEWEST_CHECKS` checks, and one more for every `_ANSWERS_A_CHECK` answers, up to
+#: `_MOST_CHECKS`.
 _FEWEST_CHECKS, _ANSWERS_A_CHECK, _MOST_CHECKS = 3, 200, 32
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.runs.tally import Tally
 
-#: The window reaches this many standard deviations of the quantile's rank each way, and this many
+#: The window reaches `_REACH` standard deviations of the quantile's rank each way, and `_MARGIN`
 #: places more.
 _REACH, _MARGIN = 12, 100
 

@@ -20,18 +20,21 @@ from tailsum.kernels.normal import log_ndtr
 from tailsum.models import GeneralisedHyperbolic, LogEllipticalSum
 from tailsum.sampling.points import Points
 
-#: The L above.
+#: The L above: within about L of the mode, s is close to log τ less its mode.
 _LINEAR = 20.0
-#: A clock is kept within e^±this. Beyond that the logs do not move at all, or pass any double.
+#: The limit on |log τ|. Beyond it the logs of the terms do not move at all, or pass any double.
 _FAR = 160.0
-#: What lies below e^−this of a density's peak is outside its range.
+#: A density's range ends where its log has fallen this far below its peak.
 _NATS = 14.0
-#: A range is found by zooming in on grids of so many points; the payoff is profiled on fewer.
-#: These decide only the variance, as the proposal has heavy tails and the weights are exact.
-_ZOOMS, _POINTS, _PROFILED, _MOVES = 8, 48, 14, 5
-_EVENLY = np.linspace(0, 1, _POINTS)[:, None]
-#: A range is known once so many points of a grid lie in it.
+# The next five decide only the variance, as the proposal has heavy tails and the weights are exact.
+#: A range is found by zooming in, at most `_ZOOMS` times, on a grid of `_POINTS` points.
+_ZOOMS, _POINTS = 8, 48
+#: The zooming ends once this many points of the grid lie in the range.
 _RESOLVED = 4
+#: The payoff is evaluated at `_PROFILED` values of s. If it has not faded at an end of their range,
+#: that end is moved out, at most `_MOVES` times.
+_PROFILED, _MOVES = 14, 5
+_EVENLY = np.linspace(0, 1, _POINTS)[:, None]
 
 
 def planner(model: LogEllipticalSum) -> Planner:

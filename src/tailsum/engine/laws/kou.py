@@ -1,8 +1,6 @@
 """Kou's jump diffusion. Its clocks are the total of the common jumps' τ, and of each asset's own.
 
-An exponential tilt of the logs tilts each clock on its own: by κ, its jumps come 1/(1 − κ) times as
-often, and are as many times as long. That fails a rare jump, which it would leave rare and make far
-too long. So the proposal sets apart whether a clock runs at all, and how long it then runs.
+This module states the law, and fits the proposals of `kou_proposals` to an event.
 """
 
 from collections.abc import Iterator
@@ -12,25 +10,28 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.bands import Modal, Planner
-from tailsum.engine.terms import Drawn, Law, Mixing, Profile, Terms
+from tailsum.engine.laws.kou_proposals import MixedClocks, TiltedClocks, on_the_grid
+from tailsum.engine.terms import Law, Mixing, Profile, Terms
 from tailsum.errors import InputError
 from tailsum.interrupts import interruptible_if_large
-from tailsum.kernels.jump_clocks import running_clocks, saddlepoints
+from tailsum.kernels.jump_clocks import saddlepoints
 from tailsum.models import KouSum
-from tailsum.sampling.points import Points
 
-#: However rare they are, the clocks' chances to run add up to this at least; so much of it is
-#: spread evenly. Their chances to stand still add up to that at least.
-_LEAST_RUNNING, _EVEN, _LEAST_STILL = 0.5, 0.25, 1 / 32
-#: Chances are multiples of this, or powers of two below it.
-_GRAIN = 1 / 32
-#: With short positions, each clock is tried with its root this far above the usual. What has less
-#: than e^−that of the largest mass that is found so does not matter.
-_LONG_RUNS, _NEGLIGIBLE = np.array([2.5, 3.5, 4.5, 5.5, 7.0, 9.0]), 10.0
-#: A draw takes time in proportion to the jumps.
+#: Under the proposal, the clocks' chances to run add up to at least this, however rare the jumps.
+_LEAST_RUNNING = 0.5
+#: The share of `_LEAST_RUNNING` that is spread evenly, so that no clock is left unsampled.
+_EVEN = 0.25
+#: The clocks' chances to stand still add up to at least this, for the same reason.
+_LEAST_STILL = 1 / 32
+#: With short positions each clock is tried at these excesses of √time over √rate, which are about
+#: 3.5 to 13 standard deviations.
+_LONG_RUNS = np.array([2.5, 3.5, 4.5, 5.5, 7.0, 9.0])
+#: A long run gets no proposal if its log mass is this far below the largest.
+_NEGLIGIBLE = 10.0
+#: The limit on the expected jumps of one kind, as a draw takes time in proportion to them.
 _MOST_JUMPS = 100_000
-#: A clock with fewer jumps than this is tilted by at least that.
-_RARE, _LONGER = 0.05, 0.5
+#: A jump is rare if fewer than `_RARE_RATE` are expected. Its κ is then at least `_RARE_TILT`.
+_RARE_RATE, _RARE_TILT = 0.05, 0.5
 
 
 def planner(model: KouSum) -> Planner:
@@ -99,21 +100,21 @@ class _Jumps(Law):
         enough = np.maximum(1 - 1 / (2 + alone), (means + variances / 2) * grows)
         tilts = np.minimum(saddle, enough)
         # A rare jump is drawn longer than it is, so that its weight falls in the far tail.
-        tilts = np.where(self._rates < _RARE, tilts.clip(_LONGER), tilts)
+        tilts = np.where(self._rates < _RARE_RATE, tilts.clip(_RARE_TILT), tilts)
 
         rates = self._rates / (1 - saddle)
         claims = np.sqrt(rates * pull)
         floors = _LEAST_RUNNING * ((1 - _EVEN) * claims / claims.sum() + _EVEN / claims.size)
         chances = np.clip(-np.expm1(-rates), floors, 1 - _LEAST_STILL / rates.size)
-        usual = _Tilted(self._rates, tilts, _on_the_grid(chances))
+        usual = TiltedClocks(self._rates, tilts, on_the_grid(chances))
         if terms.convex:
             return usual
         typical = self._rates / (1 - saddle) ** 2
         rivals = [usual.with_long(k, time) for k, time in self._long_runs(usual, typical, profile)]
-        return _Either(usual, rivals) if rivals else usual
+        return MixedClocks(usual, rivals) if rivals else usual
 
     def _long_runs(
-        self, usual: "_Tilted", typical: Floats, profile: Profile
+        self, usual: TiltedClocks, typical: Floats, profile: Profile
     ) -> Iterator[tuple[int, float]]:
         """Each clock that reaches the event if it runs far longer than `usual` draws it; how long.
 
@@ -133,65 +134,3 @@ class _Jumps(Law):
         gains = np.where(times > usual.reach[:, None], gains.reshape(times.shape), -np.inf)
         for k in np.flatnonzero(gains.max(axis=1) > -_NEGLIGIBLE):
             yield int(k), float(times[k, gains[k].argmax()])
-
-
-def _on_the_grid(chances: Floats) -> Floats:
-    """Near chances that cut a Sobol set between two of its cells, and so add no error there."""
-    less = np.minimum(chances, 1 - chances)
-    grain = np.minimum(2.0 ** np.floor(np.log2(less)), _GRAIN)
-    less = np.round(less / grain) * grain
-    return np.where(chances < 0.5, less, 1 - less)
-
-
-class _Tilted:
-    """Each clock runs with its chance, and then follows its tilted law given that it runs."""
-
-    def __init__(self, rates: Floats, tilts: Floats, chances: Floats) -> None:
-        self._own_rates, self._tilts, self._chances = rates, tilts, chances
-        self._rates, self.dimension = rates / (1 - tilts), rates.size
-        self.nanoseconds = 150 + 15 * float(self._rates.sum())
-        #: The longest time that each clock is drawn at all often.
-        self.reach = (np.sqrt(self._rates) + 2) ** 2 / (1 - tilts)
-        log_still = -rates - np.log1p(-chances)
-        log_running = self._rates - rates + np.log(-np.expm1(-self._rates) / chances)
-        self._log_all_still, self._log_gains = log_still.sum(), log_running - log_still
-        # The clocks that are changed the most get the first coordinates.
-        change = np.maximum(self._rates, chances) * (tilts / (1 - tilts)) ** 2 + 1e-3 * chances
-        self._coordinates = np.argsort(np.argsort(-change))
-
-    def with_long(self, k: int, time: float) -> "_Tilted":
-        """The same, but clock k runs for about this time."""
-        tilts, chances = self._tilts.copy(), self._chances.copy()
-        tilts[k] = 1 - max(np.sqrt(self._own_rates[k] / time), 1 / time)
-        chances[k] = max(chances[k], 1 - _GRAIN)
-        return _Tilted(self._own_rates, tilts, chances)
-
-    def clocks(self, u: Floats) -> Floats:
-        tails = (1 - u[self._coordinates]) / self._chances[:, None]
-        return running_clocks(self._rates, np.ascontiguousarray(tails)) / (1 - self._tilts)[:, None]
-
-    def log_ratio(self, clocks: Floats) -> Floats:
-        """The law's density over this one's."""
-        return self._log_all_still + self._log_gains @ (clocks > 0) - self._tilts @ clocks
-
-    def draw(self, points: Points) -> Drawn:
-        clocks = self.clocks(points.uniform(self.dimension))
-        return Drawn(clocks, self.log_ratio(clocks))
-
-
-class _Either:
-    """Half of the points come from the usual proposal, and the rest from its rivals."""
-
-    def __init__(self, usual: _Tilted, rivals: list[_Tilted]) -> None:
-        self._proposals = [usual, *rivals]
-        self._shares = np.r_[0.5, np.full(len(rivals), 0.5 / len(rivals))]
-        self.dimension = 1 + usual.dimension
-        self.nanoseconds = max(proposal.nanoseconds for proposal in self._proposals)
-
-    def draw(self, points: Points) -> Drawn:
-        chosen, u = points.choice(self._shares), points.uniform(self.dimension - 1)
-        clocks = np.empty(u.shape)
-        for k, proposal in enumerate(self._proposals):
-            clocks[:, chosen == k] = proposal.clocks(u[:, chosen == k])
-        log_densities = [-proposal.log_ratio(clocks) for proposal in self._proposals]
-        return Drawn(clocks, -np.logaddexp.reduce(log_densities + np.log(self._shares)[:, None]))
