@@ -3,10 +3,10 @@
     python benchmarks/crosscheck.py [--first SEED] [--models COUNT] [--workers N] [--csv FILE]
 
 Each seed gives a model and its questions, which go to the default method with an `rtol` of 0.001 or
-0.01. To save time, nine models in ten get a work limit of 2¹⁸ replications; its warnings count like
-any other. The truths start from the public parameters: plain draws in the body, quadrature for up
-to three terms as far out as 1e-15, and identities (permute, scale, negate, split a term, put–call
-parity, shares that add up).
+0.01. To save time, nine models in ten, but no book of calls, get a work limit of 2¹⁸ replications;
+its warnings count like any other. The truths start from the public parameters: plain draws in the
+body, quadrature for up to three terms as far out as 1e-15, and identities (permute, scale, negate,
+split a term, put–call parity, shares that add up).
 
 It fails if a call crashes or must be stopped, if an answer without a warning is off by more than 6
 standard errors, or if 3% of the sound answers warn. To look into seed 7, its model is

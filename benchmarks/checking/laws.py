@@ -179,4 +179,8 @@ class Law:
             return replace(law, counts=counts, root=np.diag(np.sqrt(law.variances)))
         if (self.counts and self.counts.means[i] < 1) or (self.jumps and self.jumps.own_counts[i]):
             return None
-        return replace(law, weights=factors * law.weights)
+        # The difference of two doubles within a factor of 2 is exact, so the parts add up exactly.
+        weights = factors * law.weights
+        smaller, larger = (i, -1) if share < 0.5 else (-1, i)
+        weights[smaller] = self.weights[i] - weights[larger]
+        return replace(law, weights=weights)

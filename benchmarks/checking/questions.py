@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 import tailsum as ts
 
@@ -28,10 +27,8 @@ _ASKED = 3
 #: One time in five, these are asked about a curve that has the threshold among its points.
 _AT_THRESHOLDS = ("sf", "cdf", "pdf", "stop_loss")
 #: One model in `_UNLIMITED` has the default work limit, of half a minute a run. The others get
-#: `_WORK_LIMIT` replications.
+#: `_WORK_LIMIT` replications, except books of calls, for which that would be far more work.
 _UNLIMITED, _WORK_LIMIT = 10, 2**18
-#: Half of a 95% interval from 16 Sobol sets, in standard errors.
-_REACH = stats.t.ppf(0.975, 15)
 
 #: Takes an event ("calling", "answered" or "judged") and what is known of it.
 Log = Callable[[str, dict[str, Any]], None]
@@ -44,7 +41,7 @@ class Examination:
         self._rng, self._log = np.random.default_rng([seed, 1]), log
         self.family, self.law = drawn(seed)
         self._settings = {"rtol": [1e-3, 1e-3, 0.01][self._rng.integers(3)]}
-        if seed % _UNLIMITED:
+        if seed % _UNLIMITED and self.law.calls is None:
             self._settings["n"] = _WORK_LIMIT
 
     def run(self) -> None:
@@ -106,7 +103,8 @@ class Examination:
         sampled = bool(np.any(result.n))
         record = {"judge": judge, "z": float(z[known].max()), "sampled": sampled}
         record |= {"intervals": int(sharp.sum())}
-        record |= {"covered": int((z[sharp] <= (_REACH if sampled else 1)).sum())}
+        reach = result.relative_half_width() / result.rel_error if sampled and sharp.any() else 1
+        record |= {"covered": int((z <= reach)[sharp].sum())}
         record |= {"warning": " ".join(result.warnings), "finite": bool(np.all(error < np.inf))}
         k = int(np.where(known, z, -1).argmax())
         for key, pair in (("found", (value, error)), ("truth", truth)):

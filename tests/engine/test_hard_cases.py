@@ -7,7 +7,9 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import tailsum as ts
+from tailsum.engine import draws
 from tailsum.engine.solving import FLAT, LOST, ROUNDED
+from tailsum.runs import questions
 
 import truths
 from truths import assert_estimates
@@ -255,3 +257,62 @@ def test_a_loose_quantile_of_a_staircase():
         result = ts.isf(model, 0.02, rtol=0.01, rng=seed)
         assert result.rel_error <= 0.01 and not result.warnings
         assert abs(result.value / truth - 1) < 4.5 * math.hypot(result.rel_error, 4e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("reach", [3e-7, 1e-6])
+@pytest.mark.filterwarnings("ignore:the log of term")
+def test_two_crossings_next_to_each_other(sign, reach):
+    # S = ±2·cosh(30·z − 3), so |S| is below 2·cosh(30·a) where |z − 0.1| < a.
+    model = ts.equicorrelated([-3, 3], 30, -1, weights=[sign, sign])
+    result = (ts.cdf if sign > 0 else ts.sf)(model, sign * 2 * math.cosh(30 * reach), **ENGINE)
+    assert_estimates(result, 2 * reach * stats.norm.pdf(0.1), 1e-3)
+
+
+def test_the_default_work_limit_holds_for_all_runs_together(monkeypatch):
+    sizes = ts.equicorrelated([-0.7, -0.2], [2.0, 0.6], weights=[1, -1])
+    model, run, spent = ts.CompoundSum(sizes, rates=[10, 11]), draws.run, []
+
+    def counted(parts, points, ask, *rest):
+        spent.append(np.dot(points, [part.seconds(ask) for part in parts]))
+        return run(parts, points, ask, *rest)
+
+    monkeypatch.setattr(draws, "run", counted)
+    monkeypatch.setattr(questions, "_WORK_SECONDS", 0.4)
+    result = ts.ppf(model, 0.003, rtol=1e-5, rng=1)
+    assert "work limit" in result.warnings[0] and 0.25 < sum(spent) < 0.9
+
+
+def test_shares_that_are_the_small_difference_of_two_means():
+    mean, slope = np.array([1.53, 1.19, 0.04]), np.array([4.66, -4.22, 5.5])
+    model = ts.LogNormalSum(mean, np.outer(slope, slope))
+
+    def ends(x):
+        def gap(z):
+            return np.exp(mean + slope * z).sum() - x
+
+        return optimize.brentq(gap, -3, -0.07, xtol=1e-15), optimize.brentq(gap, -0.07, 3)
+
+    low, high = ends(optimize.brentq(lambda x: np.diff(special.ndtr(ends(x)))[0] - 0.1, 9.5, 20))
+    masses = special.ndtr(high - slope) - special.ndtr(low - slope)
+    truth = np.exp(mean + slope**2 / 2) * masses / 0.1
+    result = ts.contributions(model, 0.9, tail="left", rng=1)
+    assert (np.abs(result.value - truth) < 3 * result.error).all()
+    assert result.rel_error.max() < 1e-3
+
+
+def test_the_error_bar_of_a_skewed_integral_in_one_dimension():
+    jumps = {"common_rate": 0.2, "common_mean": -0.045, "horizon": 5}
+    model, centre = ts.KouSum([40], 0, [[0.052]], **jumps), math.log(40) - 0.13
+
+    def given(tau):
+        return special.ndtr((math.log(9) - centre + 0.045 * tau) / math.sqrt(0.26))
+
+    def running(tau):
+        return given(tau) * special.iv(1, 2 * math.sqrt(tau)) * math.exp(-1 - tau) / math.sqrt(tau)
+
+    truth = given(0) / math.e + integrate.quad(running, 0, 80, epsabs=0, epsrel=1e-11)[0]
+    results = [ts.cdf(model, 9, rtol=0.01, rng=seed) for seed in range(600)]
+    z = np.array([(result.value - truth) / result.error for result in results])
+    assert np.abs(z).max() < 6 and 0.9 < z.std() < 1.22
+    assert max(result.rel_error for result in results) < 1e-3

@@ -32,6 +32,8 @@ from tailsum.sampling.points import SOBOL_SETS
 #: Steps for slopes in x, in nats of the tail at most; and for derivatives of the closed-form means.
 _STEP, _MEAN_STEP = 0.01, 1e-5
 _ROUNDING = 1e-9
+#: The relative rounding error of a term's mean, and of its derivatives by differences.
+_MEAN_ROUNDING, _DIFFERENCE_ROUNDING = 1e-13, 1e-10
 #: The factor on the error of a term whose variance rests on few lines, and so is mostly too low.
 _WIDER = 3.0
 #: The least relative error of a term that may not occur, unless one line could not add as much.
@@ -59,6 +61,7 @@ class Derivatives(NamedTuple):
     unmet: bool = False
     warnings: tuple[str, ...] = ()
     carrying: float = math.inf  # how many lines, in effect, carry the event's variance
+    sets: int = 0  # the Sobol sets whose spread gave the errors
 
 
 def derivatives(
@@ -126,12 +129,14 @@ def _by_lines(
     answer = formula.jackknife(found.moments)
     doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
     errors = np.hypot(answer.errors, doubt * answer.values)
+    errors = np.hypot(errors, formula.parity_errors(found.moments, found.doubt))
     errors = np.maximum(errors, _error_floors(model, answer, found, effort.rtol))
     if not found.moments.hit:
         errors[model.active] = math.inf
     warnings = found.warnings + (ROUNDED,) * (found.doubt > (effort.rtol or math.inf))
     run = found.n, found.unmet, warnings, float(found.moments.carrying[-1])
-    return Derivatives(answer.values, errors, answer.log_unit, *run)
+    sets = found.moments.beyond.shape[-1]
+    return Derivatives(answer.values, errors, answer.log_unit, *run, sets)
 
 
 def _error_floors(model: Model, answer: Derivatives, found: Measured, rtol: float | None) -> Floats:
@@ -164,15 +169,16 @@ class _Formula:
 
     def jackknife(self, moments: Moments, noise_only: bool = False) -> Derivatives:
         """The first column is from all the sets, and each other leaves one out."""
+        count = moments.beyond.shape[-1]
 
         def resampled(sets: Floats) -> Floats:
             total = sets.sum(axis=-1, keepdims=True)
-            return np.concatenate([total / SOBOL_SETS, (total - sets) / (SOBOL_SETS - 1)], axis=-1)
+            return np.concatenate([total / count, (total - sets) / (count - 1)], axis=-1)
 
         at, beyond = resampled(moments.at), resampled(moments.beyond)
         values, inherited, log_unit = self.values(moments._replace(at=at, beyond=beyond))
         departures = values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)
-        errors = np.sqrt(1 - 1 / SOBOL_SETS) * np.hypot.reduce(departures, axis=1)  # no underflow
+        errors = np.sqrt(1 - 1 / count) * np.hypot.reduce(departures, axis=1)  # no underflow
         # A variance that rests on few lines is mostly too low.
         errors[self._problem.model.active] *= np.where(moments.carrying[:-1] < FEW, _WIDER, 1)
         errors = errors if noise_only else np.hypot(errors, inherited)
@@ -210,6 +216,21 @@ class _Formula:
             shares[:, 0] * known.total[1],
             0.0,
         )
+
+    def parity_errors(self, moments: Moments, doubt: float) -> Floats | float:
+        """What each value loses if it is the small difference of a mean and of the other side.
+
+        `doubt` is the relative error of the moments that their sets do not show.
+        """
+        if not self.beyond or self.right == self._asked:
+            return 0.0
+        problem = self._problem
+        rounding = _MEAN_ROUNDING if self._effect == "size" else _DIFFERENCE_ROUNDING
+        means = np.r_[np.abs(problem.model.term_means()), 1]
+        other_side = np.abs(moments.beyond.mean(axis=1)) * math.exp(moments.log_unit)
+        errors = self._terms((rounding * means + doubt * other_side)[:, None])[:, 0]
+        share = 1 if problem.quantity in PAYOFFS else 1 - problem.threshold
+        return np.abs(errors * self.factors) / share
 
     def _beyond(self, moments: Moments) -> tuple[Floats, float]:
         """On the side that is asked for, with the atom."""

@@ -19,8 +19,12 @@ Mapper = Callable[[Callable[[range], Floats], list[range], float], Iterable[Floa
 _BLOCK_SECONDS = 0.1
 #: The assumed height of a jump in an integrand, in the integrand's standard deviations.
 _STEP_HEIGHT = 3.0
-#: Deviations of the sets that make a standard error of 1.
-_UNIT_SPREAD = np.sqrt(SOBOL_SETS - 1) * (-1.0) ** np.arange(SOBOL_SETS)
+#: In up to `_FEW_DIMENSIONS` dimensions, the points of a run are cut into `_MANY_SETS` sets. There
+#: a set's error comes mostly from its outermost point, and is as skewed as an exponential variable.
+#: With 16 sets, up to one run in 400 would be off by over 6 of its own standard errors.
+_FEW_DIMENSIONS, _MANY_SETS = 4, 64
+#: No set is cut to fewer points than this.
+_SMALLEST_CUT = 4
 
 
 class Part(Protocol):
@@ -47,10 +51,10 @@ class LinePart(Part, Protocol):
 
 
 class Run(NamedTuple):
-    """For each part: its points in a set, its share of each row, and its worst error."""
+    """For each part: its number of points, its share of each row, and its worst error."""
 
     estimates: Estimates
-    sizes: Sequence[int]
+    points: Sequence[int]
     portions: Floats
     errors: Floats
 
@@ -63,15 +67,21 @@ def in_turn(
 
 def run(
     parts: Sequence[Part],
-    sizes: Sequence[int],
+    points: Sequence[int],
     ask: Ask,
     key: int,
     mapper: Mapper = in_turn,
 ) -> Run:
-    """Independent sets of these sizes, which are powers of two. The mapper changes no number."""
-    block = max(size / _block(part, ask) for part, size in zip(parts, sizes, strict=True))
-    groups = [range(SOBOL_SETS)] if block < 4 else [range(s, s + 1) for s in range(SOBOL_SETS)]
-    seconds = SOBOL_SETS * sum(p.seconds(ask) * size for p, size in zip(parts, sizes, strict=True))
+    """Each part gets its number of `points`, a power of two, in independent Sobol sets.
+
+    The mapper changes no number.
+    """
+    few = max(part.dimension for part in parts) <= _FEW_DIMENSIONS
+    sets = _MANY_SETS if few and min(points) >= _MANY_SETS * _SMALLEST_CUT else SOBOL_SETS
+    sizes = [count // sets for count in points]
+    blocks = max(size / _block(part, ask) for part, size in zip(parts, sizes, strict=True))
+    groups = [range(sets)] if blocks < 4 else [range(s, s + 1) for s in range(sets)]
+    seconds = sum(part.seconds(ask) * count for part, count in zip(parts, points, strict=True))
     sums = _joined(list(mapper(partial(_sums, parts, sizes, ask, key), groups, seconds)))
     if np.isnan(sums).any():
         raise ArithmeticError("the integral along a line is not a number")
@@ -83,19 +93,20 @@ def run(
     # Each set's control variate takes its coefficient from the other sets, and so adds no bias.
     others = (f.sum(axis=2, keepdims=True) - f) / (w.sum(axis=2, keepdims=True) - w + 1e-300)
     f -= others * (w - 1)
-    means = f.sum(axis=2) / SOBOL_SETS
+    means = f.sum(axis=2) / sets
     value = means.sum(axis=0)
     found = value > 0
     value = np.where(found, value, 1)
     f = (f - means[:, :, None]) / value[:, None]
-    unit = (unit[:, :, 0] / (SOBOL_SETS * value)) ** 2
+    unit = (unit[:, :, 0] / (sets * value)) ** 2
     m2, m4 = (sums[:, :-1, 1] * unit).sum(axis=0), (sums[:, :-1, 2] * unit * unit).sum(axis=0)
-    cv, deviations = np.sqrt(m2 * SOBOL_SETS * sum(sizes)), f.sum(axis=0)
+    cv, deviations = np.sqrt(m2 * sum(points)), f.sum(axis=0)
     if any(part.has_steps(ask) for part in parts):
         # A step near the edge of a cell can fall alike in every set, which then agree too well.
         # So the spread gains what one point more or less, of a usual step's height, would change.
-        one_point = _STEP_HEIGHT * cv / (SOBOL_SETS * sum(sizes))
-        deviations = deviations + np.outer(one_point, _UNIT_SPREAD)
+        one_point = _STEP_HEIGHT * cv / sum(points)
+        unit_spread = np.sqrt(sets - 1) * (-1.0) ** np.arange(sets)  # a standard error of 1
+        deviations = deviations + np.outer(one_point, unit_spread)
     estimates = Estimates(
         log_value=np.where(found, log_unit + np.log(value), -np.inf),
         deviations=deviations,
@@ -103,7 +114,7 @@ def run(
         cv=cv,
         carrying=np.where(m2 > 1e-22, m2 * m2 / (m4 + 1e-300), np.inf),
     )
-    return Run(estimates, sizes, means / value, np.sqrt((f * f).sum(axis=2).max(axis=1)))
+    return Run(estimates, points, means / value, np.sqrt((f * f).sum(axis=2).max(axis=1)))
 
 
 def _block(part: Part, ask: Ask) -> int:

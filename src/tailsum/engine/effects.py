@@ -14,10 +14,10 @@ from tailsum._types import Floats
 from tailsum.engine import draws
 from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.bands import Planner
-from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, set_sizes
+from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, allot
 from tailsum.engine.lines import LOG_SQRT_2PI, Lines, Piece, log_mass_of, log_total
 from tailsum.engine.solving import ENOUGH, SURE
-from tailsum.sampling.points import SOBOL_SETS, Points
+from tailsum.sampling.points import Points
 
 #: The parameter: the log of the term's weight, the mean of its log, or the log of that log's sd.
 Effect = Literal["size", "mean", "sd"]
@@ -87,7 +87,7 @@ def measure(
     construction, shares, levels = ladder.construction, ladder.shares, ask.levels
     if wanted.steps != (0.0,):
         pilot = ask._replace(payoffs=("probability", "density"))
-        found = draws.run(construction.parts, set_sizes(shares, 128), pilot, key - 1).estimates
+        found = draws.run(construction.parts, allot(shares, 128), pilot, key - 1).estimates
         log_nat = np.subtract(*found.log_value.clip(-1e300)) - axis.log_slope(levels)
         levels = levels + np.array(wanted.steps) * np.exp(log_nat.clip(-30, 3))
 
@@ -101,18 +101,18 @@ def measure(
         lines = cast(list[draws.LinePart], construction.parts)
         rivals = [[_Effects(part, wanted, stein) for part in lines] for stein in forms]
         each, chosen = float(shares @ [p.seconds(stepped) for p in rivals[0]]), len(forms) == 1
-        limit = effort.n or effort.seconds / each
+        limit = effort.limit(each)
         first = max(np.clip(_FIRST_SECONDS / each, *_FIRST_POINTS), 128 * len(lines))
-        n = limit if chosen and not effort.rtol else min(max(n, first), limit)
+        n = limit if chosen and not effort.rtol else effort.next_size(max(n, first), each)
         if n * each > _LONG and n > first and not raced:
             construction, raced = ladder.choose(ask, n).construction, True
             shares = ladder.shares
             continue
-        sizes, errors = set_sizes(shares, n), []
-        n = SOBOL_SETS * sum(sizes)
+        points, errors = allot(shares, n), []
+        n = sum(points)
         for parts in rivals:
             key += 2**24
-            run = draws.run(parts, sizes, stepped, key, effort.mapper)
+            run = draws.run(parts, points, stepped, key, effort.mapper)
             moments = _moments(run, wanted, axis.values(levels), planner)
             errors.append(error(moments))
             met = errors[-1] / tolerance <= 1
@@ -129,10 +129,10 @@ def _moments(run: draws.Run, wanted: Wanted, x: Floats, planner: Planner) -> Mom
     log_value, rows = run.estimates.log_value, planner.terms.d + 1
     log_unit = float(log_value.max(initial=-1e300))
     sets = np.exp(log_value - log_unit)[:, None] * (1 + run.estimates.deviations)
-    sets = sets.reshape(-1, rows, SOBOL_SETS)
+    sets = sets.reshape(-1, rows, sets.shape[1])
     if wanted.effect == "sd":
         sets = sets[::2] - sets[1::2]
-    none = np.zeros((1, rows, SOBOL_SETS))
+    none = np.zeros((1, *sets.shape[1:]))
     at, beyond = sets[: x.size] if wanted.at else none, sets[-1] if wanted.beyond else none[0]
     # Of a term's several rows, the one with the most variance counts.
     spreads = (np.exp(log_value - log_unit) * run.estimates.cv).reshape(-1, rows)

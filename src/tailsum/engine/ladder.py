@@ -44,14 +44,19 @@ _FIRST_SHELLS = 5
 _STEADY = 1e-8
 #: Relative errors are capped here when runs are compared, since one that saw nothing has none.
 _WORST = 1e3
+#: A run that wants over this share of the default limit takes all of it, and is the last. Runs of a
+#: half and then the whole would take longer, since no run reuses another's points.
+_NEAR_LIMIT = 0.25
+#: However long earlier attempts took, another gets this share of the default limit.
+_LEAST_LEFT = 1 / 16
 
 
 @dataclass(frozen=True)
 class Effort:
     """Run until the error is within `rtol`, with at most `n` points; without `rtol`, exactly `n`.
 
-    With only `rtol`, the limit is `seconds` of nominal work. `give_up` is told the seconds of work
-    that lie ahead, and may raise.
+    With only `rtol`, the limit is a run of about `seconds` of nominal work. `give_up` is told the
+    seconds of work that lie ahead, and may raise.
     """
 
     rtol: float | None
@@ -59,6 +64,19 @@ class Effort:
     seconds: float = 30.0
     mapper: draws.Mapper = draws.in_turn
     give_up: Callable[[float], None] | None = None
+
+    def limit(self, seconds_a_point: float) -> float:
+        """The most points in a run: `n`, or the power of two that takes nearest to `seconds`."""
+        return self.n or 2.0 ** max(round(math.log2(self.seconds / seconds_a_point)), 1)
+
+    def after(self, spent: float) -> "Effort":
+        """What is left for another attempt, once earlier ones have taken `spent` seconds."""
+        return replace(self, seconds=max(self.seconds - spent, _LEAST_LEFT * self.seconds))
+
+    def next_size(self, wanted: float, seconds_a_point: float) -> float:
+        """The points of the next run. One that comes near the default limit goes all the way."""
+        limit = self.limit(seconds_a_point)
+        return limit if self.n is None and wanted > _NEAR_LIMIT * limit else min(wanted, limit)
 
 
 class Rung(NamedTuple):
@@ -71,11 +89,14 @@ class Rung(NamedTuple):
 
     @property
     def n(self) -> int:
-        return SOBOL_SETS * sum(self.run.sizes)
+        return sum(self.run.points)
 
 
 class Ladder:
-    """The runs of one band. `n` is the number of points in the last, 0 for a grid."""
+    """The runs of one band.
+
+    `n` is the number of points in the last, 0 for a grid. `spent` is the nominal seconds of all.
+    """
 
     def __init__(
         self, terms: Terms, choices: Iterator[Choice], effort: Effort, key: int, floor: float
@@ -86,7 +107,7 @@ class Ladder:
         self._waiting: list[Choice] | None = None
         self._rung: Rung | None = None
         self._grid: tuple[Grid, Ask] | None = None
-        self.n, self.final = 0, False
+        self.n, self.final, self.spent = 0, False, 0.0
 
     def start(self, ask: Ask) -> Estimates:
         """A first, short run."""
@@ -239,20 +260,22 @@ class Ladder:
         return given if given and given <= (n if self._effort.rtol else 2 * n) else n
 
     def _limit(self, construction: Construction, ask: Ask) -> float:
-        return self._effort.n or self._effort.seconds / self._seconds(construction, ask)
+        return self._effort.limit(self._seconds(construction, ask))
 
     def _sample(self, ask: Ask, n: float) -> Estimates:
         limit = self._limit(self.construction, ask)
-        self._rung = self._run(self.construction, ask, min(n, limit), self._rung)
+        n = self._effort.next_size(n, self._seconds(self.construction, ask))
+        self._rung = self._run(self.construction, ask, n, self._rung)
         self.n = self._rung.n
         self.final = n >= limit or self.n >= limit
         return self._rung.estimates
 
     def _run(self, construction: Construction, ask: Ask, n: float, last: Rung | None) -> Rung:
         self._key += 2**16
-        sizes = set_sizes(shares_after(construction, last), n)
+        points = allot(shares_after(construction, last), n)
         own = ask._replace(right=construction.right)
-        run = draws.run(construction.parts, sizes, own, self._key, self._effort.mapper)
+        run = draws.run(construction.parts, points, own, self._key, self._effort.mapper)
+        self.spent += sum(points) * self._seconds(construction, ask)
         doubt = run.estimates.doubt + self.unseen(construction, own)
         estimates = replace(run.estimates, doubt=doubt)
         if construction.right != ask.right:
@@ -273,7 +296,7 @@ def shares_after(construction: Construction, last: Rung | None) -> Floats:
     """Mostly by the errors that the parts showed in the last run."""
     if last is None or len(construction.parts) == 1 or not 0 < last.run.errors.sum() < np.inf:
         return construction.shares
-    measured = last.run.errors * np.sqrt(last.run.sizes)
+    measured = last.run.errors * np.sqrt(last.run.points)
     return 0.2 * construction.shares + 0.8 * measured / measured.sum()
 
 
@@ -294,8 +317,9 @@ def power_shares(wanted: Floats, least: float = 0.0) -> Floats:
     return shares
 
 
-def set_sizes(shares: Floats, n: float) -> list[int]:
-    total = max(1 << (math.ceil(n / SOBOL_SETS) - 1).bit_length(), 1)
+def allot(shares: Floats, n: float) -> list[int]:
+    """At least n points in all: a power of two for each part, near its share."""
+    in_a_set = max(1 << (math.ceil(n / SOBOL_SETS) - 1).bit_length(), 1)
     if shares.size == 1:
-        return [total]
-    return [int(share * total) for share in power_shares(shares, _LEAST_SET / total)]
+        return [SOBOL_SETS * in_a_set]
+    return [SOBOL_SETS * int(s * in_a_set) for s in power_shares(shares, _LEAST_SET / in_a_set)]

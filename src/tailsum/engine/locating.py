@@ -83,17 +83,17 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
     payoffs: tuple[Payoff, ...] = ("probability", "excess")
     payoffs = payoffs[:1] if goal.shortfall is None else payoffs
     count = solving.node_count(outer[1] - outer[0])
-    bracket = _Bracket(goal)
+    bracket, spent = _Bracket(goal), 0.0
     for search in range(_SEARCHES if single else _SHARED_SEARCHES):
         high = max(high, low + 1e-13 * (1 + abs(low)))
         ask = Ask(goal.right, payoffs, interpolation.nodes(low, high, count))
-        if (ladder := solver.plan(ask, not single)) is None:
+        if (ladder := solver.plan(ask, not single, spent)) is None:
             break
         found = _follow(solver, ladder, ask, goal, bracket, may_move=single and search < 2)
         if isinstance(found, Answers):
             yield found
             return
-        levels, log_values = found
+        (levels, log_values), spent = found, spent + ladder.spent
         if (held := goal.held_by(log_values)) and not single:
             break
         if held and levels[-1] - levels[0] < _PINNED:
@@ -170,7 +170,8 @@ def _follow(
         smooth = all(map(solving.smooth, curves, parts))
         more = solver.excess(ladder, errors, nodes)
         # The error bar takes the tail for straight. At the edge of a gap in the law it is not.
-        bent = np.abs(curves[0].bends(levels)) * tail.error > _STRAIGHT * slopes**2
+        with np.errstate(over="ignore"):  # at a step, which is bent indeed
+            bent = np.abs(curves[0].bends(levels)) * tail.error > _STRAIGHT * slopes**2
         flat = goal.shortfall is None and bool(bent.any())
         if flat and goal.log_p.size > 1:
             break

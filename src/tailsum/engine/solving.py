@@ -22,6 +22,9 @@ TAIL_TOLERANCES = 10
 #: A run whose variance rests on fewer than `ENOUGH` points is repeated, larger, until it has `SURE`
 #: points.
 ENOUGH, SURE = 2 * FEW, 2**16
+#: So is one whose relative error, on the side that it integrated, is above this. With so much
+#: noise, the points that carry the mean may not have been drawn yet.
+_ROUGH_TAIL = 0.03
 #: A run has gone astray if fewer than `_PLENTY` points, and fewer than one in `_SPARSE`, carry its
 #: variance.
 _PLENTY, _SPARSE = 50, 2000
@@ -112,9 +115,10 @@ class Solver:
         """0 if the number of points is given instead."""
         return self._effort.rtol or 0.0
 
-    def plan(self, ask: Ask, wide: bool) -> Ladder | None:
+    def plan(self, ask: Ask, wide: bool, spent: float = 0.0) -> Ladder | None:
+        """`spent` is the nominal seconds that earlier attempts at the same answer took."""
         self._key += 2**32
-        return self.planner.plan(ask, self._effort, self._key, wide)
+        return self.planner.plan(ask, self._effort.after(spent), self._key, wide)
 
     def excess(self, ladder: Ladder, errors: Floats, nodes: Estimates) -> float:
         """How many times too large the worst error is; 0 if the run is to be the last."""
@@ -128,7 +132,9 @@ class Solver:
         if ladder.n and stuck:  # more points would not help
             return 0.0
         excess = float(errors.max()) / self._effort.rtol
-        if excess <= 1 and nodes.carrying.min() < ENOUGH and ladder.n < SURE:
+        # A probability near 1 meets its tolerance even if the tail that was integrated is rough.
+        rough = ladder.noise > max(_ROUGH_TAIL, TAIL_TOLERANCES * self._effort.rtol)
+        if excess <= 1 and (rough or nodes.carrying.min() < ENOUGH) and ladder.n < SURE:
             return 1.5
         return 0.0 if excess <= 1 else min(excess, 1e300)
 

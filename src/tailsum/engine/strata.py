@@ -108,7 +108,7 @@ class Stratum:
         each_level = 25 + terms.d * (root + 8 * ("excess" in ask.payoffs))
         if terms.calls is not None:
             nodes = math.prod(node_counts(self.frame.slope[:, None], terms.calls))
-            each_level += terms.d * (100 + 60 * nodes * ("excess" in ask.payoffs))
+            each_level += terms.d * (100 + 120 * nodes * ("excess" in ask.payoffs))
         each_level += self._series * (150 + terms.d * (60 if terms.calls is None else 400))
         line = 10 * self.dimension + 4 * others + 0.06 * products
         line += self._mixing.nanoseconds + 8 * terms.rank if self._mixing else 0

@@ -20,8 +20,13 @@ from tailsum.kernels.compiler import BLOCK, INT, REAL, VECTOR, inline, kernel
 from tailsum.kernels.elementary import exp, larger
 
 #: No interval is halved more often: it is then as short as doubles allow.
-_HALVINGS, _NEWTON_STEPS, _TOLERANCE = 48, 200, 1e-12
-#: The series is tried after so many halvings, and has this degree.
+_HALVINGS = 48
+#: A root is sought for at most `_NEWTON_STEPS` steps, and no closer than `_TOLERANCE` in t.
+_NEWTON_STEPS, _TOLERANCE = 200, 1e-12
+#: Newton's method converges quadratically once a step is below this share of the one before. Near a
+#: double root the steps only halve, and a small one says nothing of the gap between the two roots.
+_QUADRATIC = 0.01
+#: The Taylor series is tried on intervals that were halved `_SERIES_FROM` times, to this `_DEGREE`.
 _SERIES_FROM, _DEGREE = 3, 10
 #: The relative rounding error of a term whose log is near 1.
 _ROUNDING = 4e-16
@@ -213,6 +218,7 @@ def all_crossings(
                     series += 1
                 crosses = above != (stack[top, 1] > 0)
                 t = guess if clear and low < guess < high else (low + high) / 2
+                small = _TOLERANCE
                 for turn in range(_NEWTON_STEPS * crosses if clear else 1):
                     p, dp, n, dn = _sides(work, split, calls, t)
                     p, dp = _joined(p, dp, on_p)
@@ -224,8 +230,9 @@ def all_crossings(
                     # Bisection takes over from a slow start, and is sure to end within the steps.
                     inside = low <= t - step <= high and turn < _NEWTON_STEPS // 2
                     t = t - step if inside else (low + high) / 2
-                    if high - low < _TOLERANCE or (inside and abs(step) < last_step):
+                    if high - low < _TOLERANCE or (inside and abs(step) < small):
                         break
+                    small = max(min(last_step, _QUADRATIC * abs(step) * inside), _TOLERANCE)
                 if not clear:
                     top += 1
                     _note(stack[top], t, p, dp, n, dn)

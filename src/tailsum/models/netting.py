@@ -1,5 +1,7 @@
 """Long and short positions in the very same thing, set off against each other."""
 
+import math
+
 import numpy as np
 
 from tailsum._types import Floats, Indices
@@ -33,6 +35,8 @@ def netted(model: Model) -> Model:
     net, gross = np.bincount(group, amounts), np.bincount(group, np.abs(amounts))
     if (np.abs(net) == gross).all() or np.abs(shifts).max() >= 700:
         return model
+    for k in np.flatnonzero(np.bincount(group) > 2):  # where partial sums would lose digits
+        net[k] = math.fsum(amounts[group == k])
     held, weights = np.zeros(group.size), np.array(model.weights)
     held[first] = np.where(np.abs(net) > _ROUNDING * gross, net, 0)
     weights[model.active] = held

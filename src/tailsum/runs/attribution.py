@@ -22,12 +22,13 @@ from tailsum.runs.known import known_answer
 from tailsum.runs.progress import progress_bar
 from tailsum.runs.questions import Keywords, answer, checked_model, effort_of
 from tailsum.runs.threads import one_thread
-from tailsum.sampling.points import SOBOL_SETS
 
 Wrt = Literal["shares", "mean", "sd", "weights"]
 
 #: A weight of 0 has a derivative too. It is taken at this fraction of the largest weight.
 _SLIGHT = 1e-30
+#: The tolerance of a plain question that is asked only for its warnings.
+_ROUGH = 0.01
 _NO_HITS = "No replication hit the event, so these values are unknown."
 
 
@@ -48,8 +49,8 @@ def by_term(
         raise InputError(
             "the terms cancel exactly, so the sum is constant and has no tail to share"
         )
-    ask = partial(answer, model, quantity, name, x, keywords)
-    plain = ask() if quantity in AT_LEVELS else known_answer(problem)
+    ask = partial(answer, model, quantity, name, x)
+    plain = ask(keywords) if quantity in AT_LEVELS else known_answer(problem)
     if plain and math.isinf(plain.value):
         found = _infinite(problem, plain)
     else:
@@ -59,7 +60,7 @@ def by_term(
             model, effect, factors = _parameters(model, wrt)
             found = derivatives(replace(problem, model=model), known, effect, factors, effort, key)
     if found.n and not plain:  # its warnings hold for sampled values too
-        plain = ask()
+        plain = ask(keywords._replace(rtol=keywords.rtol and max(keywords.rtol, _ROUGH)))
     return _result(problem, plain, found, keywords.rtol, work_seconds() - began)
 
 
@@ -125,7 +126,7 @@ def _result(
         seconds=seconds / d,
         method=method,
         warnings=warnings,
-        _dof=SOBOL_SETS - 1 if found.n else math.inf,
+        _dof=found.sets - 1 if found.n else math.inf,
         _floor=-math.inf,
         _quantity=problem.quantity,
         _x=problem.threshold,

@@ -20,7 +20,6 @@ from tailsum.runs import bounds_check, diagnostics
 from tailsum.runs.choice import ENGINE
 from tailsum.runs.running import Progress, spread
 from tailsum.runs.threads import one_thread
-from tailsum.sampling.points import SOBOL_SETS
 
 
 def key_of(seed: int) -> int:
@@ -37,7 +36,7 @@ def results(problems: Sequence[Problem], effort: Effort, seed: int) -> Iterator[
         for answers in _answers(answerer(model, effort, key_of(seed)), problems):
             band_warnings = answers.warnings + bounds_check.band_warnings(problems, answers)
             found, spent = answers.estimates, work_seconds() - began
-            ones = np.ones(found.cv.size)
+            ones, sets = np.ones(found.cv.size), found.deviations.shape[1]
             quantiles = math.nan * ones if answers.quantiles is None else answers.quantiles
             columns = found.log_value, found.error, found.cv, found.carrying, answers.unmet
             more = answers.indices, answers.signs * ones, quantiles
@@ -60,7 +59,7 @@ def results(problems: Sequence[Problem], effort: Effort, seed: int) -> Iterator[
                     method=ENGINE,
                     warnings=warnings,
                     cv=cv,
-                    _dof=SOBOL_SETS - 1 if answers.n else math.inf,
+                    _dof=sets - 1 if sets else math.inf,
                     _ceiling=ceiling,
                     _floor=floor,
                     _quantile=quantile,
@@ -101,7 +100,7 @@ def mapper(workers: int, progress: Progress | None) -> Mapper:
     ) -> Iterator[Floats]:
         for group, sums in zip(groups, spread(work, groups, workers, seconds), strict=True):
             if progress is not None:
-                progress(group.stop, SOBOL_SETS)
+                progress(group.stop, groups[-1].stop)
             yield sums
 
     return mapped
