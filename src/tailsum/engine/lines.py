@@ -80,9 +80,10 @@ class Lines(NamedTuple):
         return [Crossing(np.minimum(-t, upper.t), rate, upper.log_unit), upper]
 
     def series_needed(self, ask: Ask) -> float:
-        """For a line and a level, on average. It is many if long and short terms hedge closely."""
-        if self.terms.axis.sign:
-            return 0.0
+        """The Taylor series that a line and a level take, on average.
+
+        They are many if long and short terms hedge closely, or if the lines graze the level.
+        """
         return self._all_crossings(ask, 2)[3] / (self.start.shape[1] * ask.levels.size)
 
     def _all_crossings(self, ask: Ask, rows: int) -> tuple[Floats, Floats, int, int]:

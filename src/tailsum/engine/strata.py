@@ -27,6 +27,8 @@ from tailsum.sampling.points import Points, SobolPoints
 _PROFILE_LINES = 32
 #: A term whose log varies more across the lines can matter beyond the nodes of a grid, unseen.
 _GRID_VARIANCE = 2.25
+#: The lines that are solved to learn what one costs, where that depends on the model.
+_COSTED_LINES = 4
 
 
 class Cells:
@@ -94,7 +96,11 @@ class Stratum:
             grows = "excess" in ask.payoffs and (ask.right or not model.convex)
             self._mixing = model.law.mixing(model, w, gap, grows, lambda c: self._profile(c, ask))
             self.dimension += self._mixing.dimension
-        self._series = self._lines(np.zeros((self.frame.dimension, 1)), None).series_needed(ask)
+        self._series = 0.0
+        if model.calls is not None or not model.convex:
+            points = SobolPoints(0, self.frame.dimension)
+            points.next_block(_COSTED_LINES)
+            self._series = self._lines(points.normal(self.frame.dimension), None).series_needed(ask)
         exact = model.law is None and model.calls is None
         gentle = self.tails.lifts is None and self.frame.variance.max() < _GRID_VARIANCE
         self.smooth = exact and role.cell is None and bool(gentle)
@@ -108,8 +114,8 @@ class Stratum:
         each_level = 25 + terms.d * (root + 8 * ("excess" in ask.payoffs))
         if terms.calls is not None:
             nodes = math.prod(node_counts(self.frame.slope[:, None], terms.calls))
-            each_level += terms.d * (100 + 120 * nodes * ("excess" in ask.payoffs))
-        each_level += self._series * (150 + terms.d * (60 if terms.calls is None else 400))
+            each_level += 600 + terms.d * (100 + 120 * nodes * ("excess" in ask.payoffs))
+        each_level += self._series * (300 + terms.d * (100 if terms.calls is None else 400))
         line = 10 * self.dimension + 4 * others + 0.06 * products
         line += self._mixing.nanoseconds + 8 * terms.rank if self._mixing else 0
         return 1e-9 * (line + ask.levels.size * each_level)

@@ -81,7 +81,7 @@ class Mixture:
 
     def seconds(self, ask: Ask) -> float:
         terms = self._terms
-        each_level = 30 + terms.d * ((8 if terms.convex else 120) + 8 * ("excess" in ask.payoffs))
+        each_level = 30 + terms.d * ((8 if terms.convex else 50) + 8 * ("excess" in ask.payoffs))
         return 1e-9 * (150 + 70 * terms.d + 0.25 * terms.operations + ask.levels.size * each_level)
 
     def has_steps(self, ask: Ask) -> bool:
