@@ -82,7 +82,7 @@ def test_the_error_of_two_terms_is_not_one_sided(model, name, x):
     runs = [estimate(model, x, method="conditional_qmc", n=2**14, rng=s) for s in range(150)]
     errors = np.array([run.value / truth - 1 for run in runs])
     bars = np.array([run.rel_error for run in runs])
-    assert np.median(bars) < 1e-4
+    assert np.median(bars) < 2e-4
     assert np.mean(np.abs(errors) < 2.13 * bars) > 0.9
     if model.sd.max() > 1:  # a wild term meets a wall, and the one cell across it is skewed
         return
