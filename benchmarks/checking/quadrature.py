@@ -59,7 +59,11 @@ def truth(law: Law, x: float, right: bool) -> Truth | None:
     slips = 1e-15 * (3 + np.abs(np.log(np.abs(law.weights) + 1e-30) + law.mean).max()) * sizes
     relative = np.nan_to_num(slips[1] / chance) + law.conditioning() * (1 - 2 * np.log(chance))
     if law.counts and law.counts.poisson:
-        relative += 10 * stats.poisson.sf(2, law.counts.means.sum()) / chance
+        total_rate = law.counts.means.sum()
+        relative += 10 * stats.poisson.sf(2, total_rate) / chance
+        # A minor term can owe much of its share to the outcomes with two other occurrences.
+        left_out = np.abs(law.moments()[0]) * stats.poisson.sf(1, total_rate)
+        errors[3:] += np.r_[left_out, 10 * left_out * density / chance]
     errors += relative * np.abs(first)
     errors[-law.d :] += errors[1] * np.abs(first[-law.d :]).max() / density
     errors[2] += slips[0]
