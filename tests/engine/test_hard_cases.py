@@ -316,3 +316,29 @@ def test_the_error_bar_of_a_skewed_integral_in_one_dimension():
     z = np.array([(result.value - truth) / result.error for result in results])
     assert np.abs(z).max() < 6 and 0.9 < z.std() < 1.22
     assert max(result.rel_error for result in results) < 1e-3
+
+
+def test_a_minor_term_whose_own_jump_is_seldom_drawn():
+    cov = [
+        [3.324, -0.92, -1.478, -1.476],
+        [-0.92, 8.087, -2.493, 2.224],
+        [-1.478, -2.493, 4.451, -0.571],
+        [-1.476, 2.224, -0.571, 2.385],
+    ]
+    model = ts.LogNormalSum([4.169, 0.098, -0.03, 0.905], cov, [-1.3, 1.669, -2.176, -0.705])
+    # Given the others, the first term is lognormal, so the cdf is a smooth mean over three normals.
+    z = stats.norm.ppf(stats.qmc.Sobol(3, rng=1).random_base2(20)).T * [[1], [1], [1.5]]
+    weights = 1.5 * np.exp(z[2] ** 2 * (1 / 1.5**2 - 1) / 2)
+    root = np.linalg.cholesky(np.array(cov)[np.ix_([1, 2, 3, 0], [1, 2, 3, 0])])
+
+    def cdf(stretch):
+        logs = model.mean[1:, None] + root[:3, :3] @ z * [[1], [1], [stretch]]
+        needed = np.maximum((3570 + model.weights[1:] @ np.exp(logs)) / 1.3, 1e-300)
+        return np.mean(
+            weights * special.ndtr((4.169 + root[3, :3] @ z - np.log(needed)) / root[3, 3])
+        )
+
+    truth = (cdf(1.01) - cdf(0.99)) / 0.02 / math.sqrt(2.385)
+    for seed in (234616794, 1, 2, 3):
+        found = ts.sensitivities(model, "cdf", -3570, "sd", rng=seed)
+        assert abs(found.value[3] - truth) < 4.5 * found.error[3] < 2e-4

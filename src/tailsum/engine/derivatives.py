@@ -38,6 +38,8 @@ _MEAN_ROUNDING, _DIFFERENCE_ROUNDING = 1e-13, 1e-10
 _WIDER = 3.0
 #: The least relative error of a term that may not occur, unless one line could not add as much.
 _UNMET = 0.05
+#: A value is lost in its noise if its relative error is above this.
+_LOST_IN_NOISE = 0.25
 
 
 class Known(NamedTuple):
@@ -142,14 +144,13 @@ def _by_lines(
 def _error_floors(model: Model, answer: Derivatives, found: Measured, rtol: float | None) -> Floats:
     """What lines that were not drawn may add to a minor term: at most what one line can add.
 
-    That is all that is known of a term whose value rests on a line or two. And if terms may not
-    occur, a part of any value can rest on a combination of them that no line has met.
+    That is all that is known of a term whose value is lost in its noise: it may owe most of it to
+    its own jump, which is nothing to the sum and so is seldom drawn. And if terms may not occur, a
+    part of any value can rest on a combination of them that no line has met.
     """
     sizes = np.abs(answer.values)
     one_line = _scale(sizes) * min(1 / found.n, rtol or 1)
-    unknown = np.zeros(model.d, bool)
-    unknown[model.active] = found.moments.carrying[:-1] < FEW
-    unknown &= answer.errors > sizes / 2
+    unknown = answer.errors > _LOST_IN_NOISE * sizes
     if model.kind != "compound":
         return one_line * unknown
     unknown |= sizes == 0
