@@ -6,8 +6,6 @@ Each side's time is the best of five, and the twin also gets the best of three b
 estimates must agree, so that the ratio compares equal work.
 """
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -20,20 +18,10 @@ from tailsum.runs.summarising import summarise
 from tailsum.runs.task import Task
 
 import baselines
+from timing import best_seconds
 
 METHODS = ("crude", "variance_scaling", "modified_ak", "sequential_tilt")
 COORDINATES = 4_000_000
-
-
-def best_seconds(*functions: Callable[[], object]) -> list[float]:
-    """Turn by turn, so that a busy moment of the machine hits all alike."""
-    best = [np.inf] * len(functions)
-    for _ in range(5):
-        for i, function in enumerate(functions):
-            began = time.thread_time()
-            function()
-            best[i] = min(best[i], time.thread_time() - began)
-    return best
 
 
 def run_twin(draw: baselines.Draw, n: int, block: int) -> tuple[float, float]:

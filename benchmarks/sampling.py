@@ -6,7 +6,6 @@ The NumPy side draws from SFC64, its fastest generator, works in place, and gets
 block sizes. Each time is the best of five. The two sides' mean sums must agree.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -17,6 +16,8 @@ from scipy.stats import geninvgauss
 import tailsum as ts
 from tailsum.models import Model
 from tailsum.runs.threads import one_thread
+
+from timing import best_seconds
 
 #: From a generator and a number of draws to an array of terms.
 Draw = Callable[[np.random.Generator, int], np.ndarray]
@@ -85,17 +86,6 @@ def compound(model: ts.CompoundSum) -> Draw:
         return totals
 
     return draw
-
-
-def best_seconds(*functions: Callable[[], object]) -> list[float]:
-    """Turn by turn, so that a busy moment of the machine hits all alike."""
-    best = [np.inf] * len(functions)
-    for _ in range(5):
-        for i, function in enumerate(functions):
-            began = time.process_time()
-            function()
-            best[i] = min(best[i], time.process_time() - began)
-    return best
 
 
 def fill(draw: Draw, shape: tuple[int, int], block: int) -> np.ndarray:
