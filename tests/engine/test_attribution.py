@@ -186,10 +186,11 @@ def test_the_sd_of_jumps_and_of_skewed_terms():
     def skewed(k):
         return ts.LogEllipticalSum([4], [[0.04 * k * k]], GH.nig(1, 2), skew=-0.2)
 
-    put, exact = partial(ts.stop_loss, tail="left"), {"rtol": 1e-7, "rng": 1}
-    for build, method in ((kou, "quadrature"), (skewed, "conditional_qmc")):
-        for quantity, plain in (("sf", partial(ts.sf, method=method)), ("stop_loss", put)):
-            up, down = (plain(build(k), 90, **exact).value for k in (1.002, 0.998))
+    sampled = {"method": "conditional_qmc", "n": 2**19, "rng": 1}
+    put = partial(ts.stop_loss, tail="left", **sampled)
+    for build, exact in ((kou, {"method": "quadrature", "rtol": 1e-7}), (skewed, sampled)):
+        for quantity, plain in (("sf", partial(ts.sf, **exact)), ("stop_loss", put)):
+            up, down = (plain(build(k), 90).value for k in (1.002, 0.998))
             tail = "left" if plain is put else "right"
             found = ts.sensitivities(build(1), quantity, 90, "sd", tail, rng=1)
             assert_near(found, (up - down) / 0.004 / build(1).sd, slack=1e-4)
@@ -203,7 +204,7 @@ def test_the_sd_of_jumps_and_of_skewed_terms():
 def test_vegas_take_the_quieter_form(sd, correlation, x, rel_error):
     def put(step):
         model = E([0, 0.2, 0.4], sd + step, correlation)
-        return ts.stop_loss(model, x, tail="left", rtol=1e-6, rng=1).value
+        return ts.stop_loss(model, x, tail="left", method="conditional_qmc", n=2**20, rng=1).value
 
     truth = np.array([put(step) - put(-step) for step in 3e-3 * np.eye(3)]) / 6e-3
     model = E([0, 0.2, 0.4], sd, correlation)

@@ -27,6 +27,9 @@ _SETTLED, _SETTLED_CLOCKS, _APART = 0.004, 0.03, 1.2
 _NUDGE = 1e-6
 _ROUNDS, _CLOCK_ROUNDS, _BATCH = 60, 20, 256
 _SWING = 0.1
+#: The shares of terms that work against the event overshoot, and full steps can throw a search out
+#: of its mode's basin. So with both signs, searches for rival modes take this share of a step.
+_SIGNED_PACE = 0.35
 
 #: The rows of a search's state, as `advance` takes them.
 _SIGN, _SIZE, _GIVEN, _INTERCEPT, _TOTAL, _T, _RATE, _MOVE, _SUM_SIGN, _SUM, _MASS = range(11)
@@ -141,9 +144,9 @@ class Search:
             if terms.law is not None:
                 depths, clocks, _ = self.alone(level, batch)
             state[_GIVEN] = self.side * depths
-            new = self._settle(
-                unit_columns(terms.d, batch) * terms.signs[:, None], state, clocks, first
-            )
+            starts = unit_columns(terms.d, batch) * terms.signs[:, None]
+            fastest = 1.0 if terms.axis.sign else _SIGNED_PACE
+            new = self._settle(starts, state, clocks, first, fastest)
             if not new.t.size:
                 break
             found = _distinct(Places.join([found, new.take(new.settled)]))
@@ -203,9 +206,17 @@ class Search:
         return following, new, Places(w, slope, t, rate, level, clocks, state[_MASS], t == t)
 
     def _settle(
-        self, w: Floats, state: Floats, clocks: Floats, known: Places | None = None
+        self,
+        w: Floats,
+        state: Floats,
+        clocks: Floats,
+        known: Places | None = None,
+        fastest: float = 1.0,
     ) -> Places:
-        """Iterate until every search has settled, or has come near the place that is `known`."""
+        """Iterate until every search has settled, or has come near the place that is `known`.
+
+        After the first step, none goes more than the share `fastest` of the way to its new shares.
+        """
         log_w, pace, last, done = np.zeros(w.shape), 0.0, np.inf, []
         rounds, small = (_CLOCK_ROUNDS, _SETTLED_CLOCKS) if clocks.size else (_ROUNDS, _SETTLED)
         for step in range(rounds + 1):
@@ -228,7 +239,7 @@ class Search:
             # The map overshoots where terms move in groups against the sum.
             rises = self.terms.convex and self.side > 0
             worst = state[_MOVE].max() if step > 1 and not rises else np.inf
-            pace, last = (pace / 2 if worst > last else min(1.2 * pace, 1.0)) or 1.0, worst
+            pace, last = (pace / 2 if worst > last else min(1.2 * pace, fastest)) or fastest, worst
             if known is not None and not moving.all():
                 w, log_w, state, clocks = (
                     a.compress(moving, axis=1) for a in (w, log_w, state, clocks)
