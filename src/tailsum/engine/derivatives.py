@@ -152,7 +152,7 @@ def _error_floors(model: Model, answer: Derivatives, found: Measured, rtol: floa
     one_line = _scale(sizes) * min(1 / found.n, rtol or 1)
     unknown = answer.errors > _LOST_IN_NOISE * sizes
     if model.kind != "compound":
-        return one_line * unknown
+        return np.where(unknown, one_line, 0.0)
     unknown |= sizes == 0
     return np.where(unknown, one_line, np.minimum(one_line, _UNMET * sizes)) * model.active
 
