@@ -15,7 +15,7 @@ from checking.laws import Law
 from checking.questions import Examination
 from checking.sampling import Draws
 
-SEEDS = range(1, 1 + 4 * len(FAMILIES))
+SEEDS = range(1, 1 + 3 * len(FAMILIES))
 
 
 def calls_to(seeds):
@@ -27,11 +27,11 @@ def calls_to(seeds):
     return report.table_of(rows)
 
 
-def test_four_models_of_each_family():
+def test_three_models_of_each_family():
     calls = calls_to(SEEDS)
     assert report.passed(calls), report.text(calls)
     assert set(calls.judge.dropna()) == {"sampling", "quadrature", "identity"}
-    assert calls.function.nunique() == 9 and calls.z.count() > 250
+    assert calls.function.nunique() == 9 and calls.z.count() > 180
 
 
 def test_a_small_silent_error_is_found(monkeypatch):

@@ -43,6 +43,8 @@ def test_an_installed_package_reproduces_and_runs(tmp_path, origin):
     run(site / "bin/tailsum", "run", "mine.yaml")
     assert float(read_csv(work / "study_outputs/mine/table.csv")[0]["value"]) == pytest.approx(0.5)
     assert (site / "tailsum/_workflow/results/merged/README.md").exists()
+    if origin == "git":  # pip has built a wheel, so the rest would only repeat the other case
+        return
     run(site / "bin/tailsum", "reproduce", "paper_outputs/asmussen_etal/table_01.csv")
     table = read_csv(work / "paper_outputs/asmussen_etal/table_01.csv")
     assert float(table[0]["estimate"]) == pytest.approx(7.96729e-4, rel=1e-3)
