@@ -36,7 +36,7 @@ _ROUNDING = 1e-9
 _MEAN_ROUNDING, _DIFFERENCE_ROUNDING = 1e-13, 1e-10
 #: The factor on the error of a term whose variance rests on few lines, and so is mostly too low.
 _WIDER = 3.0
-#: The least relative error of a term that may not occur, unless one line could not add as much.
+#: A term that may not occur gets at least this relative error, or what one line can add if less.
 _UNMET = 0.05
 #: A value is lost in its noise if its relative error is above this.
 _LOST_IN_NOISE = 0.25

@@ -23,7 +23,7 @@ _STEP_HEIGHT = 3.0
 #: a set's error comes mostly from its outermost point, and is as skewed as an exponential variable.
 #: With 16 sets, up to one run in 400 would be off by over 6 of its own standard errors.
 _FEW_DIMENSIONS, _MANY_SETS = 4, 64
-#: No set is cut to fewer points than this.
+#: The fewest points in each of `_MANY_SETS` sets. A run with a smaller part keeps `SOBOL_SETS`.
 _SMALLEST_CUT = 4
 
 

@@ -22,8 +22,8 @@ TAIL_TOLERANCES = 10
 #: A run whose variance rests on fewer than `ENOUGH` points is repeated, larger, until it has `SURE`
 #: points.
 ENOUGH, SURE = 2 * FEW, 2**16
-#: So is one whose relative error, on the side that it integrated, is above this. With so much
-#: noise, the points that carry the mean may not have been drawn yet.
+#: A run is also repeated, up to `SURE` points, while the relative error of the side that it
+#: integrated is above `_ROUGH_TAIL`: the points that carry the mean may not have been drawn yet.
 _ROUGH_TAIL = 0.03
 #: A run has gone astray if fewer than `_PLENTY` points, and fewer than one in `_SPARSE`, carry its
 #: variance.

@@ -27,7 +27,7 @@ from tailsum.sampling.points import Points, SobolPoints
 _PROFILE_LINES = 32
 #: A term whose log varies more across the lines can matter beyond the nodes of a grid, unseen.
 _GRID_VARIANCE = 2.25
-#: The lines that are solved to learn what one costs, where that depends on the model.
+#: The lines that are solved to count the Taylor series that one takes, for calls or short terms.
 _COSTED_LINES = 4
 
 
@@ -106,7 +106,7 @@ class Stratum:
         self.smooth = exact and role.cell is None and bool(gentle)
 
     def seconds(self, ask: Ask) -> float:
-        """The nominal cost of one line."""
+        """The nominal cost of one line, in seconds. The constants below are in nanoseconds."""
         terms, lifts, clocked = self.terms, self.tails.lifts, self._mixing is not None
         others = (lifts.chances.size if lifts else 0) + (self._cell[0].count if self._cell else 0)
         products = terms.operations * (1 + 2 * clocked) + terms.rank * others

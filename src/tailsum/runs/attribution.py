@@ -27,7 +27,7 @@ Wrt = Literal["shares", "mean", "sd", "weights"]
 
 #: A weight of 0 has a derivative too. It is taken at this fraction of the largest weight.
 _SLIGHT = 1e-30
-#: The tolerance of a plain question that is asked only for its warnings.
+#: The `rtol` of a plain question that is asked only for its warnings, and so need not be precise.
 _ROUGH = 0.01
 _NO_HITS = "No replication hit the event, so these values are unknown."
 
