@@ -344,15 +344,21 @@ def test_a_minor_term_whose_own_jump_is_seldom_drawn():
         assert abs(found.value[3] - truth) < 4.5 * found.error[3] < 2e-4
 
 
-def test_a_long_term_that_outgrows_two_short_ones():
-    """Mostly both short terms fall. In 2% of the event the long one rises instead."""
-    correlation = [[1, 0.258, 0.513], [0.258, 1, -0.615], [0.513, -0.615, 1]]
-    sd, mean = np.array([0.469, 0.379, 0.452]), np.array([-1.333, 0.838, -0.489])
-    model = ts.LogNormalSum(mean, correlation * np.outer(sd, sd), [1, -1, -1])
-    root = np.linalg.cholesky(model.cov[::-1, ::-1])
+@pytest.mark.parametrize(
+    ("mean", "sd", "correlations", "x"),
+    [
+        ([-1.333, 0.838, -0.489], [0.469, 0.379, 0.452], (0.258, 0.513, -0.615), -0.878),
+        ([-0.3107, 0.8907, -0.6801], [0.4567, 0.3033, 0.3972], (0.99823, -0.4368, -0.4202), -0.6),
+    ],
+)
+def test_a_long_term_that_outgrows_two_short_ones(mean, sd, correlations, x):
+    """Both short terms fall, or the long one rises. Tangent steps alone miss one of the two."""
+    (a, b, c), mean = correlations, np.array(mean)
+    cov = np.array([[1, a, b], [a, 1, c], [b, c, 1]]) * np.outer(sd, sd)
+    root = np.linalg.cholesky(cov[::-1, ::-1])
     grid = np.linspace(-12, 12, 1201)
     z = np.reshape(np.meshgrid(grid, grid), (2, -1))
-    needed = np.exp(mean[:0:-1, None] + root[:2, :2] @ z).sum(axis=0) - 0.878
+    needed = np.exp(mean[:0:-1, None] + root[:2, :2] @ z).sum(axis=0) + x
     given = special.ndtr((mean[0] + root[2, :2] @ z - np.log(needed.clip(1e-300))) / root[2, 2])
     truth = given @ stats.norm.pdf(z).prod(axis=0) * (grid[1] - grid[0]) ** 2
-    assert_estimates(ts.sf(model, -0.878, rng=1), truth, 1e-3)
+    assert_estimates(ts.sf(ts.LogNormalSum(mean, cov, [1, -1, -1]), x, rng=1), truth, 1e-3)

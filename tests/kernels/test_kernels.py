@@ -150,3 +150,9 @@ def test_block_operations(seed, d):
         assert_array_equal(blocks.columns(y, indices), y[:, indices])
     low, high = roots.leading_interval(y, slope, k)
     assert_array_equal((low < t) & (t < high), blocks.along(y, slope, t).argmax(axis=0) == k)
+
+
+def test_of_two_equal_terms_only_the_first_leads():
+    start, slope = np.zeros((2, 2)), np.ones((2, 2))
+    low, high = roots.leading_interval(start, slope, np.arange(2))
+    assert_array_equal(low < high, [True, False])

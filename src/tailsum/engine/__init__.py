@@ -20,6 +20,7 @@ From a question down to the arithmetic:
     probes, tails        where a Gaussian proposal is too thin, and what is added there
     proposals            the Gaussian proposal across the lines
     modes                the places where the event happens
+    design_points        the same by an optimiser, for short terms
     lines, line_rule     the integrals along them
     terms, axis, asks, values, shapes
                          plain data

@@ -9,7 +9,6 @@ from tailsum._types import Floats
 from tailsum.engine.asks import Ask
 from tailsum.engine.draws import Part
 from tailsum.engine.modes import NEGLIGIBLE, Places, Search, unit_columns
-from tailsum.engine.rays import better_ray
 from tailsum.engine.stepwise import Stepwise
 from tailsum.engine.strata import Cells, Role, Stratum
 from tailsum.engine.terms import SMALL, Terms
@@ -84,8 +83,6 @@ def choices(survey: Survey, key: int) -> Iterator[Choice]:
     if search.unimodal:
         yield from [_lines(terms, modes, ask)] if survey.by_lines else _left(terms, modes, ask, key)
         return
-    if terms.calls is not None and not terms.axis.sign and terms.rank > 1:
-        yield from _by_trial(survey)
     heavy_excess = "excess" in ask.payoffs and terms.variance.max() > WILD
     near_mean = heavy_excess and terms.mean > terms.axis.values(modes.level)[0] / 10
     body = depth < _BODY if terms.law is None else modes.log_mass[0] > -(_BODY**2) / 2
@@ -122,19 +119,6 @@ def _around_the_modes(survey: Survey) -> list[Choice]:
         if 0 < likely <= _MOST_STRATA:
             line_up.insert(0 if carries and terms.convex else len(line_up), by_terms)
     return line_up
-
-
-def _by_trial(survey: Survey) -> Iterator[Choice]:
-    """One direction that is nearer the event than any mode that was found, if there is one."""
-    search, _, modes, dropped, ask, _ = survey
-    clocks, at_level = modes.clocks[:, :1], ask._replace(levels=modes.level[:1])
-    if found := better_ray(search.terms.given(clocks), ask.side * modes.w, at_level):
-        along, t = ask.side * found[0], np.array([ask.side * found[1]])
-        place = search.through(along[:, None], t, clocks, modes.level[0])
-        role = Role(rivals=modes.w, along=along)
-        yield Choice(
-            _stratum_seconds(search.terms), lambda: _strata(survey, place, [role], dropped)
-        )
 
 
 def _boxed(terms: Terms, places: Places) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.engine.asks import Payoff
+from tailsum.engine.design_points import MOST_NORMALS, design_points
 from tailsum.engine.terms import Terms
 from tailsum.kernels.tangents import advance
 
@@ -124,14 +125,40 @@ class Search:
         return depths, clocks, np.where(terms.signs[chosen] == self.side, log_mass, -np.inf)
 
     def modes(self, first: Places) -> tuple[Places, float]:
-        """The distinct modes at the level of `first`, heaviest first, and the share dropped.
+        """The distinct modes at the level of `first`, heaviest first, and the share dropped."""
+        terms = self.terms
+        found = first if self.unimodal or terms.d == 1 else self._from_each_term(first)
+        if not terms.convex and 1 < terms.rank <= MOST_NORMALS:
+            found = self._with_design_points(found)
+        if found.t.size == 1:
+            return found, 0.0
+        mass = found.log_mass
+        kept = mass >= mass[0] - NEGLIGIBLE
+        return found.take(kept), float(np.exp(mass[~kept] - np.logaddexp.reduce(mass)).sum())
+
+    def _with_design_points(self, found: Places) -> Places:
+        """Add the optimiser's points, at the clocks of the heaviest place, where they are new."""
+        terms, level, clocks = self.terms, found.level[0], found.clocks[:, :1]
+        w, distances = design_points(terms.given(clocks), self.side, level)
+        if not distances.size:
+            return found
+        unlifted = Search(terms, self.side > 0, self.payoff, lifted=False)
+        t, clocks = self.side * distances, np.repeat(clocks, distances.size, axis=1)
+        points = self._weighed(unlifted.through(w, t, clocks, level)._replace(w=w))
+        if terms.law is None:  # a search that has not settled may stand anywhere, at any depth
+            found = found.take(found.settled)
+        # Lifting changes a place's depth, so only the directions are compared.
+        gaps = 2 * distances[:, None] ** 2 * (1 - points.cosines(found))
+        new = np.flatnonzero((gaps > _APART**2).all(axis=1))
+        return _distinct(Places.join([found, points.take(new)])) if new.size else found
+
+    def _from_each_term(self, first: Places) -> Places:
+        """`first` and its rivals, heaviest first.
 
         Each term starts a search from beyond any depth that matters, the likeliest terms first. It
         ends with a batch that finds nothing new.
         """
         terms, found, level = self.terms, first, first.level[0]
-        if self.unimodal or terms.d == 1:
-            return first, 0.0
         order = np.arange(terms.d)
         if terms.d > _BATCH:
             order = np.argsort(
@@ -149,14 +176,12 @@ class Search:
             new = self._settle(starts, state, clocks, first, fastest)
             if not new.t.size:
                 break
-            found = _distinct(Places.join([found, new.take(new.settled)]))
+            # Positive Gaussian terms are sure to settle, unless a search is on a ridge.
+            on_a_ridge = ~new.settled & (terms.convex and terms.law is None)
+            found = _distinct(Places.join([found, new.take(~on_a_ridge)]))
             if (found.log_mass > found.log_mass[0] - NEGLIGIBLE).sum() <= known:
                 break
-        if found.t.size == 1:
-            return found, 0.0
-        mass = found.log_mass
-        kept = mass >= mass[0] - NEGLIGIBLE
-        return found.take(kept), float(np.exp(mass[~kept] - np.logaddexp.reduce(mass)).sum())
+        return found
 
     def _state(self, levels: Floats) -> Floats:
         state = np.zeros((_MASS + 1, levels.size))
@@ -229,10 +254,7 @@ class Search:
                 apart = places.gaps(known)[:, 0] > _APART**2
                 moving, kept = moving & apart, kept & apart
             if (ended := step == rounds or not moving.any()) or (known is not None and kept.any()):
-                # Only the plain right side is sure to settle, unless it is on a ridge.
-                places = places._replace(
-                    settled=~moving | (not self.terms.convex or clocks.size > 0)
-                )
+                places = places._replace(settled=~moving)
                 done.append(places if known is None else places.take(kept))
             if ended:
                 break
@@ -244,8 +266,11 @@ class Search:
                 w, log_w, state, clocks = (
                     a.compress(moving, axis=1) for a in (w, log_w, state, clocks)
                 )
-        found = Places.join(done)
-        if clocks.shape[0]:
+        return self._weighed(Places.join(done))
+
+    def _weighed(self, found: Places) -> Places:
+        """With the log masses of Gaussian terms. Under a law, each step sets them."""
+        if self.terms.law is not None:
             return found
         depth = np.maximum(self.side * found.t, 0)
         beyond = np.maximum(found.rate - depth, 0) if self._width < 0 else 0

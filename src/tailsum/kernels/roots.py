@@ -141,14 +141,18 @@ def lower_root(start: Floats, slope: Floats) -> Floats:
 
 @kernel(BLOCK, BLOCK, INDICES)
 def leading_interval(start: Floats, slope: Floats, k: Indices) -> tuple[Floats, Floats]:
-    """The interval of t in which term k is the largest; low ≥ high if there is none."""
+    """The interval of t in which term k is the largest; low ≥ high if there is none.
+
+    Of equal terms the first is the largest, so that no point is counted twice.
+    """
     own_start, own_slope = pick(start, k), pick(slope, k)
     low, high = np.full(k.size, -np.inf), np.full(k.size, np.inf)
     for i in range(start.shape[0]):
         for j in range(k.size):
             deficit, gain = start[i, j] - own_start[j], own_slope[j] - slope[i, j]
             crossing = deficit / gain
-            level = select((gain == 0) & (deficit > 0), np.inf, -np.inf)
+            behind = (deficit > 0) | ((deficit == 0) & (i < k[j]))
+            level = select((gain == 0) & behind, np.inf, -np.inf)
             low[j] = larger(low[j], select(gain > 0, crossing, level))
             high[j] = smaller(high[j], select(gain < 0, crossing, np.inf))
     return low, high
