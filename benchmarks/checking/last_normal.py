@@ -51,15 +51,23 @@ def _mass(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.abs(special.ndtr(side * high) - special.ndtr(side * low))
 
 
+def _log_mass(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Under fat tails a steep term's mean comes from masses below any double."""
+    side = np.where(low > 0, -1, 1)
+    ends = special.log_ndtr(side * low), special.log_ndtr(side * high)
+    larger, smaller = np.maximum(*ends), np.minimum(*ends)
+    return np.where(larger > smaller, larger + np.log(-np.expm1(smaller - larger)), -np.inf)
+
+
 def _partial_means(
     law: Law, start: np.ndarray, slope: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """Of `_terms` between two values of z. For calls, only a single case is affordable."""
     if law.calls is None:
-        masses, plain = np.empty(start.shape), _mass(low, high)
+        log_masses, plain = np.empty(start.shape), np.log(_mass(low, high))
         for i, b in enumerate(slope):
-            masses[i] = _mass(low - b, high - b) if b.any() else plain
-        return law.weights[:, None] * np.exp(start + slope**2 / 2 + np.log(masses))
+            log_masses[i] = _log_mass(low - b, high - b) if b.any() else plain
+        return law.weights[:, None] * np.exp(start + slope**2 / 2 + log_masses)
     if low.size > 1:
         return np.full(start.shape, np.nan)
     first, last = np.clip([low[0], high[0]], -20, 20)

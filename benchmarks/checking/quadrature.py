@@ -1,7 +1,8 @@
 """Truths far into the tails, for laws that leave at most two integrals besides the last normal.
 
 A law is cut into cases: which terms occur, or which kinds of jump. Each truth is worked out twice,
-with the terms in opposite orders and over other ranges, and the difference is its error.
+with the terms in opposite orders, rounded otherwise and over other ranges. The difference is its
+error.
 """
 
 import itertools
@@ -48,7 +49,7 @@ def truth(law: Law, x: float, right: bool) -> Truth | None:
     """None if it would take too long."""
     try:
         first = _rows(law, x, right, 1.0)
-        second = _rows(law.take(np.arange(law.d)[::-1]), x, right, 1.13)
+        second = _rows(_rounded_up(law).take(np.arange(law.d)[::-1]), x, right, 1.13)
     except TooHard:
         return None
     second[3:] = second[3:].reshape(2, -1)[:, ::-1].ravel()
@@ -70,6 +71,11 @@ def truth(law: Law, x: float, right: bool) -> Truth | None:
     errors[3:] += 1e-12 * np.repeat(sizes, law.d)
     values = chance, density, excess, *first[3:].reshape(2, -1)
     return Truth(*map(Known, values, (*errors[:3], *errors[3:].reshape(2, -1))))
+
+
+def _rounded_up(law: Law) -> Law:
+    """With each term raised by about its rounding error, which counts where large terms cancel."""
+    return replace(law, weights=law.weights + 2e-15 * np.abs(law.weights) * (1 + np.abs(law.mean)))
 
 
 def _rows(law: Law, x: float, right: bool, stretch: float) -> np.ndarray:

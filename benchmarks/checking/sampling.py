@@ -78,9 +78,9 @@ class Draws:
         unsure = np.count_nonzero(np.abs(self.sums - x) < self.rounding)
         error = math.sqrt(hits * (1 - hits / self.n)) + 4 + unsure
         excess = self._mean(side * (self.sums[beyond] - x), self._unseen[self._signs == side].sum())
-        effects = [
-            self._mean(g[beyond], u) for g, u in zip(self._effects, self._unseen, strict=True)
-        ]
+        # A minor term may owe its share to outcomes too rare to be drawn, in which it leads.
+        unseen = self._unseen + abs(x) / self.n
+        effects = [self._mean(g[beyond], u) for g, u in zip(self._effects, unseen, strict=True)]
         chance = Known(hits / self.n, error / self.n)
         return Truth(chance, excess=excess, beyond=Known(*np.transpose(effects)))
 

@@ -9,6 +9,7 @@ from scipy import integrate, optimize, special, stats
 import tailsum as ts
 from tailsum.engine import draws
 from tailsum.engine.solving import FLAT, LOST, ROUNDED
+from tailsum.kernels.signed_lines import all_crossings
 from tailsum.runs import questions
 
 import truths
@@ -362,3 +363,62 @@ def test_a_long_term_that_outgrows_two_short_ones(mean, sd, correlations, x):
     given = special.ndtr((mean[0] + root[2, :2] @ z - np.log(needed.clip(1e-300))) / root[2, 2])
     truth = given @ stats.norm.pdf(z).prod(axis=0) * (grid[1] - grid[0]) ** 2
     assert_estimates(ts.sf(ts.LogNormalSum(mean, cov, [1, -1, -1]), x, rng=1), truth, 1e-3)
+
+
+def test_a_search_that_does_not_settle_under_jumps():
+    """It stood at a depth of 1.3, and took the points of the true mode at 5.8."""
+    root = np.array([[0.374021, 0], [1.287088, 0.433732]])
+    cov, mean, weights = root @ root.T, np.array([4.309325, 3.767005]), [-0.768216, 0.947371]
+    count, jump_mean, jump_cov = 1.357144, np.array([-0.039302, -0.018198]), 7.971e-4 * np.eye(2)
+    jumps = {"common_rate": count, "common_mean": jump_mean, "common_cov": jump_cov}
+    model = ts.KouSum(np.exp(mean), np.diag(cov) / 2, cov, weights=weights, **jumps)
+
+    def given(tau):
+        law = ts.LogNormalSum(mean + tau * jump_mean, cov + tau * jump_cov, np.negative(weights))
+        return truths.spread(law, "stop_loss", 73.67)
+
+    def density(tau):
+        return stats.poisson.pmf(np.arange(1, 20), count) @ stats.gamma.pdf(tau, np.arange(1, 20))
+
+    running = integrate.quad(lambda tau: density(tau) * given(tau), 0, 60, epsabs=0, epsrel=1e-6)
+    truth = math.exp(-count) * given(0.0) + running[0]
+    assert_estimates(ts.stop_loss(model, -73.67, tail="left", rtol=0.01, rng=1), truth, 0.01)
+
+
+def test_the_density_where_either_of_two_risks_jumps():
+    """One must be found to jump while the other, the likelier one to do so, also occurs."""
+    mean, sd, chances, x = np.array([0.8, -0.3]), np.array([2.8, 3.2]), [0.3, 0.02], 1.5e7
+    model = ts.CompoundSum(ts.LogNormalSum(mean, np.diag(sd**2), [-1, -1]), chances)
+    alone = stats.lognorm.pdf(x, sd, scale=np.exp(mean))
+    truth = 0.3 * 0.98 * alone[0] + 0.7 * 0.02 * alone[1]
+    truth += 0.3 * 0.02 * truths.two_terms(mean, np.diag(sd**2), "pdf", x)
+    assert_estimates(ts.pdf(model, -x, rng=1), truth, 1e-3)
+
+
+def test_the_share_of_a_rare_risk_that_no_line_meets():
+    sizes = ts.equicorrelated([0.85, 1.12], [1.79, 0.5], weights=[-1, -1])
+    model = ts.CompoundSum(sizes, rates=[1.3e-4, 3e-5])
+    truth = -3e-5 * math.exp(1.12 + 0.5**2 / 2)  # it is too small to bear on the event
+    for seed in range(8):
+        share = ts.contributions(model, 1 - 1e-6, tail="left", rng=seed)[1]
+        assert abs(share.value - truth) < 4.5 * share.error < 2
+
+
+def test_the_values_of_wild_terms_that_cancel_get_a_warning():
+    cov = np.array([[45.0, 45, 0], [45, 45, 0], [0, 0, 0.09]])
+    model = ts.LogNormalSum([-2, -2, -4.6], cov, [1, -1, 1])
+    result = ts.sensitivities(model, "cdf", 0.005, "sd", n=2**14, rng=1)
+    assert any("nearly cancel each other" in warning for warning in result.warnings)
+
+
+def test_steep_lines_through_long_and_short_calls():
+    """Under fat tails, two prices can fall at nearly the same rate, by 1e10 for a unit of t."""
+    start, slope = (
+        np.array([[9e8], [8e7], [3.3e10]]),
+        np.array([[-1.3118e10], [-1.3125e10], [2.7e10]]),
+    )
+    calls = np.array([[4.94, 4.24, 2.73], [0.386, 0.047, 0.044]])
+    signs, level = np.array([1.0, -1, 1]), (-np.ones(1), np.array([100.0]))
+    roots, *_ = all_crossings(start, slope, signs, calls, *level, 0.0, 548.0, 3e-7, 6)
+    # The short call leads until the first price overtakes its own.
+    assert roots[:3, 0, 0] == pytest.approx([-np.inf, -(9e8 - 8e7) / 7e6, np.inf])

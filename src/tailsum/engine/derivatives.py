@@ -26,7 +26,7 @@ from tailsum.engine.lattice.window import Window
 from tailsum.engine.laws import planner_of
 from tailsum.engine.solving import ROUNDED, TAIL_TOLERANCES
 from tailsum.engine.values import FEW
-from tailsum.models import Model, Problem
+from tailsum.models import CompoundSum, Model, Problem
 from tailsum.sampling.points import SOBOL_SETS
 
 #: Steps for slopes in x, in nats of the tail at most; and for derivatives of the closed-form means.
@@ -38,6 +38,8 @@ _MEAN_ROUNDING, _DIFFERENCE_ROUNDING = 1e-13, 1e-10
 _WIDER = 3.0
 #: A term that may not occur gets at least this relative error, or what one line can add if less.
 _UNMET = 0.05
+#: A term is rare in a run if it occurs on fewer lines than this, unless it is made to.
+_OFTEN = 100
 #: A value is lost in its noise if its relative error is above this.
 _LOST_IN_NOISE = 0.25
 
@@ -130,31 +132,43 @@ def _by_lines(
     found = measure(planner, wanted._replace(right=formula.right), effort, key, error)
     answer = formula.jackknife(found.moments)
     doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
-    errors = np.hypot(answer.errors, doubt * answer.values)
+    doubts = np.full(answer.values.size, doubt)
+    doubts[model.active] += found.rounding[:-1]
+    errors = np.hypot(answer.errors, doubts * answer.values)
     errors = np.hypot(errors, formula.parity_errors(found.moments, found.doubt))
-    errors = np.maximum(errors, _error_floors(model, answer, found, effort.rtol))
+    errors = np.maximum(errors, _error_floors(model, formula, answer, found, effort.rtol))
     if not found.moments.hit:
         errors[model.active] = math.inf
-    warnings = found.warnings + (ROUNDED,) * (found.doubt > (effort.rtol or math.inf))
+    rounded = np.abs(found.rounding[:-1] * answer.values[model.active]).max() / _scale(
+        answer.values
+    )
+    warnings = found.warnings + (ROUNDED,) * (
+        max(found.doubt, float(rounded)) > (effort.rtol or math.inf)
+    )
     run = found.n, found.unmet, warnings, float(found.moments.carrying[-1])
     sets = found.moments.beyond.shape[-1]
     return Derivatives(answer.values, errors, answer.log_unit, *run, sets)
 
 
-def _error_floors(model: Model, answer: Derivatives, found: Measured, rtol: float | None) -> Floats:
+def _error_floors(
+    model: Model, formula: "_Formula", answer: Derivatives, found: Measured, rtol: float | None
+) -> Floats:
     """What lines that were not drawn may add to a minor term: at most what one line can add.
 
     That is all that is known of a term whose value is lost in its noise: it may owe most of it to
     its own jump, which is nothing to the sum and so is seldom drawn. And if terms may not occur, a
-    part of any value can rest on a combination of them that no line has met.
+    part of any value can rest on a combination of them that no line has met. A rare term may not
+    have been met at all beside the one that jumps, where it has its usual size.
     """
     sizes = np.abs(answer.values)
     one_line = _scale(sizes) * min(1 / found.n, rtol or 1)
     unknown = answer.errors > _LOST_IN_NOISE * sizes
-    if model.kind != "compound":
+    if not isinstance(model, CompoundSum):
         return np.where(unknown, one_line, 0.0)
     unknown |= sizes == 0
-    return np.where(unknown, one_line, np.minimum(one_line, _UNMET * sizes)) * model.active
+    rare = model.counts * found.n < _OFTEN
+    unmet = np.maximum(_UNMET * sizes, rare * formula.if_independent(found.moments))
+    return np.where(unknown, one_line, np.minimum(one_line, unmet)) * model.active
 
 
 class _Formula:
@@ -217,6 +231,20 @@ class _Formula:
             shares[:, 0] * known.total[1],
             0.0,
         )
+
+    def if_independent(self, moments: Moments) -> Floats:
+        """The size that each value would have if its term were independent of the event."""
+        model, quantity = self._problem.model, self._problem.quantity
+        of_a_constant = 1.0  # the value of a term that is always 1
+        if quantity in ("sf", "cdf"):
+            of_a_constant = moments.at[0, -1].mean()
+        elif quantity == "pdf":
+            of_a_constant = np.diff(moments.at[:, -1].mean(axis=1))[0] / np.diff(moments.x)[0]
+        elif quantity.startswith("stop_loss"):
+            of_a_constant = self._beyond(moments)[0][-1].mean()
+        effects = np.zeros(model.d)
+        effects[model.active] = _mean_effects(model, self._effect)
+        return np.abs(effects * of_a_constant * self.factors)
 
     def parity_errors(self, moments: Moments, doubt: float) -> Floats | float:
         """What each value loses if it is the small difference of a mean and of the other side.

@@ -6,17 +6,20 @@ sensitivity follows from E[Gᵢ; S beyond x] and E[Gᵢ·δ(S − x)], which hav
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine import draws
+from tailsum.engine import draws, rounding
 from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.bands import Planner
 from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, allot
 from tailsum.engine.lines import LOG_SQRT_2PI, Lines, Piece, log_mass_of, log_total
+from tailsum.engine.modes import unit_columns
 from tailsum.engine.solving import ENOUGH, SURE
+from tailsum.engine.terms import Terms
 from tailsum.sampling.points import Points
 
 #: The parameter: the log of the term's weight, the mean of its log, or the log of that log's sd.
@@ -26,6 +29,16 @@ Effect = Literal["size", "mean", "sd"]
 _FIRST_SECONDS, _FIRST_POINTS = 1e-3, (512, 2048)
 #: Rival constructions are tried before a run of more seconds than this.
 _LONG = 0.05
+#: Two terms are twins if the difference of their logs has less variance than this.
+_TWINS = 1e-6
+#: Above this variance of its log, a term's variance comes from beyond 4 standard deviations.
+_WILD_VARIANCE = 4.0
+#: Twins are sought for so many terms, those with the largest variances.
+_MOST_TWINS = 64
+_WILD_TWINS = (
+    "Two terms with heavy tails nearly cancel each other. Their own values come from outcomes that "
+    "hardly move the sum and are seldom drawn, so they may be far too small. Net the two out."
+)
 
 
 class Wanted(NamedTuple):
@@ -69,7 +82,8 @@ class Moments(NamedTuple):
 class Measured(NamedTuple):
     moments: Moments
     n: int
-    doubt: float  # relative
+    doubt: float  # relative, of the event
+    rounding: Floats  # relative, of each row of the moments
     unmet: bool
     warnings: tuple[str, ...]
 
@@ -120,9 +134,28 @@ def measure(
             in_vain = ladder.construction.exact or (not moments.hit and n >= SURE)
             if (met and sure and effort.rtol) or (chosen and (n >= limit or in_vain)):
                 doubt = np.max(ladder.unseen(construction, ask))
-                return Measured(moments, n, float(doubt), not met, construction.warnings)
+                rounded = parts[int(shares.argmax())].rounding_errors(stepped, planner.terms)
+                warnings = construction.warnings
+                if not construction.exact and _has_wild_twins(planner.terms):
+                    warnings += (_WILD_TWINS,)
+                return Measured(moments, n, float(doubt), rounded, not met, warnings)
         forms = [forms[np.argmin(errors)]]
         n *= np.clip((min(min(errors) / tolerance, 1e6) / MARGIN) ** POWER, 2, LEAP)
+
+
+def _has_wild_twins(terms: Terms) -> bool:
+    """Whether a term with a heavy tail has one of the other sign that moves almost as it does.
+
+    The sum then says nothing of how large the two are. Their effects come from their own far tails,
+    where no proposal for the sum goes, and where rounding hides the rest of the sum.
+    """
+    wild = np.flatnonzero((terms.variance > _WILD_VARIANCE) | (terms.law is not None))
+    if terms.axis.sign or not wild.size:
+        return False
+    wild = wild[np.argsort(-terms.variance[wild])[:_MOST_TWINS]]
+    covariances = terms.times(terms.back(unit_columns(terms.d, wild)))
+    apart = terms.variance[:, None] + terms.variance[wild] - 2 * covariances
+    return bool((apart[terms.signs[:, None] != terms.signs[wild]] < _TWINS).any())
 
 
 def _moments(run: draws.Run, wanted: Wanted, x: Floats, planner: Planner) -> Moments:
@@ -156,8 +189,20 @@ class _Effects:
         return self._part.has_steps(ask)
 
     def draw(self, points: Points, ask: Ask) -> tuple[Floats, Floats]:
-        (lines, log_ratio, log_weights), wanted = self._part.sample(points), self._wanted
-        crossings, blocks = lines.crossings(ask), []
+        lines, log_ratio, log_weights = self._part.sample(points)
+        return self._integrals(lines, ask) + log_ratio, log_weights
+
+    def rounding_errors(self, ask: Ask, terms: Terms) -> Floats:
+        """Relative, for each term and the constant. They can be far above that of the event."""
+        if not rounding.may_matter(terms):
+            return np.zeros(terms.d + 1)
+        by_mean = self._wanted._replace(effect="mean")  # unlike those of the sd, it has one sign
+        effects = _Effects(self._part, by_mean, stein=False)
+        errors = rounding.relative_error(self._part, partial(effects._integrals, ask=ask))
+        return errors.reshape(-1, terms.d + 1).max(axis=0)
+
+    def _integrals(self, lines: Lines, ask: Ask) -> Floats:
+        crossings, wanted, blocks = lines.crossings(ask), self._wanted, []
         densities = [lines.density(crossing) for crossing in crossings]
         log_scales = lines.terms.axis.log_slope(ask.levels)
         for k, log_density in enumerate(log_total(densities) if wanted.at else ()):
@@ -175,7 +220,7 @@ class _Effects:
             else:
                 total = self._beyond(lines, pieces, log_unit)
             blocks += self._logs(lines, total, log_unit, log_mass)
-        return np.vstack(blocks) + log_ratio, log_weights
+        return np.vstack(blocks)
 
     def _effects(self, lines: Lines, y: Floats, sizes: Floats, elasticities: Floats) -> Floats:
         if self._wanted.effect == "size":

@@ -40,8 +40,6 @@ _LONGEST_TRIAL, _CLEAR = 0.25, 30
 #: A grid is tried for so many axes, and is refined to this error while it is nearly free.
 _GRID_AXES, _GRID_ERROR, _FREE_POINTS = 12, 1e-12, 1000
 _FIRST_SHELLS = 5
-#: If the log of a term has less variance than this, the rounding of doubles may move the answer.
-_STEADY = 1e-8
 #: Relative errors are capped here when runs are compared, since one that saw nothing has none.
 _WORST = 1e3
 #: A run that wants over this share of the default limit takes all of it, and is the last. Runs of a
@@ -237,11 +235,10 @@ class Ladder:
     def unseen(self, construction: Construction, ask: Ask) -> Floats | float:
         """`doubt`, and for each row of `ask` what rounding adds where it can be large."""
         doubt = construction.doubt + self._floor
-        terms = self._terms
-        if terms.plain and terms.definite and terms.variance.min() > _STEADY:
+        if not rounding.may_matter(self._terms):
             return doubt
-        heaviest = construction.parts[int(construction.shares.argmax())]
-        return doubt + rounding.relative_error(cast(draws.LinePart, heaviest), ask)
+        heaviest = cast(draws.LinePart, construction.parts[int(construction.shares.argmax())])
+        return doubt + rounding.relative_error(heaviest, lambda lines: lines.integrals(ask))
 
     def _seconds(self, construction: Construction, ask: Ask) -> float:
         return float(construction.shares @ [part.seconds(ask) for part in construction.parts])

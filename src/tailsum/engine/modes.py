@@ -28,6 +28,8 @@ _SETTLED, _SETTLED_CLOCKS, _APART = 0.004, 0.03, 1.2
 _NUDGE = 1e-6
 _ROUNDS, _CLOCK_ROUNDS, _BATCH = 60, 20, 256
 _SWING = 0.1
+#: The optimiser runs at the clocks of at most so many places that have not settled.
+_MOST_RECHECKED = 4
 #: The shares of terms that work against the event overshoot, and full steps can throw a search out
 #: of its mode's basin. So with both signs, searches for rival modes take this share of a step.
 _SIGNED_PACE = 0.35
@@ -137,20 +139,33 @@ class Search:
         return found.take(kept), float(np.exp(mass[~kept] - np.logaddexp.reduce(mass)).sum())
 
     def _with_design_points(self, found: Places) -> Places:
-        """Add the optimiser's points, at the clocks of the heaviest place, where they are new."""
-        terms, level, clocks = self.terms, found.level[0], found.clocks[:, :1]
-        w, distances = design_points(terms.given(clocks), self.side, level)
-        if not distances.size:
+        """Add the optimiser's points where they are new.
+
+        It runs at the clocks of the heaviest place, and of the first few that have not settled. Its
+        points replace those, since a search that has not settled may stand anywhere, at any depth.
+        """
+        unsettled = np.flatnonzero(~found.settled)[: _MOST_RECHECKED if found.clocks.size else 0]
+        kept, parts = np.ones(found.t.size, bool), []
+        for k in np.union1d([0], unsettled):
+            clocks = found.clocks[:, [k]]
+            if points := self._design_points(clocks, found.level[0]):
+                kept &= found.settled | (found.clocks != clocks).any(axis=0)
+                parts.append(points)
+        if not parts:
             return found
-        unlifted = Search(terms, self.side > 0, self.payoff, lifted=False)
-        t, clocks = self.side * distances, np.repeat(clocks, distances.size, axis=1)
-        points = self._weighed(unlifted.through(w, t, clocks, level)._replace(w=w))
-        if terms.law is None:  # a search that has not settled may stand anywhere, at any depth
-            found = found.take(found.settled)
+        found, points = found.take(kept), Places.join(parts)
         # Lifting changes a place's depth, so only the directions are compared.
-        gaps = 2 * distances[:, None] ** 2 * (1 - points.cosines(found))
+        gaps = 2 * points.t[:, None] ** 2 * (1 - points.cosines(found))
         new = np.flatnonzero((gaps > _APART**2).all(axis=1))
         return _distinct(Places.join([found, points.take(new)])) if new.size else found
+
+    def _design_points(self, clocks: Floats, level: float) -> Places | None:
+        w, distances = design_points(self.terms.given(clocks), self.side, level)
+        if not distances.size:
+            return None
+        unlifted = Search(self.terms, self.side > 0, self.payoff, lifted=False)
+        t, clocks = self.side * distances, np.repeat(clocks, distances.size, axis=1)
+        return self._weighed(unlifted.through(w, t, clocks, level)._replace(w=w))
 
     def _from_each_term(self, first: Places) -> Places:
         """`first` and its rivals, heaviest first.

@@ -7,21 +7,31 @@ with the sum moved up and down by its rounding error. The two also differ in the
 which shows that rule's error.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import Ask
 from tailsum.engine.draws import LinePart
+from tailsum.engine.lines import Lines
+from tailsum.engine.terms import Terms
 from tailsum.sampling.points import SobolPoints
 
 #: The lines that are solved twice, and the further nodes in the second rule for calls.
 _LINES, _SPARE_NODES = 16, 13
 #: The rounding error of a log of size 1.
 _LOG_ERROR = 7e-16
+#: If the log of a term has less variance than this, the rounding of doubles may move the answer.
+_STEADY = 1e-8
 
 
-def relative_error(part: LinePart, ask: Ask) -> Floats:
-    """Of each row of `ask`."""
+def may_matter(terms: Terms) -> bool:
+    """It cannot if the terms are positive and lognormal, and vary in every direction."""
+    return not (terms.plain and terms.definite and terms.variance.min() > _STEADY)
+
+
+def relative_error(part: LinePart, integrals: Callable[[Lines], Floats]) -> Floats:
+    """Of the mean of each row of `integrals`, which gives logs with a column for each line."""
     points = SobolPoints(0, part.dimension)
     points.next_block(_LINES)
     lines, log_ratio, log_weights = part.sample(points)
@@ -32,7 +42,7 @@ def relative_error(part: LinePart, ask: Ask) -> Floats:
         lines._replace(start=lines.start - nudge / 2, spare_nodes=_SPARE_NODES),
     )
     up, down = (
-        np.logaddexp.reduce(moved.integrals(ask) + (log_ratio + log_weights), axis=1).clip(-1e300)
+        np.logaddexp.reduce(integrals(moved) + (log_ratio + log_weights), axis=1).clip(-1e300)
         for moved in both
     )
     return -np.expm1(-np.abs(up - down))

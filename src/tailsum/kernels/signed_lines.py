@@ -34,6 +34,8 @@ _ROUNDING = 4e-16
 _REMOTE = 39.0
 #: Guards against a search without end. Hard lines take some hundreds of intervals.
 _MOST_INTERVALS = 200_000
+#: After so many intervals of one line, a further test is worth its cost.
+_MANY_INTERVALS = 100
 
 
 @inline
@@ -135,6 +137,28 @@ def _clear_by_series(
 
 
 @inline
+def _one_call_outweighs(
+    work: Floats, split: int, above: bool, log_constant: float, low: float, high: float
+) -> bool:
+    """Whether, from `low` to `high`, one call of the leading side exceeds all of the other side.
+
+    The positive side leads if `above`, and `log_constant` belongs to the other. The log of a call
+    is concave in t, and the other side is below the total of its prices, whose log is convex. So it
+    is enough to look at both ends. This settles very steep lines, as fat tails give them.
+    """
+    first, stop = (0, split) if above else (split, work.shape[1])
+    others = work[:2, split:] if above else work[:2, :split]
+    most_low = _joined(_side(others[0], others[1], low)[0], 0.0, log_constant)[0]
+    most_high = _joined(_side(others[0], others[1], high)[0], 0.0, log_constant)[0]
+    for i in range(first, stop):
+        at_low = log_call(work[0, i] + work[1, i] * low, work[2, i], work[3, i])[0]
+        at_high = log_call(work[0, i] + work[1, i] * high, work[2, i], work[3, i])[0]
+        if at_low > most_low and at_high > most_high:
+            return True
+    return False
+
+
+@inline
 def _note(point: Floats, t: float, p: float, dp: float, n: float, dn: float) -> None:
     point[0], point[1], point[2], point[3], point[4] = t, p - n, dp, dn, n
 
@@ -212,6 +236,9 @@ def all_crossings(
                     )
                 low, high, above = near[0], stack[top, 0], near[1] > 0
                 clear = high - low < 2 * reach / 2**_HALVINGS or _clear(near, stack[top], calls)
+                if not clear and calls and intervals > _MANY_INTERVALS:
+                    other = on_n if above else on_p
+                    clear = _one_call_outweighs(work, split, above, other, low, high)
                 if not clear and high - low < 2.1 * reach / 2**_SERIES_FROM:
                     level, radius = (sign_x[k], log_x[k]), (high - low) / 2
                     clear = _clear_by_series(work, split, calls, level, low + radius, radius)

@@ -25,6 +25,10 @@ _HOPELESS, _TILTS = 15.0, (-100.0, 30.0)
 _ROUNDS, _GRID = 4, np.r_[0, np.geomspace(1e-4, 1e4, 25)]
 #: The share of the forced occurrences that is spread evenly, so that each term is seen.
 _EVEN = 0.2
+#: For a density, the lines lean towards every term, and by this share of the largest weight towards
+#: all that occur. A term that jumps must move along its line, or the density there is a spike that
+#: no sample meets.
+_LEAST_LEAN = 0.5
 _ROUNDING = 1e-11
 
 
@@ -89,6 +93,8 @@ class Occurring(Planner):
         x = float(terms.axis.values(ask.levels.mean(keepdims=True))[0])
         sizes, tilt, log_together = self._together(x, ask.side)
         jumps, log_alone = self._alone(x, ask.side)
+        if "density" in ask.payoffs:
+            sizes = np.maximum(sizes, _LEAST_LEAN * sizes.max() / np.sqrt(1 + counts.means.sum()))
         log_mass, useful = np.logaddexp.reduce(log_alone), terms.signs == ask.side
         tilts = np.outer(tilt, _STRENGTHS).clip(*_TILTS)
         if counts.poisson:  # the slots grow with the rates
