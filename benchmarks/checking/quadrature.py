@@ -62,6 +62,8 @@ def truth(law: Law, x: float, right: bool) -> Truth | None:
     if law.counts and law.counts.poisson:
         total_rate = law.counts.means.sum()
         relative += 10 * stats.poisson.sf(2, total_rate) / chance
+        mean_size = np.abs(law.moments()[0]).sum() / total_rate
+        errors[2] += stats.poisson.sf(2, total_rate) * (3 * mean_size + abs(x))
         # A minor term can owe much of its share to the outcomes with two other occurrences.
         left_out = np.abs(law.moments()[0]) * stats.poisson.sf(1, total_rate)
         errors[3:] += np.r_[left_out, 10 * left_out * density / chance]

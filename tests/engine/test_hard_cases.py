@@ -422,3 +422,28 @@ def test_steep_lines_through_long_and_short_calls():
     roots, *_ = all_crossings(start, slope, signs, calls, *level, 0.0, 548.0, 3e-7, 6)
     # The short call leads until the first price overtakes its own.
     assert roots[:3, 0, 0] == pytest.approx([-np.inf, -(9e8 - 8e7) / 7e6, np.inf])
+
+
+def test_a_quantile_at_the_fold_of_a_hedge():
+    """The tail falls from 0.1 to 1e-5 within 10% of x, and changes its modes on the way."""
+    root = np.array(
+        [
+            [1.2853, 0, 0, 0],
+            [0.4386, 1.154, 0, 0],
+            [0.4349, 0.3, 1.1045, 0],
+            [0.01396, 0.00963, 0.00736, 0.03468],
+        ]
+    )
+    root = np.vstack([root, root * [[0.95534], [1.01569], [0.97431], [0.95587]]])
+    mean, weights = (
+        np.tile([3.1141, -4.6078, -4.8603, 0.2735], 2),
+        np.array([0.6251, 0.6951, 0.7654, 2.2551]),
+    )
+    model = ts.LogNormalSum(mean, root @ root.T, np.r_[weights, -weights])
+    sums = np.sort(truths.plain_terms(model, 1_000_000).sum(axis=0))
+    for seed in (1918588885, 1):
+        result = ts.ppf(model, 0.02, n=2**18, rtol=1e-3, rng=seed)
+        below = (
+            np.searchsorted(sums, result.value + 4 * result.error * np.array([-1, 1])) / sums.size
+        )
+        assert result.rel_error < 1e-3 and below[0] - 5e-4 < 0.02 < below[1] + 5e-4

@@ -215,7 +215,7 @@ class _Formula:
         given[:, -1] = 1
         if not self.beyond:
             slope = self._terms(np.diff(given, axis=0)[0] / np.diff(moments.x))[:, 0]
-            return self._terms(given[0]), slope * known.x_error, 0.0
+            return self._terms(given[0]), _inherited(slope, known.x_error), 0.0
         beyond, log_unit = self._beyond(moments)
         further = (
             (beyond - given[0] * beyond[-1]) * math.exp(log_unit) / (1 - self._problem.threshold)
@@ -228,7 +228,7 @@ class _Formula:
         shares /= shares.sum() + 1e-300
         return (
             values + shares * (known.total[0] - values.sum(axis=0)),
-            shares[:, 0] * known.total[1],
+            _inherited(shares[:, 0], known.total[1]),
             0.0,
         )
 
@@ -280,6 +280,11 @@ class _Formula:
         terms = np.outer(model.constants * (self._effect != "sd"), rows[-1])
         terms[model.active] = model.signs[:, None] * rows[:-1]
         return terms
+
+
+def _inherited(slopes: Floats, error: float) -> Floats:
+    """The part of an error that each value takes. It takes none at a slope of 0, even of ∞."""
+    return slopes * np.where(slopes == 0, 0.0, error)
 
 
 def _mean_effects(model: Model, effect: Effect) -> Floats:

@@ -20,6 +20,9 @@ from tailsum.kernels.normal import ndtri_exp
 _MARGIN, _MARGIN_NATS = 0.4, 3.0
 #: Before a long run, lines that were aimed this many nats from the quantile are aimed again.
 _OFF_AIM, _LONG = 0.7, 3.0
+#: With terms of both signs, the event can change its shape within a range. So lines that were aimed
+#: `_ASTRAY` nats from the quantile are aimed again before any run, in the first `_AIMS` ranges.
+_ASTRAY, _AIMS = 4.0, 10
 #: The most ranges that are tried for one quantile, and for several at once.
 _SEARCHES, _SHARED_SEARCHES = 60, 4
 #: A range of levels this short pins a quantile down, even where the tail is 0 at one end.
@@ -89,7 +92,7 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
         ask = Ask(goal.right, payoffs, interpolation.nodes(low, high, count))
         if (ladder := solver.plan(ask, not single, spent)) is None:
             break
-        found = _follow(solver, ladder, ask, goal, bracket, may_move=single and search < 2)
+        found = _follow(solver, ladder, ask, goal, bracket, search if single else _SEARCHES)
         if isinstance(found, Answers):
             yield found
             return
@@ -140,10 +143,14 @@ def _pinned(solver: Solver, goal: _Goal, low: float, high: float) -> Answers:
 
 
 def _follow(
-    solver: Solver, ladder: Ladder, ask: Ask, goal: _Goal, bracket: _Bracket, may_move: bool
+    solver: Solver, ladder: Ladder, ask: Ask, goal: _Goal, bracket: _Bracket, search: int
 ) -> Answers | tuple[Floats, Floats]:
-    """Climb while the nodes hold the quantiles; else give the last nodes and their log tails."""
+    """Climb while the nodes hold the quantiles; else give the last nodes and their log tails.
+
+    `search` counts the ranges that were tried before. The first few may be left for a better aim.
+    """
     nodes, terms = ladder.start(ask), solver.terms
+    may_move, may_be_astray = search < 2, search < _AIMS and terms.rank > 1 and not terms.axis.sign
     for _ in range(_SEARCHES):
         count = ask.levels.size
         parts = [nodes.take(slice(k * count, (k + 1) * count)) for k in range(len(ask.payoffs))]
@@ -167,6 +174,9 @@ def _follow(
             errors = np.maximum(errors, tail.error * solver.rtol / _STAIRS)
         errors[np.abs(found.log_value) - 4 * found.error > _OVERFLOW] = 0
 
+        if may_be_astray and abs(parts[0].log_value[count // 2] - goal.log_p[0]) > _ASTRAY:
+            break
+        may_be_astray = False
         smooth = all(map(solving.smooth, curves, parts))
         more = solver.excess(ladder, errors, nodes)
         # The error bar takes the tail for straight. At the edge of a gap in the law it is not.

@@ -29,6 +29,8 @@ _PROFILE_LINES = 32
 _GRID_VARIANCE = 2.25
 #: The lines that are solved to count the Taylor series that one takes, for calls or short terms.
 _COSTED_LINES = 4
+#: With terms of both signs, a proposal whose sd along some axis is below this gets wide points.
+_NARROW = 0.5
 
 
 class Cells:
@@ -87,6 +89,8 @@ class Stratum:
         alone = role.cell is None and role.rivals is None and role.along is None
         if role.effort and not (alone and model.calls is None and probes.tame(self.frame)):
             self.tails = probes.needed_tails(self, self.tails, ask, role.rivals, role.effort)
+        if not model.axis.sign and self.frame.scales.min(initial=1) < _NARROW:
+            self.tails = self.tails.with_wide_points(np.maximum(1 / self.frame.scales, 1))
 
         self._mixing: Mixing | None = None
         self.dimension, self.rows = self.tails.dimension, max(model.d, model.rank // 2)
@@ -102,7 +106,7 @@ class Stratum:
             points.next_block(_COSTED_LINES)
             self._series = self._lines(points.normal(self.frame.dimension), None).series_needed(ask)
         exact = model.law is None and model.calls is None
-        gentle = self.tails.lifts is None and self.frame.variance.max() < _GRID_VARIANCE
+        gentle = not self.tails.mixed and self.frame.variance.max() < _GRID_VARIANCE
         self.smooth = exact and role.cell is None and bool(gentle)
 
     def seconds(self, ask: Ask) -> float:
