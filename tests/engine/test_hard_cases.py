@@ -447,3 +447,24 @@ def test_a_quantile_at_the_fold_of_a_hedge():
             np.searchsorted(sums, result.value + 4 * result.error * np.array([-1, 1])) / sums.size
         )
         assert result.rel_error < 1e-3 and below[0] - 5e-4 < 0.02 < below[1] + 5e-4
+
+
+def test_the_share_of_a_risk_whose_own_jump_is_the_rarer():
+    """Its jump is 5% of its share and 0.1% of the event. Every run must draw it."""
+    mean, sd, chances, x = (
+        np.array([-0.8354, -0.0456]),
+        np.array([0.2217, 0.1495]),
+        (0.044, 0.086),
+        3.02,
+    )
+    sizes = ts.equicorrelated(mean, sd, -0.63)
+    # E[X₀; S > x] is E X₀ times the tail with the means moved by the first row of the covariance.
+    moved = mean + sizes.cov[0]
+    tail = chances[1] * truths.two_terms(moved, sizes.cov, "sf", x)
+    tail += (1 - chances[1]) * stats.lognorm.sf(x, sd[0], scale=math.exp(moved[0]))
+    truth = chances[0] * math.exp(mean[0] + sd[0] ** 2 / 2) * tail
+    for seed in range(20):
+        found = ts.sensitivities(
+            ts.CompoundSum(sizes, chances), "stop_loss", x, rtol=0.01, rng=seed
+        )
+        assert_estimates(found[0], truth, 0.1)

@@ -23,6 +23,8 @@ _STEP_HEIGHT = 3.0
 #: a set's error comes mostly from its outermost point, and is as skewed as an exponential variable.
 #: With 16 sets, up to one run in 400 would be off by over 6 of its own standard errors.
 _FEW_DIMENSIONS, _MANY_SETS = 4, 64
+#: The same for an integrand with steps, where a set's error takes only a few values.
+_FEW_WITH_STEPS = 10
 #: The fewest points in each of `_MANY_SETS` sets. A run with a smaller part keeps `SOBOL_SETS`.
 _SMALLEST_CUT = 4
 
@@ -76,7 +78,10 @@ def run(
 
     The mapper changes no number.
     """
-    few = max(part.dimension for part in parts) <= _FEW_DIMENSIONS
+    has_steps = any(part.has_steps(ask) for part in parts)
+    few = max(part.dimension for part in parts) <= (
+        _FEW_WITH_STEPS if has_steps else _FEW_DIMENSIONS
+    )
     sets = _MANY_SETS if few and min(points) >= _MANY_SETS * _SMALLEST_CUT else SOBOL_SETS
     sizes = [count // sets for count in points]
     blocks = max(size / _block(part, ask) for part, size in zip(parts, sizes, strict=True))
@@ -101,10 +106,11 @@ def run(
     unit = (unit[:, :, 0] / (sets * value)) ** 2
     m2, m4 = (sums[:, :-1, 1] * unit).sum(axis=0), (sums[:, :-1, 2] * unit * unit).sum(axis=0)
     cv, deviations = np.sqrt(m2 * sum(points)), f.sum(axis=0)
-    if any(part.has_steps(ask) for part in parts):
+    if has_steps:
         # A step near the edge of a cell can fall alike in every set, which then agree too well.
         # So the spread gains what one point more or less, of a usual step's height, would change.
-        one_point = _STEP_HEIGHT * cv / sum(points)
+        # A rare step is higher than that, and shows in the fourth moment.
+        one_point = np.maximum(_STEP_HEIGHT * cv / sum(points), np.sqrt(m4 / (m2 + 1e-300)))
         unit_spread = np.sqrt(sets - 1) * (-1.0) ** np.arange(sets)  # a standard error of 1
         deviations = deviations + np.outer(one_point, unit_spread)
     estimates = Estimates(

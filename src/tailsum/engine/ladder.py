@@ -27,6 +27,9 @@ _FIRST_SECONDS, _FIRST_POINTS = 2e-3, (512, 4096)
 #: Where terms of both signs are wild, the search for modes is least sure. The first run then has
 #: `_WARY_POINTS` points, unless those would take more than `_WARY_SECONDS`.
 _WARY_POINTS, _WARY_SECONDS = 2**14, 0.1
+#: So has that of a density in up to so many dimensions, if lines may graze the threshold: much of
+#: it then lies in rare spikes.
+_SPIKY_AXES = 2
 _LEAST_SET = 4
 #: A run aims at this share of the tolerance, so that it seldom ends just because its error looked
 #: low.
@@ -249,7 +252,9 @@ class Ladder:
             _FIRST_POINTS[1],
         )
         n = max(n, 128 * len(construction.parts))
-        if not self._terms.convex and self._terms.variance.max() > WILD:
+        part = construction.parts[0]
+        spiky = "density" in ask.payoffs and part.dimension <= _SPIKY_AXES and part.has_steps(ask)
+        if spiky or (not self._terms.convex and self._terms.variance.max() > WILD):
             n = max(n, min(_WARY_POINTS, _WARY_SECONDS / self._seconds(construction, ask)))
         if self._effort.rtol and construction.exact:
             n = SOBOL_SETS * _LEAST_SET * len(construction.parts)

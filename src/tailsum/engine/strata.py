@@ -106,7 +106,7 @@ class Stratum:
             points.next_block(_COSTED_LINES)
             self._series = self._lines(points.normal(self.frame.dimension), None).series_needed(ask)
         exact = model.law is None and model.calls is None
-        gentle = not self.tails.mixed and self.frame.variance.max() < _GRID_VARIANCE
+        gentle = self.tails.lifts is None and self.frame.variance.max() < _GRID_VARIANCE
         self.smooth = exact and role.cell is None and bool(gentle)
 
     def seconds(self, ask: Ask) -> float:

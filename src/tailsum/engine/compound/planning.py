@@ -11,6 +11,7 @@ from tailsum.engine.compound.counts import Counts
 from tailsum.engine.compound.mixture import Aim, Mixture
 from tailsum.engine.constructions import Choice, Construction
 from tailsum.engine.ladder import Effort, Ladder
+from tailsum.engine.modes import NEGLIGIBLE
 from tailsum.engine.terms import Terms
 from tailsum.kernels.normal import log_ndtr, ndtri_exp
 from tailsum.sampling.points import SobolPoints
@@ -23,7 +24,7 @@ _STRENGTHS, _LENGTHS = np.array([0.0, 0.5, 1.0, 1.6]), np.array([0.0, 0.6, 1.0])
 _HOPELESS, _TILTS = 15.0, (-100.0, 30.0)
 #: Rounds of the search, and the tilts on its first grid, in the reciprocal of the sum's sd.
 _ROUNDS, _GRID = 4, np.r_[0, np.geomspace(1e-4, 1e4, 25)]
-#: The share of the forced occurrences that is spread evenly, so that each term is seen.
+#: The share of the forced occurrences and jumps that is spread evenly, so that each term is seen.
 _EVEN = 0.2
 #: For a density, the lines lean towards every term, and by this share of the largest weight towards
 #: all that occur. A term that jumps must move along its line, or the density there is a spike that
@@ -94,7 +95,8 @@ class Occurring(Planner):
         sizes, tilt, log_together = self._together(x, ask.side)
         jumps, log_alone = self._alone(x, ask.side)
         if "density" in ask.payoffs:
-            sizes = np.maximum(sizes, _LEAST_LEAN * sizes.max() / np.sqrt(1 + counts.means.sum()))
+            lean = _LEAST_LEAN * (sizes * self._sd).max() / np.sqrt(1 + counts.means.sum())
+            sizes = np.maximum(sizes, lean / self._sd)
         log_mass, useful = np.logaddexp.reduce(log_alone), terms.signs == ask.side
         tilts = np.outer(tilt, _STRENGTHS).clip(*_TILTS)
         if counts.poisson:  # the slots grow with the rates
@@ -160,6 +162,11 @@ class Occurring(Planner):
 
 
 def _flattened(log_mass: Floats) -> Floats:
-    """Chances that give the lighter terms more than their mass."""
-    chances = np.exp(0.7 * (log_mass - log_mass.max()))
-    return chances / chances.sum()
+    """Chances that give the lighter terms more than their mass.
+
+    That mass is rough, as it leaves out the help of the other terms. So a share is spread evenly
+    over all whose jump is not hopeless.
+    """
+    relative = log_mass - log_mass.max()
+    chances, possible = np.exp(0.7 * relative), relative > -NEGLIGIBLE
+    return (1 - _EVEN) * chances / chances.sum() + _EVEN * possible / possible.sum()
