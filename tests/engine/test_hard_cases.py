@@ -1,6 +1,7 @@
 """Rare jumps, short horizons, hedges and gaps: where a sample or a rule could be silently wrong."""
 
 import math
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -468,3 +469,12 @@ def test_the_share_of_a_risk_whose_own_jump_is_the_rarer():
             ts.CompoundSum(sizes, chances), "stop_loss", x, rtol=0.01, rng=seed
         )
         assert_estimates(found[0], truth, 0.1)
+
+
+def test_a_threshold_that_is_nearly_the_constant_term():
+    """The constant e·0.1 is known to its last bit, and that is 1e-6 of what x leaves over."""
+    model, x = ts.LogNormalSum([1, -4], np.diag([0, 6.25]), [0.1, 1]), 0.1 * math.e + 4e-11
+    left_over = float(Decimal(x) - Decimal.from_float(0.1) * Decimal(1).exp())
+    assert_estimates(
+        ts.cdf(model, x, **ENGINE), special.ndtr((math.log(left_over) + 4) / 2.5), 1e-4
+    )

@@ -128,7 +128,14 @@ class Modal(Planner):
         if terms.calls is not None and "excess" in ask.payoffs:
             rounding += RULE_ERROR
         survey = Survey(search, central, modes, dropped, outer, by_lines)
-        return Ladder(terms, choices(survey, key), effort, key, float(rounding))
+        return Ladder(
+            terms,
+            choices(survey, key),
+            effort,
+            key,
+            float(rounding),
+            float(1 + depth / max(modes.rate[0], 1e-15)),
+        )
 
 
 def _depths(search: Search, levels: Floats) -> Floats:

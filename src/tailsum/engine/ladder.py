@@ -100,8 +100,15 @@ class Ladder:
     """
 
     def __init__(
-        self, terms: Terms, choices: Iterator[Choice], effort: Effort, key: int, floor: float
+        self,
+        terms: Terms,
+        choices: Iterator[Choice],
+        effort: Effort,
+        key: int,
+        floor: float,
+        steepness: float,
     ) -> None:
+        self.steepness = steepness  # roughly, the slope of the log payoff in the level
         self._floor = floor  # the relative error of the integrals along a line
         self._terms, self._choices, self._effort, self._key = terms, choices, effort, key
         self.construction = next(choices).build()

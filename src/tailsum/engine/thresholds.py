@@ -1,6 +1,7 @@
 """Answers all the thresholds of a question, band by band."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,10 @@ from tailsum.engine import bands, interpolation, solving
 from tailsum.engine.asks import Ask, Payoff
 from tailsum.engine.ladder import other_side
 from tailsum.engine.solving import Answers, Solver
+from tailsum.engine.values import Estimates
+
+#: The relative rounding error of the constant terms' total. It counts where x is close to that.
+_OFFSET_ROUNDING = 4e-16
 
 
 def at_levels(solver: Solver, payoff: Payoff, right: bool, levels: Floats) -> Iterator[Answers]:
@@ -27,6 +32,12 @@ def _band(
     solver: Solver, wanted: Ask, right: bool, indices: Indices, depths: Floats
 ) -> Iterator[Answers]:
     """A band that one set of lines or one polynomial cannot serve is halved."""
+
+    def as_asked(found: Estimates) -> Estimates:
+        if right == wanted.right or "density" in wanted.payoffs:
+            return found
+        return found.added_to(*other_side(solver.terms, wanted))
+
     levels, ladder = wanted.levels, solver.plan(wanted, wanted.levels.size > 1)
     count = solving.node_count(abs(depths[-1] - depths[0]))
     ask = _at_nodes(wanted, count)
@@ -42,9 +53,11 @@ def _band(
                 nodes = ladder.again(ask)
                 continue
             found = curve.at(levels)
-        if right != wanted.right and "density" not in wanted.payoffs:
-            found = found.added_to(*other_side(solver.terms, wanted))
-        if not (excess := solver.excess(ladder, found.error, nodes)):
+        if not (excess := solver.excess(ladder, as_asked(found).error, nodes)):
+            if offset := abs(solver.terms.offset):
+                moved = np.log(_OFFSET_ROUNDING * offset) - solver.terms.axis.log_slope(levels)
+                found = replace(found, doubt=found.doubt + ladder.steepness * np.exp(moved))
+            found = as_asked(found)
             yield solver.answers(indices, ladder, found, found.error)
             return
         nodes = ladder.climb(ask, excess)

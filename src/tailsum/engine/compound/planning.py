@@ -83,11 +83,13 @@ class Occurring(Planner):
         if wide and np.ptp(self.depths_at(ask.right, ask.levels[[0, -1]]).clip(0) ** 2) > 2 * NATS:
             return None
         outer = ask._replace(levels=np.unique(ask.levels[[0, -1]]))
-        part = Mixture(
-            self.terms, self._counts, self.log_some, self._aim(outer, by_lines), ask.side
-        )
+        aim = self._aim(outer, by_lines)
+        part = Mixture(self.terms, self._counts, self.log_some, aim, ask.side)
+        steepness = 1 + (1 + aim.depth) / self._sd.max()
         built = Construction(ask.right, [part.fitted(outer, key)], np.ones(1))
-        return Ladder(self.terms, iter([Choice(0.0, lambda: built)]), effort, key, _ROUNDING)
+        return Ladder(
+            self.terms, iter([Choice(0.0, lambda: built)]), effort, key, _ROUNDING, steepness
+        )
 
     def _aim(self, ask: Ask, each_term: bool) -> Aim:
         terms, counts = self.terms, self._counts
