@@ -9,7 +9,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --n
 
 # About a minute on two cores once the kernels are compiled. It reaches every folder of the source,
 # and runs no pipeline, browser, LaTeX or Slurm.
-QUICK := tests/kernels tests/models tests/publishing tests/readers tests/runs tests/sampling \
+QUICK := tests/kernels tests/models tests/publishing tests/readers tests/sampling tests/simulation tests/solve \
 	$(patsubst %,tests/engine/test_%.py,lattice parts signs) \
 	$(patsubst %,tests/experiments/test_%.py,config entries studies) \
 	tests/cli/test_cli.py::test_each_question_gives_the_librarys_answer \

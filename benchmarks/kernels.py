@@ -13,9 +13,9 @@ import numpy as np
 import tailsum as ts
 from tailsum.kernels import blocks, random
 from tailsum.models import Model, Problem
-from tailsum.runs.simulation import Prepared, one_thread
-from tailsum.runs.summarising import summarise
-from tailsum.runs.task import Task
+from tailsum.simulation.chunks import Prepared, one_thread
+from tailsum.simulation.task import Task
+from tailsum.solve.summarising import summarise
 
 import baselines
 from timing import best_seconds

@@ -20,7 +20,7 @@ SCALE = 1000
 
 
 def merge_in_fresh_process(*arguments: Any) -> tuple[float, int]:
-    from tailsum.experiments.merge import merge
+    from tailsum.experiments.shards.merge import merge
 
     began = time.monotonic()
     merge(*arguments)
@@ -29,8 +29,8 @@ def merge_in_fresh_process(*arguments: Any) -> tuple[float, int]:
 
 
 def dummy_outcome(chunks: range) -> Any:
-    from tailsum.runs.outcome import Outcome
-    from tailsum.runs.tally import Node, Tally
+    from tailsum.simulation.outcome import Outcome
+    from tailsum.simulation.tally import Node, Tally
 
     nodes, start = [], chunks.start
     while start < chunks.stop:
@@ -42,8 +42,8 @@ def dummy_outcome(chunks: range) -> Any:
 
 
 def main() -> None:
-    from tailsum.experiments import shard as files
     from tailsum.experiments.plan import Plan
+    from tailsum.experiments.shards import shard as files
 
     with tempfile.TemporaryDirectory() as folder:
         command = [

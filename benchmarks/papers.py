@@ -13,8 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tailsum.experiments import shard
 from tailsum.experiments.plan import Plan
+from tailsum.experiments.shards import shard
 
 ROOT = Path(__file__).parent.parent
 

@@ -15,7 +15,7 @@ from scipy.stats import geninvgauss
 
 import tailsum as ts
 from tailsum.models import Model
-from tailsum.runs.threads import one_thread
+from tailsum.simulation.threads import one_thread
 
 from timing import best_seconds
 

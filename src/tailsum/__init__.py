@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from tailsum.models.repair import nearest_correlation
     from tailsum.readers.model_files import read_model
     from tailsum.result import Result
-    from tailsum.runs.rejection import sample_below
+    from tailsum.simulation.rejection import sample_below
 
 __all__ = [
     "CallPortfolio",
@@ -84,7 +84,7 @@ _HOMES = (
     "models.repair",
     "readers.model_files",
     "api",
-    "runs.rejection",
+    "simulation.rejection",
 )
 
 

@@ -10,10 +10,10 @@ from tailsum.errors import InputError
 from tailsum.models import Model, Quantity, checks
 from tailsum.models.problem import QUANTITIES
 from tailsum.result import Numbers, Result
-from tailsum.runs.attribution import by_term
-from tailsum.runs.draws import plain_terms
-from tailsum.runs.questions import Keywords, Rng, Sampler, answer, checked_model
-from tailsum.runs.task import root_seed
+from tailsum.simulation.plain_draws import plain_terms
+from tailsum.simulation.task import root_seed
+from tailsum.solve.attribution import by_term
+from tailsum.solve.questions import Keywords, Rng, Sampler, answer, checked_model
 
 Tail = Literal["right", "left"]
 _Function = TypeVar("_Function", bound=Callable[..., object])

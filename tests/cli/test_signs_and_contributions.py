@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from tailsum.publishing import contribution_chart
+from tailsum.publishing.studies import contribution_chart
 
 from command import refusal, rows, tailsum, write
 
@@ -49,7 +49,9 @@ def test_a_curve_covers_negative_values_and_passes_an_atom(
     parts, monkeypatch, text, words, log_axis
 ):
     curves = []
-    monkeypatch.setattr("tailsum.publishing.curves.save_tail_curve", lambda *a: curves.append(a[2]))
+    monkeypatch.setattr(
+        "tailsum.publishing.studies.curves.save_tail_curve", lambda *a: curves.append(a[2])
+    )
     assert tailsum(*words, *parts(text), "--plot").status == 0
     x, estimates = curves[0]
     assert (x[0] > 0) == log_axis and (log_axis or x[0] < -9 < 0 < x[-1])

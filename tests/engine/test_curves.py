@@ -9,7 +9,7 @@ import tailsum as ts
 from tailsum.engine import draws
 from tailsum.models import Problem
 from tailsum.result import Result
-from tailsum.runs.monotone import monotone
+from tailsum.solve.monotone import monotone
 
 from examples import market_and_sectors
 

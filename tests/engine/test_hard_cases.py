@@ -11,7 +11,7 @@ import tailsum as ts
 from tailsum.engine import draws
 from tailsum.engine.solving import FLAT, LOST, ROUNDED
 from tailsum.kernels.signed_lines import all_crossings
-from tailsum.runs import questions
+from tailsum.solve import questions
 
 import truths
 from truths import assert_estimates

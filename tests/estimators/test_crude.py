@@ -5,14 +5,14 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import tailsum as ts
-from tailsum.experiments.fingerprint import covered
+from tailsum.experiments.fingerprints.fingerprint import covered
 from tailsum.models import Problem
-from tailsum.runs import running
-from tailsum.runs.order_statistics import Window
-from tailsum.runs.outcome import join
-from tailsum.runs.preparing import prepare
-from tailsum.runs.summarising import summarise
-from tailsum.runs.task import Task
+from tailsum.simulation.order_statistics import Window
+from tailsum.simulation.outcome import join
+from tailsum.simulation.task import Task
+from tailsum.solve import running
+from tailsum.solve.preparing import prepare
+from tailsum.solve.summarising import summarise
 
 from truths import assert_estimates
 
@@ -239,6 +239,6 @@ def test_ranks_run_to_a_tolerance():
 
 
 def test_plain_draws_share_nothing_with_the_engine():
-    seen = covered("tailsum.estimators.crude", "tailsum.runs.draws")
+    seen = covered("tailsum.estimators.crude", "tailsum.simulation.plain_draws")
     assert "tailsum.sampling.plain" in seen
     assert not [name for name in seen if name.startswith(("tailsum.engine", "tailsum.reference"))]

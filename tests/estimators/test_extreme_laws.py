@@ -6,8 +6,8 @@ from scipy import integrate, special, stats
 
 import tailsum as ts
 from tailsum.reference import comonotone
-from tailsum.runs import rejection
 from tailsum.sampling.radius import Radius
+from tailsum.simulation import rejection
 
 from truths import assert_estimates, two_terms
 

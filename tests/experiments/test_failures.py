@@ -16,14 +16,15 @@ from pathlib import Path
 import pytest
 
 from tailsum.estimators.base import Reading
-from tailsum.experiments import shard as shard_files
-from tailsum.experiments import storage, worker
-from tailsum.experiments.merge import merge
+from tailsum.experiments import storage
 from tailsum.experiments.plan import Plan
-from tailsum.experiments.settings import Settings
+from tailsum.experiments.shards import shard as shard_files
+from tailsum.experiments.shards import worker
+from tailsum.experiments.shards.merge import merge
+from tailsum.experiments.specs.settings import Settings
 from tailsum.experiments.studies import load_study
 from tailsum.publishing.frames import load_results
-from tailsum.runs.outcome import Located, Outcome, join
+from tailsum.simulation.outcome import Located, Outcome, join
 
 from pipeline import ROOT, checkout, edit, snakemake, snakemake_command, untimed_numbers
 
@@ -103,7 +104,7 @@ def test_edits_rerun_only_what_depends_on_them(tmp_path):
 
     assert sorted(simulated(rerun())) == ["crude", "variance_scaling"]
     edit(folder / "config/papers/small.yaml", "first note", "second note")
-    edit(source / "publishing/tables.py", '"Estimate"', '"Value"')
+    edit(source / "publishing/papers/tables.py", '"Estimate"', '"Value"')
     edit(source / "estimators/crude.py", "Plain Monte Carlo", "Ordinary Monte Carlo")
     assert simulated(rerun()) == []
     table = (folder / "paper_outputs/small/table_01.md").read_text()

@@ -11,7 +11,8 @@ import zipfile
 import pytest
 
 import tailsum
-from tailsum.experiments import fingerprint, libraries, module_files, storage
+from tailsum.experiments import storage
+from tailsum.experiments.fingerprints import fingerprint, libraries, module_files
 
 from pipeline import ROOT, checkout, edit, snakemake
 

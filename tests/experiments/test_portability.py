@@ -8,11 +8,11 @@ import pytest
 import yaml
 
 import tailsum as ts
-from tailsum.experiments import fingerprint
+from tailsum.experiments.fingerprints import fingerprint
 from tailsum.experiments.plan import Plan
 from tailsum.kernels import compiler
 from tailsum.models import constructors
-from tailsum.runs import questions
+from tailsum.solve import questions
 
 from command import write
 from pipeline import ROOT, checkout, edit, snakemake

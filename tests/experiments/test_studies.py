@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import tailsum as ts
 from tailsum.errors import InputWarning
-from tailsum.experiments.settings import Settings
+from tailsum.experiments.specs.settings import Settings
 from tailsum.experiments.studies import load_study
 
 from command import write

@@ -9,14 +9,14 @@ import pytest
 from scipy import stats
 
 import tailsum as ts
-from tailsum.experiments.merge import merge
 from tailsum.experiments.paths import Paths
-from tailsum.experiments.settings import Settings
-from tailsum.experiments.sharding import plan_shards
+from tailsum.experiments.shards.merge import merge
+from tailsum.experiments.shards.sharding import plan_shards
+from tailsum.experiments.shards.worker import simulate
+from tailsum.experiments.specs.settings import Settings
 from tailsum.experiments.studies import load_with_profile
-from tailsum.experiments.worker import simulate
 from tailsum.publishing.frames import load_results
-from tailsum.publishing.study import render_study
+from tailsum.publishing.studies.study import render_study
 
 from command import write
 

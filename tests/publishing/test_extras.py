@@ -8,12 +8,12 @@ import yaml
 from tailsum.errors import InputError
 from tailsum.experiments import storage
 from tailsum.experiments.papers import PaperPlan
-from tailsum.experiments.settings import Settings
-from tailsum.publishing.extras import render_extra
-from tailsum.publishing.extras_statistics import summarise
-from tailsum.publishing.extras_verdicts import judge_claim
+from tailsum.experiments.specs.settings import Settings
 from tailsum.publishing.frames import load_results
-from tailsum.publishing.printed import read_printed
+from tailsum.publishing.papers.extras import render_extra
+from tailsum.publishing.papers.extras_statistics import summarise
+from tailsum.publishing.papers.extras_verdicts import judge_claim
+from tailsum.publishing.papers.printed import read_printed
 
 from pipeline import ROOT, read_csv
 

@@ -12,11 +12,16 @@ from tailsum.errors import InputError, InputWarning
 from tailsum.experiments import storage
 from tailsum.experiments.artefact import Artefact
 from tailsum.experiments.plan import Plan
-from tailsum.publishing import escape, findings
+from tailsum.publishing import escape
 from tailsum.publishing.frames import write_csv
-from tailsum.publishing.printed import beside_printed, beside_printed_for_method, read_printed
-from tailsum.publishing.replication import gather
-from tailsum.publishing.standings import load_standings
+from tailsum.publishing.leaderboard.standings import load_standings
+from tailsum.publishing.papers import findings
+from tailsum.publishing.papers.printed import (
+    beside_printed,
+    beside_printed_for_method,
+    read_printed,
+)
+from tailsum.publishing.papers.replication import gather
 
 from pipeline import ROOT, checkout, edit
 

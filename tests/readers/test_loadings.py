@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tailsum as ts
-from tailsum.experiments.settings import Settings
+from tailsum.experiments.specs.settings import Settings
 from tailsum.experiments.studies import load_study
 
 from command import noted, refusal, tailsum, write

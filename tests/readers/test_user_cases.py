@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import tailsum as ts
-from tailsum.experiments.settings import Settings
+from tailsum.experiments.specs.settings import Settings
 from tailsum.experiments.studies import load_study
 
 from command import refusal, rows, tailsum, value, write

@@ -10,11 +10,11 @@ from scipy import stats
 
 import tailsum as ts
 from tailsum.models import Problem
-from tailsum.runs.task import Task
 from tailsum.sampling import points as points_module
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import SobolPoints
 from tailsum.sampling.radius import Radius
+from tailsum.simulation.task import Task
 
 from examples import market_and_sectors, ten_terms
 from truths import over_mixing

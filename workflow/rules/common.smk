@@ -12,9 +12,9 @@ from pathlib import Path
 
 from tailsum.errors import InputError
 from tailsum.experiments import paths
-from tailsum.experiments.fingerprint import fingerprint
+from tailsum.experiments.fingerprints.fingerprint import fingerprint
 from tailsum.experiments.plan import Plan
-from tailsum.experiments.software import versions, warn_of_other_versions
+from tailsum.experiments.shards.software import versions, warn_of_other_versions
 from tailsum.publishing import escape
 
 warnings.formatwarning = lambda message, *_: f"warning: {message}\n"

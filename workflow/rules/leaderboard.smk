@@ -19,7 +19,7 @@ rule render_leaderboard:
         artefact=lambda wildcards: runs_of(wildcards.edition).outline(),
         caption=lambda wildcards: escape.rst(runs_of(wildcards.edition).caption),
         look=lambda wildcards: runs_of(wildcards.edition).look_key,
-        code=lambda wildcards: fingerprint("tailsum.publishing.leaderboard"),
+        code=lambda wildcards: fingerprint("tailsum.publishing.leaderboard.pages"),
     message:
         "Drawing {wildcards.edition}"
     script:

@@ -18,7 +18,7 @@ rule render_table:
         artefact=lambda wildcards: artefact_of(wildcards).outline(),
         caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
-        code=lambda wildcards: fingerprint("tailsum.publishing.tables"),
+        code=lambda wildcards: fingerprint("tailsum.publishing.papers.tables"),
     message:
         "Rendering {wildcards.owner} {wildcards.name}"
     script:
@@ -42,7 +42,7 @@ rule render_figure:
         artefact=lambda wildcards: artefact_of(wildcards).outline(),
         caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
-        code=lambda wildcards: fingerprint("tailsum.publishing.figures"),
+        code=lambda wildcards: fingerprint("tailsum.publishing.papers.figures"),
     message:
         "Drawing {wildcards.owner} {wildcards.name}"
     script:
@@ -67,7 +67,7 @@ rule render_extra:
         artefact=lambda wildcards: artefact_of(wildcards).outline(),
         caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
-        code=lambda wildcards: fingerprint("tailsum.publishing.extras"),
+        code=lambda wildcards: fingerprint("tailsum.publishing.papers.extras"),
     message:
         "Drawing {wildcards.owner} {wildcards.name}"
     script:

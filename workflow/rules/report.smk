@@ -45,7 +45,7 @@ rule write_report:
         papers=lambda wildcards: PLAN.headings(),
         artefacts=[artefact.outline() for artefact in PLAN.reported],
         leaderboard=lambda wildcards: runs_of("leaderboard").outline(),
-        code=lambda wildcards: fingerprint("tailsum.publishing.report"),
+        code=lambda wildcards: fingerprint("tailsum.publishing.papers.report"),
     message:
         "Writing {output.html}"
     script:

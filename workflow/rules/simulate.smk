@@ -39,9 +39,9 @@ rule merge_shards:
         shards=lambda wildcards: PLAN.shards_of(artefact_of(wildcards)),
         content=lambda wildcards: artefact_of(wildcards).content_key,
         code=lambda wildcards: fingerprint(
-            "tailsum.experiments.computed"
+            "tailsum.experiments.shards.computed"
             if artefact_of(wildcards).computation
-            else "tailsum.experiments.merge"
+            else "tailsum.experiments.shards.merge"
         ),
         versions=versions(),
     message:

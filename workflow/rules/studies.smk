@@ -17,7 +17,7 @@ rule render_study:
         profile=lambda wildcards: profile_of(wildcards.study).outline(),
         look=lambda wildcards: study_of(wildcards.study).look_key,
         profile_look=lambda wildcards: profile_of(wildcards.study).look_key,
-        code=lambda wildcards: fingerprint("tailsum.publishing.study"),
+        code=lambda wildcards: fingerprint("tailsum.publishing.studies.study"),
     message:
         "Writing {output.html}"
     script:

@@ -1,4 +1,4 @@
-from tailsum.experiments.job import logged
+from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
     from tailsum.publishing.redraw import redraw

@@ -1,7 +1,7 @@
-from tailsum.experiments.job import logged
+from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
-    from tailsum.publishing.extras import render_extra
+    from tailsum.publishing.papers.extras import render_extra
 
     files = snakemake.input
     render_extra(snakemake.params.artefact, files.merged, snakemake.output, files.published)

@@ -1,6 +1,6 @@
-from tailsum.experiments.job import logged
+from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
-    from tailsum.publishing.figures import render_figure
+    from tailsum.publishing.papers.figures import render_figure
 
     render_figure(snakemake.params.artefact, snakemake.input.merged, snakemake.output)

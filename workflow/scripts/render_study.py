@@ -1,7 +1,7 @@
-from tailsum.experiments.job import logged
+from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
-    from tailsum.publishing.study import render_study
+    from tailsum.publishing.studies.study import render_study
 
     params, inputs = snakemake.params, snakemake.input
     render_study(params.study, inputs.merged, params.profile, inputs.profile, snakemake.output)

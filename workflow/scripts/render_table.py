@@ -1,6 +1,6 @@
-from tailsum.experiments.job import logged
+from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
-    from tailsum.publishing.tables import render_table
+    from tailsum.publishing.papers.tables import render_table
 
     render_table(snakemake.params.artefact, snakemake.input.merged, snakemake.output)

@@ -1,9 +1,9 @@
-from tailsum.experiments.job import logged
+from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
     import os
 
-    from tailsum.experiments.worker import simulate, start_up
+    from tailsum.experiments.shards.worker import simulate, start_up
 
     shard = snakemake.params.shard
     start_up(shard)

@@ -1,9 +1,9 @@
-from tailsum.experiments.job import logged
+from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
-    from tailsum.publishing.replication import gather
-    from tailsum.publishing.report import write_report
-    from tailsum.publishing.standings import load_standings
+    from tailsum.publishing.leaderboard.standings import load_standings
+    from tailsum.publishing.papers.replication import gather
+    from tailsum.publishing.papers.report import write_report
 
     params, files = snakemake.params, snakemake.input
     replication = gather(params.papers, params.artefacts, files.merged, files.published)

@@ -15,7 +15,7 @@ from tailsum.cli.output import aligned, print_rows, to_row, value_text
 from tailsum.models.description_text import printable
 from tailsum.publishing.escape import spreadsheet
 from tailsum.result import Result
-from tailsum.runs.choice import ENGINE
+from tailsum.solve.dispatch import ENGINE
 
 
 def attribute(arguments: Namespace, extra: list[str]) -> None:
@@ -81,7 +81,7 @@ def _figures(part: Result) -> list[str]:
 
 
 def _plot(path: Path, names: tuple[str, ...], result: Result[Floats], title: str) -> None:
-    from tailsum.publishing.contribution_chart import MOST_BARS, draw
+    from tailsum.publishing.studies.contribution_chart import MOST_BARS, draw
     from tailsum.publishing.style import new_figure
 
     with new_figure(path, size=(6.4, 1.1 + 0.25 * min(len(names), MOST_BARS))) as figure:

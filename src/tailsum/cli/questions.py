@@ -49,7 +49,7 @@ def _plot(
     path: Path, model: Model, quantity: str, marks: Any, in_db: bool, settings: dict[str, Any]
 ) -> None:
     """The tail from the median out past the values that were asked for."""
-    from tailsum.publishing.curves import save_tail_curve
+    from tailsum.publishing.studies.curves import save_tail_curve
 
     rough = {"rtol": 0.01, "rng": settings["rng"], "progress": settings["progress"]}
     least, most = model.support

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from tailsum.errors import InputError, InputWarning
 from tailsum.experiments.paths import ROOT
-from tailsum.experiments.settings import load_settings
+from tailsum.experiments.specs.settings import load_settings
 
 _SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor")
 
@@ -21,7 +21,7 @@ def launch(study: str | None, options: list[str]) -> NoReturn:
     settings = load_settings(ROOT, _from_configfiles(options) | config)
     targets = []
     if study is not None:
-        from tailsum.experiments.sharding import plan_shards
+        from tailsum.experiments.shards.sharding import plan_shards
         from tailsum.experiments.studies import load_with_profile
 
         with warnings.catch_warnings():

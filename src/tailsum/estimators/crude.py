@@ -2,7 +2,7 @@
 
 It serves every model and assumes nothing, which makes it the check of last resort. It needs about
 100/p replications for an error of 10% on a probability p. For its quantiles and shortfalls, see
-`runs.ranks`; for the warnings that are its own, `runs.crude_checks`.
+`solve.ranks`; for the warnings that are its own, `solve.crude_checks`.
 """
 
 import numpy as np

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from tailsum.runs.task import Task, digest
+from tailsum.simulation.task import Task, digest
 
 
 class Cell(NamedTuple):
@@ -21,7 +21,7 @@ class Artefact:
     """`name` is such as "table_07", and `owner` is a paper, a study or a leaderboard.
 
     `layout` is plain data for the renderer. `computation` names a function of
-    `experiments.computed` and its arguments, for a figure that is not made of estimates.
+    `experiments.shards.computed` and its arguments, for a figure that is not made of estimates.
     """
 
     owner: str

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailsum.estimators import registry
 from tailsum.models import LogEllipticalSum, Problem
-from tailsum.runs.task import digest
+from tailsum.simulation.task import digest
 
 
 class Entry(NamedTuple):

@@ -12,9 +12,9 @@ from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
 from tailsum.experiments.artefact import Artefact, Cell
 from tailsum.experiments.entries import Entry, entries
-from tailsum.experiments.schema import Option, Positive, Spec, Whole, validate
-from tailsum.experiments.settings import Settings
-from tailsum.experiments.tasks import make_task
+from tailsum.experiments.shards.tasks import make_task
+from tailsum.experiments.specs.schema import Option, Positive, Spec, Whole, validate
+from tailsum.experiments.specs.settings import Settings
 from tailsum.models import Problem
 from tailsum.readers.yaml_file import read_yaml
 

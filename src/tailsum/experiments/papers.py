@@ -8,13 +8,13 @@ from typing import Any
 from pydantic import Field
 
 from tailsum.errors import InputError, located, suggest
-from tailsum.experiments import paper_specs as specs
 from tailsum.experiments.artefact import Artefact, Cell
-from tailsum.experiments.extra_specs import TRUTH, Case, Extra, ExtraName, series_label
-from tailsum.experiments.model_specs import ModelSpec, PathAverage
-from tailsum.experiments.schema import Spec, Whole, validate
-from tailsum.experiments.settings import Settings
-from tailsum.experiments.tasks import make_task
+from tailsum.experiments.shards.tasks import make_task
+from tailsum.experiments.specs import papers as specs
+from tailsum.experiments.specs.extras import TRUTH, Case, Extra, ExtraName, series_label
+from tailsum.experiments.specs.models import ModelSpec, PathAverage
+from tailsum.experiments.specs.schema import Spec, Whole, validate
+from tailsum.experiments.specs.settings import Settings
 from tailsum.models import Model, Problem
 from tailsum.notation import short
 from tailsum.readers.yaml_file import read_yaml

@@ -9,9 +9,9 @@ from tailsum.errors import InputError
 from tailsum.experiments.artefact import Artefact
 from tailsum.experiments.leaderboard import LeaderboardPlan
 from tailsum.experiments.papers import PaperPlan
-from tailsum.experiments.settings import load_settings
-from tailsum.experiments.shard import Shard
-from tailsum.experiments.sharding import plan_shards
+from tailsum.experiments.shards.shard import Shard
+from tailsum.experiments.shards.sharding import plan_shards
+from tailsum.experiments.specs.settings import load_settings
 from tailsum.experiments.studies import PREFIX, load_with_profile, study_name
 
 

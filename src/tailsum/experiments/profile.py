@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from tailsum.experiments.artefact import Cell
-from tailsum.experiments.question import Question
-from tailsum.experiments.schema import Number, Numbers, Spec
+from tailsum.experiments.shards.question import Question
+from tailsum.experiments.specs.schema import Number, Numbers, Spec
 from tailsum.models import Model, Problem, Quantity
-from tailsum.runs.known import known_answer
+from tailsum.solve.known import known_answer
 
 #: The tolerance of the report's figures, unless the study has one; and the least of its curves.
 RTOL, _CURVE_RTOL = 3e-3, 1e-2

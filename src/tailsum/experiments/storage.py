@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tailsum.errors import InputError
-from tailsum.runs.task import digest
+from tailsum.simulation.task import digest
 
 #: The version that every kind of file starts from.
 FORMAT = 1

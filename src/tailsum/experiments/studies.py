@@ -12,13 +12,13 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from tailsum.errors import InputError, located, suggest
 from tailsum.experiments.artefact import Artefact, Cell
-from tailsum.experiments.fingerprint import fingerprint
-from tailsum.experiments.model_specs import ModelSpec, Portfolio
+from tailsum.experiments.fingerprints.fingerprint import fingerprint
 from tailsum.experiments.profile import RTOL, Report, profile_cells
-from tailsum.experiments.question import Question
-from tailsum.experiments.schema import Numbers, Positive, SampleSize, Spec, Whole, validate
-from tailsum.experiments.settings import Settings
-from tailsum.experiments.tasks import make_task
+from tailsum.experiments.shards.question import Question
+from tailsum.experiments.shards.tasks import make_task
+from tailsum.experiments.specs.models import ModelSpec, Portfolio
+from tailsum.experiments.specs.schema import Numbers, Positive, SampleSize, Spec, Whole, validate
+from tailsum.experiments.specs.settings import Settings
 from tailsum.models import Model, Problem, Quantity
 from tailsum.models.checks import collected_notes
 from tailsum.models.constructors import from_db_level
@@ -30,10 +30,10 @@ from tailsum.readers.model_files import read_arguments
 from tailsum.readers.numbers import parse_number
 from tailsum.readers.text import read_text
 from tailsum.readers.yaml_file import read_yaml
-from tailsum.runs.choice import ENGINE, automatic
-from tailsum.runs.known import known_answer
-from tailsum.runs.simulation import searchable
-from tailsum.runs.task import EXACT, Task
+from tailsum.simulation.chunks import searchable
+from tailsum.simulation.task import EXACT, Task
+from tailsum.solve.dispatch import ENGINE, automatic
+from tailsum.solve.known import known_answer
 
 #: Owners in `results/` share one name space, so studies carry this prefix there.
 PREFIX = "study-"

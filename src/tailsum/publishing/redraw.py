@@ -7,16 +7,16 @@ from pathlib import Path
 from tailsum.errors import InputError
 from tailsum.experiments import storage
 from tailsum.experiments.artefact import Artefact
-from tailsum.experiments.as_simulated import as_simulated
 from tailsum.experiments.paths import Files, Paths
-from tailsum.publishing.extras import render_extra
-from tailsum.publishing.figures import render_figure
-from tailsum.publishing.leaderboard import render_leaderboard
-from tailsum.publishing.provenance import amended
-from tailsum.publishing.replication import gather
-from tailsum.publishing.report import write_report
-from tailsum.publishing.standings import load_standings
-from tailsum.publishing.tables import render_table
+from tailsum.experiments.shards.as_simulated import as_simulated
+from tailsum.publishing.leaderboard.pages import render_leaderboard
+from tailsum.publishing.leaderboard.standings import load_standings
+from tailsum.publishing.papers.extras import render_extra
+from tailsum.publishing.papers.figures import render_figure
+from tailsum.publishing.papers.provenance import amended
+from tailsum.publishing.papers.replication import gather
+from tailsum.publishing.papers.report import write_report
+from tailsum.publishing.papers.tables import render_table
 
 
 def redraw(

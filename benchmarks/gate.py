@@ -1,0 +1,118 @@
+"""Shows that a change to the code moves no answer and slows nothing down.
+
+    python benchmarks/gate.py record before.csv     # on the old code
+    python benchmarks/gate.py record after.csv      # on the new code
+    python benchmarks/gate.py compare before.csv after.csv
+
+The questions are those of `everyday.py` on up to 500 terms, some for the named methods, and those
+of the cross-check on its first models. All are seeded. The comparison fails if an answer has moved
+beyond its error bar. It also says how many are the same to 1e-9, as all are if only the structure
+of the code has changed, and gives the ratio of the CPU times in each group.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import everyday
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import tailsum as ts
+
+from checking.questions import Examination
+
+FUNCTIONS = "sf cdf pdf ppf isf stop_loss expected_shortfall contributions sensitivities".split()
+#: Two independent runs may differ by this many of their joint standard errors.
+ERRORS = 5.0
+
+
+def groups(models: int) -> Iterator[tuple[str, Callable[[], Any]]]:
+    """Each group's name, and what asks some of its questions."""
+    for name, _, make, question in everyday.ROWS:
+        if (book := make()).mean.size <= 500:
+            yield name, partial(question, book)
+    for name, law in everyday.LAWS.items():
+        yield name, partial(left_tail, law(everyday.portfolio(20)))
+    loans = everyday.loans(200).model()
+    yield "200 loans", lambda: (ts.isf(loans, 1e-3), ts.contributions(loans, 0.999))
+    pair = ts.equicorrelated([0, 0.5], [0.5, 1], 0.3)
+    for method in ("quadrature", "crude", "conditional_qmc"):
+        yield method, partial(left_tail_by, pair, method)
+    for seed in range(1, 1 + models):
+        examination = Examination(seed, lambda event, facts: None)
+        yield f"cross-check, {examination.family}", examination.run
+
+
+def left_tail(model: Any) -> None:
+    x = ts.ppf(model, 0.01).value
+    ts.cdf(model, x), ts.pdf(model, x), ts.contributions(model, 0.99, tail="left")
+
+
+def left_tail_by(model: Any, method: str) -> None:
+    options = {"method": method} | ({"sampler": "random"} if method == "conditional_qmc" else {})
+    ts.cdf(model, ts.ppf(model, 0.01, **options).value, **options)
+    ts.expected_shortfall(model, 0.99, tail="left", rtol=0.01, **options)
+
+
+def record(models: int) -> pd.DataFrame:
+    """A row for each number that was returned. A call's seconds are shared among its rows."""
+    rows: list[dict[str, Any]] = []
+
+    def logged(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        ask = partial(function, *arguments, **({"rng": 1} | keywords))
+        began, result = time.process_time(), ask()
+        if (seconds := time.process_time() - began) < 0.1:  # again, with the code loaded
+            began, result = time.process_time(), ask()
+            seconds = time.process_time() - began
+        values, errors = np.ravel(result.value), np.ravel(result.error)
+        call = {"group": group, "step": step, "function": function.__name__}
+        call |= {"warnings": len(result.warnings), "seconds": seconds / values.size}
+        rows.extend(call | {"value": v, "error": e} for v, e in zip(values, errors, strict=True))
+        return result
+
+    wrapped = {name: partial(logged, getattr(ts, name)) for name in FUNCTIONS}
+    with threadpool_limits(1), mock.patch.multiple(ts, **wrapped):
+        for step, (group, ask) in enumerate(groups(models)):  # noqa: B007, `logged` reads them
+            ask()
+    table = pd.DataFrame(rows)
+    return table.assign(place=table.groupby(["step", "function"]).cumcount())
+
+
+def compare(before: pd.DataFrame, after: pd.DataFrame) -> bool:
+    """A later question can depend on an earlier answer, so look into the first that has moved."""
+    both = before.merge(after, on=["group", "step", "function", "place"], suffixes=("", "_after"))
+    same = np.isclose(both.value, both.value_after, rtol=1e-9, atol=0, equal_nan=True)
+    same &= np.isclose(both.error, both.error_after, rtol=1e-3, atol=0, equal_nan=True)
+    same &= both.warnings == both.warnings_after
+    gaps = (both.value - both.value_after).abs()
+    moved = ~same & ~(gaps <= ERRORS * np.hypot(both.error, both.error_after))
+    times = both.groupby("group", sort=False)[["seconds", "seconds_after"]].sum()
+    print(times.assign(ratio=times.seconds_after / times.seconds).round(3).to_string())
+    print(f"\nOf {len(before):,} answers, {len(both):,} were asked again.")
+    print(f"{same.sum():,} are the same, and {moved.sum():,} have moved beyond their error bars.")
+    if not same.all():
+        print(both[moved if moved.any() else ~same].head(20).to_string())
+    return not moved.any()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("action", choices=["record", "compare"])
+    parser.add_argument("files", nargs="+")
+    parser.add_argument("--models", type=int, default=110, help="of the cross-check")
+    arguments = parser.parse_args()
+    if len(arguments.files) != (1 if arguments.action == "record" else 2):
+        parser.error("record takes one file, and compare takes two")
+    if arguments.action == "record":
+        record(arguments.models).to_csv(arguments.files[0], index=False)
+    elif not compare(*map(pd.read_csv, arguments.files)):
+        raise SystemExit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,21 @@
+"""Answers a whole question, in the form that shards hold."""
+
+from typing import Any
+
+from tailsum.experiments.shards.question import Question
+from tailsum.simulation.outcome import Outcome, plain_fields
+from tailsum.solve.attribution import by_term
+from tailsum.solve.questions import Keywords, answer
+
+
+def outcome_of(question: Question) -> Outcome:
+    """With an answer for each threshold, or for each term."""
+    model, quantity = question.problem.model, question.problem.quantity
+    effort = question.rtol, question.n or None
+    keywords = Keywords(question.method, *effort, question.rng, None, 1, False, {})
+    result: Any
+    if question.by_term:
+        result = by_term(model, quantity, "level", question.thresholds[0], "shares", keywords)
+    else:
+        result = answer(model, quantity, "x", question.thresholds, keywords)
+    return Outcome(answers=tuple(map(plain_fields, result)))

@@ -1,0 +1,1 @@
+"""The schemas of what users write: settings, papers, extras and models."""

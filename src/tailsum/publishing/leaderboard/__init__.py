@@ -1,0 +1,1 @@
+"""The contest of all methods on the problems of the papers."""

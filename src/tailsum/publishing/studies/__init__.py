@@ -1,0 +1,1 @@
+"""The tables, charts and report for a user's own model."""

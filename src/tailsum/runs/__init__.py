@@ -1,1 +1,0 @@
-"""One question from start to answer: choose, prepare, draw, tally, summarise and warn."""

@@ -1,0 +1,53 @@
+"""Fills an array with plain draws of a model's terms."""
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.errors import InputError
+from tailsum.kernels.draws import write_terms
+from tailsum.models import KouSum, Model, checks
+from tailsum.sampling.plain import PlainSampler
+from tailsum.sampling.points import RandomPoints
+from tailsum.simulation.threads import one_thread
+
+#: Values in a block.
+_SMALL_BLOCK, _LARGE_BLOCK = 2**15, 2**18
+
+
+def plain_terms(model: Model, size: int, seed: int) -> Floats:
+    """Independent draws of the weighted terms, shape (size, d)."""
+    try:
+        terms = np.empty((size, model.d))
+    except (MemoryError, ValueError):
+        raise InputError(
+            f"size={size:,} needs {size * model.d * 8 / 1e9:,.0f} GB of memory, which is not to be "
+            "had; draw in batches, with one numpy Generator as rng"
+        ) from None
+    columns = np.flatnonzero(model.active)
+    points, block = RandomPoints(np.random.SeedSequence(seed)), _block_size(model)
+    overflowed = bool(np.isinf(model.constants).any())
+    with one_thread():
+        law = PlainSampler(model) if columns.size else None
+        for start in range(0, size, block):
+            rows = terms[start : start + block]
+            if columns.size < model.d:
+                rows[:] = model.constants + 0.0  # adding 0 turns −0 into 0
+            if law is None:
+                continue
+            points.next_block(len(rows))
+            logs = law.logs(points)
+            if not write_terms(logs, model.signs, columns, rows):
+                with np.errstate(over="ignore"):
+                    rows[:, columns] = model.signs * np.exp(logs.T) + 0.0
+                overflowed |= bool(np.isinf(rows).any())
+    if overflowed and size:
+        checks.note("some of the terms drawn are above 1e308 in size, so they are infinite")
+    return terms
+
+
+def _block_size(model: Model) -> int:
+    """The draws in a block. It fits the cache, unless each block has a high cost of its own."""
+    radial = getattr(getattr(model, "underlying", model), "radial", None)
+    by_scipy = radial is not None and radial.chi > 0 and radial.psi > 0
+    values = _LARGE_BLOCK if by_scipy or isinstance(model, KouSum) else _SMALL_BLOCK
+    return max(values // model.d, 32) | 8  # rows of a power of two would collide in the cache

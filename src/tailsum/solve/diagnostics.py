@@ -1,0 +1,89 @@
+"""Reasons to distrust an estimate, found without knowing the true value."""
+
+import math
+import sys
+from collections.abc import Iterator
+from functools import lru_cache
+
+from tailsum import notation
+from tailsum.engine.values import FEW
+from tailsum.models import Problem
+from tailsum.reference.bounds import log_bounds
+from tailsum.simulation.tally import Tally
+
+#: An interval of this many standard errors must reach the bounds.
+_REACH = 3.5
+#: A log value may miss a bound by this much, times 1 + its size, through rounding alone.
+ROUNDING = 1e-6
+_LARGEST = math.log(sys.float_info.max)
+#: How the warning begins that a larger run may cure.
+FEW_CARRY = "A few replications"
+#: A table puts one problem to several methods.
+_log_bounds = lru_cache(maxsize=256)(log_bounds)
+
+
+def _no_hits(n: int) -> str:
+    return (
+        f"No hits in {n:,} replications: the value is unknown, not zero. Try another method or a "
+        "larger n."
+    )
+
+
+def _few_carry(carrying: float) -> str:
+    return (
+        f"{FEW_CARRY} (in effect {carrying:.0f}) carry the estimate's variance, so its error bar "
+        "is itself unreliable."
+    )
+
+
+def work_limit(n: int, rtol: float) -> str:
+    return (
+        f"The work limit of {n:,} replications was reached before rtol={rtol:g}. Pass a larger n "
+        "to raise it."
+    )
+
+
+def engine_warnings(
+    n: int, log_value: float, carrying: float, unmet: float | None
+) -> tuple[str, ...]:
+    """`unmet` is the tolerance, if the run ended short of it."""
+    if log_value == -math.inf:
+        return (_no_hits(n),)
+    if log_value > _LARGEST:
+        return ("The value is above 1e308, the largest double.",)
+    few = (_few_carry(carrying),) if carrying < FEW else ()
+    return (*few, work_limit(n, unmet)) if unmet else few
+
+
+def sample_warnings(tally: Tally, exact: bool) -> Iterator[str]:
+    """What the replications show. `exact` says that they may well all be the same."""
+    if not tally.hits:
+        yield _no_hits(tally.n)
+    elif exact and tally.cv < 1e-9:
+        return
+    elif tally.cv < 1e-13:
+        yield (
+            f"All {tally.n:,} replications gave the same value, so the error bar is unknown, "
+            "not zero."
+        )
+    elif (carrying := min(tally.m2**2 / tally.m4, tally.hits)) < FEW:
+        yield _few_carry(carrying)
+    if tally.mean < 0:
+        yield "The estimate is negative, which the true value cannot be."
+
+
+def bound_warnings(problem: Problem, log_value: float, rel_error: float) -> Iterator[str]:
+    """Whether the interval lies outside the rigorous bounds."""
+    if not (math.isfinite(log_value) and rel_error < math.inf) and not math.isnan(rel_error):
+        return
+    reach = (0 if math.isnan(rel_error) else _REACH * rel_error) + ROUNDING * (1 + abs(log_value))
+    low, high = _log_bounds(problem)
+    if log_value + math.log1p(reach) < low:
+        yield violation(f"the true value is at least {notation.from_log(low)}", "low")
+    elif reach < 1 and log_value + math.log1p(-reach) > high:
+        yield violation(f"the true value is at most {notation.from_log(high)}", "high")
+
+
+def violation(fact: str, way: str) -> str:
+    """The warning that an estimate is too "low" or too "high" for a bound."""
+    return f"The interval violates a rigorous bound: {fact}, so the estimate is too {way}."
