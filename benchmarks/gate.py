@@ -4,16 +4,18 @@
     python benchmarks/gate.py record after.csv      # on the new code
     python benchmarks/gate.py compare before.csv after.csv
 
-The questions are those of `everyday.py` on up to 500 terms, some for the named methods, and those
-of the cross-check on its first models. All are seeded. The comparison fails if an answer has moved
-beyond its error bar. It also says how many are the same to 1e-9, as all are if only the structure
-of the code has changed, and gives the ratio of the CPU times in each group.
+The questions are those of `everyday.py` on up to 500 terms, the papers' problems, some for the
+named methods, and those of the cross-check on its first models. All are seeded. The comparison
+fails if an answer has moved beyond its error bar. It also says how many are the same to 1e-9, as
+all are if only the structure of the code has changed, and gives the ratio of the CPU times in each
+group.
 """
 
 import argparse
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -23,6 +25,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import tailsum as ts
+from tailsum.experiments.leaderboard import distinct_problems
+from tailsum.experiments.plan import Plan
 
 from checking.questions import Examination
 
@@ -37,7 +41,11 @@ def groups(models: int) -> Iterator[tuple[str, Callable[[], Any]]]:
         if (book := make()).mean.size <= 500:
             yield name, partial(question, book)
     for name, law in everyday.LAWS.items():
-        yield name, partial(left_tail, law(everyday.portfolio(20)))
+        yield name, partial(both_tails, law(everyday.portfolio(20)))
+    for name, (build, tail, _) in everyday.TERMS.items():
+        yield f"each term, {name}", partial(each_term, build(20)(), tail)
+    for problem, table in distinct_problems(Plan(Path(__file__).parents[1], {}).reported).items():
+        yield table.owner, partial(by_the_engine, problem)
     loans = everyday.loans(200).model()
     yield "200 loans", lambda: (ts.isf(loans, 1e-3), ts.contributions(loans, 0.999))
     pair = ts.equicorrelated([0, 0.5], [0.5, 1], 0.3)
@@ -48,9 +56,20 @@ def groups(models: int) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield f"cross-check, {examination.family}", examination.run
 
 
-def left_tail(model: Any) -> None:
-    x = ts.ppf(model, 0.01).value
-    ts.cdf(model, x), ts.pdf(model, x), ts.contributions(model, 0.99, tail="left")
+def both_tails(model: Any) -> None:
+    for tail, quantile, probability in (("left", ts.ppf, ts.cdf), ("right", ts.isf, ts.sf)):
+        x = quantile(model, 0.01).value
+        probability(model, x), ts.pdf(model, x), ts.expected_shortfall(model, 0.99, tail=tail)
+
+
+def each_term(model: Any, tail: str) -> None:
+    x = (ts.isf if tail == "right" else ts.ppf)(model, 0.01).value
+    ts.contributions(model, 0.99, "var", tail), ts.contributions(model, 0.975, tail=tail)
+    ts.sensitivities(model, "stop_loss", x, "sd", tail)
+
+
+def by_the_engine(problem: Any) -> None:
+    getattr(ts, problem.quantity)(problem.model, problem.threshold, method="conditional_qmc")
 
 
 def left_tail_by(model: Any, method: str) -> None:

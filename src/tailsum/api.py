@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.models import Model, Quantity, checks
-from tailsum.models.problem import QUANTITIES
+from tailsum.models.quantities import QUANTITIES, name_of
 from tailsum.result import Numbers, Result
 from tailsum.simulation.plain_draws import plain_terms
 from tailsum.simulation.task import root_seed
@@ -428,14 +428,12 @@ def sensitivities(
     [0.61, -0.53]
     """
     keywords = Keywords(method, rtol, n, rng, sampler, workers, progress, {})
-    checks.one_of("quantity", quantity, [q for q in QUANTITIES if not q.endswith("left")])
+    # The quantities with an excess have a function for both tails, named after the right one.
+    functions = [q for q, (payoff, right, _) in QUANTITIES.items() if right or payoff != "excess"]
+    checks.one_of("quantity", quantity, functions)
+    payoff, _, at_level = QUANTITIES[quantity]
     checks.one_of("wrt", wrt, ("mean", "sd", "weights"))
-    left: dict[str, Quantity] = {
-        "stop_loss": "stop_loss_left",
-        "expected_shortfall": "expected_shortfall_left",
-    }
-    if tail == "left" and quantity not in left:
+    if tail == "left" and payoff != "excess":
         raise InputError(f"tail is only for stop_loss and expected_shortfall, not for {quantity}")
-    return by_term(
-        model, _on_tail(tail, quantity, left.get(quantity, quantity)), "x", x, wrt, keywords
-    )
+    asked = _on_tail(tail, quantity, name_of("excess", False, at_level))
+    return by_term(model, asked, "x", x, wrt, keywords)

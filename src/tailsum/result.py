@@ -1,7 +1,6 @@
 """The answer to a question, with its error and its warnings."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 Numbers = float | Floats
 _Value = TypeVar("_Value", bound=Numbers, covariant=True)
 
-_NUMERIC = ("value", "log_value", "rel_error", "n", "seconds", "cv", "_dof", "_ceiling", "_floor")
 #: The columns of `Result.to_frame`, and of the command line's CSV and JSON.
 COLUMNS = tuple("quantity x value rel_error low high log_value method n seconds warnings".split())
 
@@ -45,6 +43,9 @@ class Result(Generic[_Value]):
         CPU time, with set-up and without compilation.
     method : str
         The method that was used.
+    route : str
+        What ran: "closed form", "line sampling", "sparse grid", "fft", "quadrature", or the name of
+        another method. If the entries of an array took several routes, they are joined by "+".
     warnings : tuple of str
         Reasons to distrust the estimate or its error bar.
     cv : float
@@ -77,6 +78,7 @@ class Result(Generic[_Value]):
     _x: float = math.nan
     names: tuple[str, ...] | None = None
     _quantile: float = math.nan  # under a shortfall, less the constant terms, if it is known
+    route: str = ""
 
     @property
     def error(self) -> Any:
@@ -166,17 +168,3 @@ def show_value(result: Result) -> str:
     if result.value < 0:
         return notation.significant(result.value, digits)
     return notation.from_log(result.log_value, digits)
-
-
-def stack(parts: Sequence[Result], labels: Sequence[float], shape: tuple[int, ...]) -> Result:
-    """One result for an array of thresholds. Each warning says which threshold it is about."""
-    arrays: dict[str, Any] = {
-        name: np.reshape([getattr(p, name) for p in parts], shape) for name in _NUMERIC
-    }
-    methods = dict.fromkeys(p.method for p in parts if p.method != "exact") or ["exact"]
-    warnings = tuple(
-        f"At {label:g}: {warning}"
-        for label, part in zip(labels, parts, strict=True)
-        for warning in part.warnings
-    )
-    return Result(method="+".join(methods), warnings=warnings, _parts=tuple(parts), **arrays)

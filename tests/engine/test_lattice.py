@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 import tailsum as ts
-from tailsum.engine.asks import PAYOFFS
 from tailsum.engine.lattice.solving import Lattice
 from tailsum.engine.lattice.summands import Summands
 from tailsum.models import Problem
+from tailsum.models.quantities import AT_THRESHOLDS, QUANTITIES
 from tailsum.reference import quadrature
 
 
@@ -25,17 +25,19 @@ def poisson(rate, sd, rtol):
 
 def assert_bounded(found, truth, rtol, slack=0.0):
     assert (found.error <= rtol).all()
-    assert (np.abs(found.log_value - np.log(truth)) <= found.error + slack).all()
+    assert (np.abs(found.log_size - np.log(truth)) <= found.error + slack).all()
 
 
 MIXED = independent(np.repeat([0, 1, -2], [40, 3, 1]), np.repeat([0.6, 1, 1.8], [40, 3, 1]))
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6])
-@pytest.mark.parametrize("name", PAYOFFS)
+@pytest.mark.parametrize("name", AT_THRESHOLDS)
 def test_every_quantity_far_into_both_tails(name, rtol):
     x = np.array([20, 35, 55, 62, 90, 400, 1e5, 1e9])  # from 1e-25 on the left to 1e-36
-    found = Lattice(Summands(MIXED.location, MIXED.sd), rtol).at_levels(*PAYOFFS[name], np.log(x))
+    found = Lattice(Summands(MIXED.location, MIXED.sd), rtol).at_levels(
+        *QUANTITIES[name][:2], np.log(x)
+    )
     truth = [quadrature.evaluate(Problem(MIXED, name, point)).log_value for point in x]
     assert_bounded(found, np.exp(truth), rtol, 1e-10)
 
@@ -148,7 +150,7 @@ def test_chances_against_enumeration(name, sizes, sd, chances, x):
             model = independent(mean[occurs], sd[occurs])
             given = getattr(ts, name)(model, x, method="quadrature").value
         truth += np.where(occurs, chances, 1 - chances).prod() * given
-    found = Lattice(Summands(mean, sd, chances), 1e-4).at_levels(*PAYOFFS[name], np.log(x))
+    found = Lattice(Summands(mean, sd, chances), 1e-4).at_levels(*QUANTITIES[name][:2], np.log(x))
     assert_bounded(found, truth, 1e-4, 1e-9)
 
 
@@ -156,9 +158,9 @@ def test_quantiles_and_shortfalls_respect_the_atom():
     lattice = Lattice(Summands(np.zeros(1), np.ones(1), np.array([0.2])), 1e-5)
     size, log_p = stats.lognorm(1), np.log([0.3, 0.1])
     quantiles = lattice.at_probabilities(True, None, log_p)[0]
-    assert np.exp(quantiles.log_value) == pytest.approx([0, size.median()], rel=1e-5, abs=0)
+    assert np.exp(quantiles.log_size) == pytest.approx([0, size.median()], rel=1e-5, abs=0)
     upper = 0.2 * integrate.quad(lambda x: x * size.pdf(x), 1, np.inf)[0]
     right, left = (lattice.at_probabilities(True, side, log_p)[0] for side in (True, False))
     assert_bounded(right, [0.2 * size.mean() / 0.3, upper / 0.1], 1e-5, 1e-12)
     below = [0, (0.2 * size.mean() - upper) / 0.9]
-    assert np.exp(left.log_value) == pytest.approx(below, rel=1e-5, abs=0)
+    assert np.exp(left.log_size) == pytest.approx(below, rel=1e-5, abs=0)

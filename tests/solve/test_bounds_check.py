@@ -1,12 +1,10 @@
 """The default method warns when the engine's answer breaks a rigorous bound, and only then."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import tailsum as ts
-from tailsum.solve import by_engine as whole
+from tailsum.solve import by_engine
 
 PAIR = ts.equicorrelated([0, -3], [1, 0.2], 0.3)
 NIG = ts.GeneralisedHyperbolic.nig(2, 2)
@@ -27,16 +25,15 @@ ENGINE = {"method": "conditional_qmc", "rtol": 0.01, "rng": 1}
 @pytest.fixture
 def spoil(monkeypatch):
     """Makes the engine multiply its answers, or just the one with some index, by a factor."""
-    real = whole._answers
+    real = by_engine._answers
 
     def by(factor, only=None):
         def spoiled(engine, problems):
             for answers in real(engine, problems):
                 shift = np.log(factor) * (1 if only is None else answers.indices == only)
-                found = answers.estimates
-                yield answers._replace(estimates=replace(found, log_value=found.log_value + shift))
+                yield answers._replace(estimate=answers.estimate.times(shift))
 
-        monkeypatch.setattr(whole, "_answers", spoiled)
+        monkeypatch.setattr(by_engine, "_answers", spoiled)
 
     return by
 

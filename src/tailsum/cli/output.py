@@ -11,7 +11,7 @@ import numpy as np
 
 from tailsum import notation
 from tailsum.models.constructors import DECIBEL
-from tailsum.models.problem import AT_LEVELS
+from tailsum.models.quantities import AT_LEVELS
 from tailsum.result import Result, no_hits, record, show_value
 
 

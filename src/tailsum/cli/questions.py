@@ -14,7 +14,8 @@ from tailsum.cli.output import print_results
 from tailsum.errors import InputError
 from tailsum.models import Model
 from tailsum.models.constructors import DECIBEL, from_db_level
-from tailsum.models.problem import AT_LEVELS, MAX_THRESHOLDS
+from tailsum.models.problem import MAX_THRESHOLDS
+from tailsum.models.quantities import AT_LEVELS
 
 _CURVE_POINTS = 25
 #: The curve reaches at least to a tail of this probability.

@@ -22,6 +22,6 @@ From a question down to the arithmetic:
     modes                the places where the event happens
     design_points        the same by an optimiser, for short terms
     lines, line_rule     the integrals along them
-    terms, axis, asks, values, shapes
+    terms, axis, asks, shapes
                          plain data
 """

@@ -1,21 +1,11 @@
 """What is integrated."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
 from tailsum._types import Floats
-
-#: The indicator of one side of a threshold x, the density at x, or the excess |S − x| on one side.
-Payoff = Literal["probability", "density", "excess"]
-#: Each quantity's payoff, and whether that is on the right.
-PAYOFFS: dict[str, tuple[Payoff, bool]] = {
-    "sf": ("probability", True),
-    "cdf": ("probability", False),
-    "pdf": ("density", True),
-    "stop_loss": ("excess", True),
-    "stop_loss_left": ("excess", False),
-}
+from tailsum.models.quantities import Payoff
 
 
 class Ask(NamedTuple):
@@ -38,4 +28,8 @@ def at_zero(payoff: Payoff, right: bool, x: Floats) -> Floats:
     """The payoff at these thresholds if the sum is 0. An atom has no density."""
     if payoff == "excess":
         return np.maximum(-x if right else x, 0)
-    return ((x < 0) == right) * float(payoff == "probability")
+    if payoff == "probability":
+        return ((x < 0) == right).astype(float)
+    if payoff == "density":
+        return np.zeros(np.shape(x))
+    assert_never(payoff)

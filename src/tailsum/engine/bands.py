@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import Ask, Payoff
+from tailsum.engine.asks import Ask
 from tailsum.engine.constructions import Survey, choices
 from tailsum.engine.ladder import Effort, Ladder
 from tailsum.engine.line_rule import RULE_ERROR
 from tailsum.engine.modes import Places, Search
 from tailsum.engine.terms import Terms
 from tailsum.kernels.normal import ndtri_exp
+from tailsum.models.quantities import Payoff
 
 #: The range of depths in a band; and, with clocks or where modes compete, of the log probability.
 _DEPTHS, NATS = 2.4, 5.0

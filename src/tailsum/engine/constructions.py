@@ -45,7 +45,7 @@ class Construction(NamedTuple):
     right: bool
     parts: Sequence[Part]
     shares: Floats
-    doubt: float = 0.0  # relative mass that no run of practical length would see
+    bias_bound: float = 0.0  # relative mass that no run of practical length would see
 
     @property
     def exact(self) -> bool:

@@ -11,12 +11,13 @@ jackknife over the Sobol sets, or are the lattice's estimates.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import PAYOFFS, Payoff, at_zero
+from tailsum.engine.asks import at_zero
 from tailsum.engine.effects import Effect, Measured, Moments, Wanted, measure
 from tailsum.engine.ladder import Effort
 from tailsum.engine.lattice import effects as on_lattice
@@ -24,9 +25,10 @@ from tailsum.engine.lattice.route import lattice_of
 from tailsum.engine.lattice.solving import Lattice
 from tailsum.engine.lattice.window import Window
 from tailsum.engine.laws import planner_of
-from tailsum.engine.solving import ROUNDED, TAIL_TOLERANCES
-from tailsum.engine.values import FEW
+from tailsum.engine.solving import ROUNDED, TAIL_TOLERANCES, Answers
+from tailsum.estimate import CLOSED_FORM, FEW, FFT, LINE_SAMPLING, Estimate
 from tailsum.models import CompoundSum, Model, Problem
+from tailsum.models.quantities import Payoff
 from tailsum.sampling.points import SOBOL_SETS
 
 #: Steps for slopes in x, in nats of the tail at most; and for derivatives of the closed-form means.
@@ -42,6 +44,7 @@ _UNMET = 0.05
 _OFTEN = 100
 #: A value is lost in its noise if its relative error is above this.
 _LOST_IN_NOISE = 0.25
+_NO_HITS = "No replication hit the event, so these values are unknown."
 
 
 class Known(NamedTuple):
@@ -55,35 +58,25 @@ class Known(NamedTuple):
     total: tuple[float, float] | None = None
 
 
-class Derivatives(NamedTuple):
-    """Values and absolute errors, in the unit exp(log_unit)."""
-
-    values: Floats
-    errors: Floats
-    log_unit: float
-    n: int = 0
-    unmet: bool = False
-    warnings: tuple[str, ...] = ()
-    carrying: float = math.inf  # how many lines, in effect, carry the event's variance
-    sets: int = 0  # the Sobol sets whose spread gave the errors
-
-
 def derivatives(
     problem: Problem, known: Known, effect: Effect, factors: Floats, effort: Effort, key: int
-) -> Derivatives:
-    """Each term's, times its factor."""
+) -> Answers:
+    """Each term's derivative, times its factor; one row a term."""
     model, formula = problem.model, _Formula(problem, known, effect, factors)
     low, high = np.subtract(model.support, model.offset)
     if not low < known.x < high or (formula.in_atom and not formula.beyond):
         none = np.zeros((2, model.sd.size + 1, SOBOL_SETS))
         formula.right = known.x >= high
-        return formula.jackknife(Moments(np.arange(2.0), none, none[0], 0.0))
+        known_values = formula.jackknife(Moments(np.arange(2.0), none, none[0], 0.0))
+        return Answers.met(np.arange(model.d), Estimate.of_values(*known_values, CLOSED_FORM))
 
     step = min(_STEP, math.sqrt(effort.rtol or 1e-4) / 3)
-    steps = {"pdf": (-step, step), "isf": (0.0, step), "ppf": (0.0, step)}
-    at = not problem.quantity.startswith("stop_loss")
-    wanted = Wanted(known.x, formula.right, effect, at, formula.beyond)
-    wanted = wanted._replace(steps=steps.get(problem.quantity, (0.0,)))
+    meaning = problem.definition
+    wanted = Wanted(known.x, formula.right, effect, not meaning.is_stop_loss, formula.beyond)
+    if meaning.payoff == "density":
+        wanted = wanted._replace(steps=(-step, step))
+    elif meaning.is_quantile:
+        wanted = wanted._replace(steps=(0.0, step))
     lattice = lattice_of(model, effort)
     found = None if lattice is None else _by_lattice(lattice, formula, wanted)
     return found or _by_lines(problem, formula, wanted, effort, key)
@@ -94,7 +87,7 @@ def _scale(values: Floats) -> float:
     return float(min(np.abs(values).sum(), TAIL_TOLERANCES * np.abs(values).max()) + 1e-300)
 
 
-def _by_lattice(lattice: Lattice, formula: "_Formula", wanted: Wanted) -> Derivatives | None:
+def _by_lattice(lattice: Lattice, formula: "_Formula", wanted: Wanted) -> Answers | None:
     """The lattice refines the log of the scale, and then each value as a fraction of that."""
     inherited = np.zeros(formula.factors.size)
 
@@ -111,12 +104,12 @@ def _by_lattice(lattice: Lattice, formula: "_Formula", wanted: Wanted) -> Deriva
         return None
     values = found[1:]
     errors = own[1:] * (values != 0) + (own[0] + _ROUNDING) * np.abs(values) + inherited
-    return Derivatives(values, errors, found[0])
+    return Answers.met(np.arange(values.size), Estimate.of_values(values, errors, found[0], FFT))
 
 
 def _by_lines(
     problem: Problem, formula: "_Formula", wanted: Wanted, effort: Effort, key: int
-) -> Derivatives:
+) -> Answers:
     model, planner = problem.model, planner_of(problem.model)
     payoff: Payoff = "probability" if wanted.at else "excess"
     if not formula.beyond or math.isfinite(model.expectation()):  # no parity without a mean
@@ -130,28 +123,44 @@ def _by_lines(
         return float(errors.max() / _scale(values))
 
     found = measure(planner, wanted._replace(right=formula.right), effort, key, error)
-    answer = formula.jackknife(found.moments)
-    doubt = found.doubt + _ROUNDING + (problem.quantity == "pdf") * wanted.steps[-1] ** 2
-    doubts = np.full(answer.values.size, doubt)
-    doubts[model.active] += found.rounding[:-1]
-    errors = np.hypot(answer.errors, doubts * answer.values)
-    errors = np.hypot(errors, formula.parity_errors(found.moments, found.doubt))
-    errors = np.maximum(errors, _error_floors(model, formula, answer, found, effort.rtol))
+    values, own_errors, log_unit = formula.jackknife(found.moments)
+    bias_bound = (
+        found.bias_bound
+        + _ROUNDING
+        + (problem.definition.payoff == "density") * wanted.steps[-1] ** 2
+    )
+    bias_bounds = np.full(values.size, bias_bound)
+    bias_bounds[model.active] += found.rounding[:-1]
+    errors = np.hypot(own_errors, bias_bounds * values)
+    errors = np.hypot(errors, formula.parity_errors(found.moments, found.bias_bound))
+    errors = np.maximum(
+        errors, _error_floors(model, formula, values, own_errors, found, effort.rtol)
+    )
     if not found.moments.hit:
         errors[model.active] = math.inf
-    rounded = np.abs(found.rounding[:-1] * answer.values[model.active]).max() / _scale(
-        answer.values
-    )
+    rounded = np.abs(found.rounding[:-1] * values[model.active]).max() / _scale(values)
     warnings = found.warnings + (ROUNDED,) * (
-        max(found.doubt, float(rounded)) > (effort.rtol or math.inf)
+        max(found.bias_bound, float(rounded)) > (effort.rtol or math.inf)
     )
-    run = found.n, found.unmet, warnings, float(found.moments.carrying[-1])
-    sets = found.moments.beyond.shape[-1]
-    return Derivatives(answer.values, errors, answer.log_unit, *run, sets)
+    estimate = replace(
+        Estimate.of_values(values, errors, log_unit, LINE_SAMPLING),
+        effective_size=np.full(model.d, found.moments.effective_size[-1]),  # that of the event
+        n=found.n,
+        dof=found.moments.beyond.shape[-1] - 1,
+        warnings=warnings if found.moments.hit else (*warnings, _NO_HITS),
+    )
+    return Answers(
+        np.arange(model.d), estimate, np.full(model.d, found.unmet and found.moments.hit)
+    )
 
 
 def _error_floors(
-    model: Model, formula: "_Formula", answer: Derivatives, found: Measured, rtol: float | None
+    model: Model,
+    formula: "_Formula",
+    values: Floats,
+    errors: Floats,
+    found: Measured,
+    rtol: float | None,
 ) -> Floats:
     """What lines that were not drawn may add to a minor term: at most what one line can add.
 
@@ -160,9 +169,9 @@ def _error_floors(
     part of any value can rest on a combination of them that no line has met. A rare term may not
     have been met at all beside the one that jumps, where it has its usual size.
     """
-    sizes = np.abs(answer.values)
+    sizes = np.abs(values)
     one_line = _scale(sizes) * min(1 / found.n, rtol or 1)
-    unknown = answer.errors > _LOST_IN_NOISE * sizes
+    unknown = errors > _LOST_IN_NOISE * sizes
     if not isinstance(model, CompoundSum):
         return np.where(unknown, one_line, 0.0)
     unknown |= sizes == 0
@@ -176,14 +185,17 @@ class _Formula:
 
     def __init__(self, problem: Problem, known: Known, effect: Effect, factors: Floats) -> None:
         self._problem, self._known, self._effect, self.factors = problem, known, effect, factors
-        self.right = self._asked = not problem.quantity.endswith(("left", "cdf"))
-        self.beyond = problem.quantity.startswith(("stop_loss", "expected_shortfall"))
-        self.in_atom = (
-            problem.quantity not in PAYOFFS and known.x == 0 and problem.model.log_atom > -math.inf
-        )
+        self._meaning = meaning = problem.definition
+        # A quantile has no side, and its moments are taken on the right.
+        self.right = self._asked = meaning.right or meaning.is_quantile
+        self.beyond = meaning.payoff == "excess"
+        self.in_atom = meaning.at_level and known.x == 0 and problem.model.log_atom > -math.inf
 
-    def jackknife(self, moments: Moments, noise_only: bool = False) -> Derivatives:
-        """The first column is from all the sets, and each other leaves one out."""
+    def jackknife(self, moments: Moments, noise_only: bool = False) -> tuple[Floats, Floats, float]:
+        """The values and their absolute errors, one for each term, and the log of their unit.
+
+        The formula runs on columns: the first is from all the sets, and each other leaves one out.
+        """
         count = moments.beyond.shape[-1]
 
         def resampled(sets: Floats) -> Floats:
@@ -195,19 +207,19 @@ class _Formula:
         departures = values[:, 1:] - values[:, 1:].mean(axis=1, keepdims=True)
         errors = np.sqrt(1 - 1 / count) * np.hypot.reduce(departures, axis=1)  # no underflow
         # A variance that rests on few lines is mostly too low.
-        errors[self._problem.model.active] *= np.where(moments.carrying[:-1] < FEW, _WIDER, 1)
+        errors[self._problem.model.active] *= np.where(moments.effective_size[:-1] < FEW, _WIDER, 1)
         errors = errors if noise_only else np.hypot(errors, inherited)
-        return Derivatives(values[:, 0] * self.factors, errors * np.abs(self.factors), log_unit)
+        return values[:, 0] * self.factors, errors * np.abs(self.factors), log_unit
 
     def values(self, moments: Moments) -> tuple[Floats, Floats | float, float]:
         """For all the model's terms; the errors inherited from the plain question; the log unit."""
-        quantity, known, side = self._problem.quantity, self._known, 1 if self._asked else -1
-        if quantity in ("sf", "cdf"):
+        meaning, known, side = self._meaning, self._known, 1 if self._asked else -1
+        if meaning.is_probability:
             return side * self._terms(moments.at[0]), 0.0, moments.log_unit
-        if quantity == "pdf":
+        if meaning.payoff == "density":
             slope = np.diff(moments.at, axis=0)[0] / np.diff(moments.x)
             return -self._terms(slope), 0.0, moments.log_unit
-        if quantity.startswith("stop_loss"):
+        if meaning.is_stop_loss:
             beyond, log_unit = self._beyond(moments)
             return side * self._terms(beyond), 0.0, log_unit
 
@@ -234,22 +246,22 @@ class _Formula:
 
     def if_independent(self, moments: Moments) -> Floats:
         """The size that each value would have if its term were independent of the event."""
-        model, quantity = self._problem.model, self._problem.quantity
+        model, meaning = self._problem.model, self._meaning
         of_a_constant = 1.0  # the value of a term that is always 1
-        if quantity in ("sf", "cdf"):
+        if meaning.is_probability:
             of_a_constant = moments.at[0, -1].mean()
-        elif quantity == "pdf":
+        elif meaning.payoff == "density":
             of_a_constant = np.diff(moments.at[:, -1].mean(axis=1))[0] / np.diff(moments.x)[0]
-        elif quantity.startswith("stop_loss"):
+        elif meaning.is_stop_loss:
             of_a_constant = self._beyond(moments)[0][-1].mean()
         effects = np.zeros(model.d)
         effects[model.active] = _mean_effects(model, self._effect)
         return np.abs(effects * of_a_constant * self.factors)
 
-    def parity_errors(self, moments: Moments, doubt: float) -> Floats | float:
+    def parity_errors(self, moments: Moments, bias_bound: float) -> Floats | float:
         """What each value loses if it is the small difference of a mean and of the other side.
 
-        `doubt` is the relative error of the moments that their sets do not show.
+        `bias_bound` is the relative error of the moments that their sets do not show.
         """
         if not self.beyond or self.right == self._asked:
             return 0.0
@@ -257,8 +269,8 @@ class _Formula:
         rounding = _MEAN_ROUNDING if self._effect == "size" else _DIFFERENCE_ROUNDING
         means = np.r_[np.abs(problem.model.term_means()), 1]
         other_side = np.abs(moments.beyond.mean(axis=1)) * math.exp(moments.log_unit)
-        errors = self._terms((rounding * means + doubt * other_side)[:, None])[:, 0]
-        share = 1 if problem.quantity in PAYOFFS else 1 - problem.threshold
+        errors = self._terms((rounding * means + bias_bound * other_side)[:, None])[:, 0]
+        share = 1 - problem.threshold if self._meaning.at_level else 1
         return np.abs(errors * self.factors) / share
 
     def _beyond(self, moments: Moments) -> tuple[Floats, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.asks import Ask
 from tailsum.engine.lines import Sample
-from tailsum.engine.values import Estimates
+from tailsum.estimate import LINE_SAMPLING, Estimate
 from tailsum.kernels.moments import weighted_sums
 from tailsum.sampling.points import SOBOL_SETS, Points, SobolPoints, block_size
 
@@ -55,7 +55,7 @@ class LinePart(Part, Protocol):
 class Run(NamedTuple):
     """For each part: its number of points, its share of each row, and its worst error."""
 
-    estimates: Estimates
+    estimate: Estimate
     points: Sequence[int]
     portions: Floats
     errors: Floats
@@ -105,22 +105,25 @@ def run(
     f = (f - means[:, :, None]) / value[:, None]
     unit = (unit[:, :, 0] / (sets * value)) ** 2
     m2, m4 = (sums[:, :-1, 1] * unit).sum(axis=0), (sums[:, :-1, 2] * unit * unit).sum(axis=0)
-    cv, deviations = np.sqrt(m2 * sum(points)), f.sum(axis=0)
+    cv, deviations = np.sqrt(m2 * sum(points)), f.sum(axis=0) / np.sqrt(sets * (sets - 1))
     if has_steps:
         # A step near the edge of a cell can fall alike in every set, which then agree too well.
         # So the spread gains what one point more or less, of a usual step's height, would change.
         # A rare step is higher than that, and shows in the fourth moment.
         one_point = np.maximum(_STEP_HEIGHT * cv / sum(points), np.sqrt(m4 / (m2 + 1e-300)))
-        unit_spread = np.sqrt(sets - 1) * (-1.0) ** np.arange(sets)  # a standard error of 1
+        unit_spread = (-1.0) ** np.arange(sets) / np.sqrt(sets)  # a standard error of 1
         deviations = deviations + np.outer(one_point, unit_spread)
-    estimates = Estimates(
-        log_value=np.where(found, log_unit + np.log(value), -np.inf),
+    estimate = Estimate(
+        log_size=np.where(found, log_unit + np.log(value), -np.inf),
         deviations=deviations,
-        doubt=np.where(found, 0.0, np.inf),
+        bias_bound=np.where(found, 0.0, np.inf),
         cv=cv,
-        carrying=np.where(m2 > 1e-22, m2 * m2 / (m4 + 1e-300), np.inf),
+        effective_size=np.where(m2 > 1e-22, m2 * m2 / (m4 + 1e-300), np.inf),
+        n=sum(points),
+        dof=sets - 1,
+        route=LINE_SAMPLING,
     )
-    return Run(estimates, points, means / value, np.sqrt((f * f).sum(axis=2).max(axis=1)))
+    return Run(estimate, points, means / value, np.sqrt((f * f).sum(axis=2).max(axis=1)))
 
 
 def _block(part: Part, ask: Ask) -> int:

@@ -13,13 +13,14 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine import draws, rounding
-from tailsum.engine.asks import Ask, Payoff
+from tailsum.engine.asks import Ask
 from tailsum.engine.bands import Planner
 from tailsum.engine.ladder import LEAP, MARGIN, POWER, Effort, allot
 from tailsum.engine.lines import LOG_SQRT_2PI, Lines, Piece, log_mass_of, log_total
 from tailsum.engine.modes import unit_columns
 from tailsum.engine.solving import ENOUGH, SURE
 from tailsum.engine.terms import Terms
+from tailsum.models.quantities import Payoff
 from tailsum.sampling.points import Points
 
 #: The parameter: the log of the term's weight, the mean of its log, or the log of that log's sd.
@@ -63,7 +64,7 @@ class Moments(NamedTuple):
         E[G·δ(S − x)] at the thresholds `x`, one for each step.
     beyond : (d + 1, sets) array
         E[G; S beyond x], at the first of them.
-    carrying : (d + 1,) array
+    effective_size : (d + 1,) array
         How many lines, in effect, carry the variance of each row.
     """
 
@@ -71,7 +72,7 @@ class Moments(NamedTuple):
     at: Floats
     beyond: Floats
     log_unit: float
-    carrying: Floats = np.full(2, np.inf)
+    effective_size: Floats = np.full(2, np.inf)
 
     @property
     def hit(self) -> bool:
@@ -82,7 +83,7 @@ class Moments(NamedTuple):
 class Measured(NamedTuple):
     moments: Moments
     n: int
-    doubt: float  # relative, of the event
+    bias_bound: float  # relative, of the event
     rounding: Floats  # relative, of each row of the moments
     unmet: bool
     warnings: tuple[str, ...]
@@ -101,8 +102,8 @@ def measure(
     construction, shares, levels = ladder.construction, ladder.shares, ask.levels
     if wanted.steps != (0.0,):
         pilot = ask._replace(payoffs=("probability", "density"))
-        found = draws.run(construction.parts, allot(shares, 128), pilot, key - 1).estimates
-        log_nat = np.subtract(*found.log_value.clip(-1e300)) - axis.log_slope(levels)
+        found = draws.run(construction.parts, allot(shares, 128), pilot, key - 1).estimate
+        log_nat = np.subtract(*found.log_size.clip(-1e300)) - axis.log_slope(levels)
         levels = levels + np.array(wanted.steps) * np.exp(log_nat.clip(-30, 3))
 
     stepped, tolerance = ask._replace(levels=levels), effort.rtol or math.inf
@@ -130,15 +131,15 @@ def measure(
             moments = _moments(run, wanted, axis.values(levels), planner)
             errors.append(error(moments))
             met = errors[-1] / tolerance <= 1
-            sure = moments.carrying[-1] >= ENOUGH or n >= SURE
+            sure = moments.effective_size[-1] >= ENOUGH or n >= SURE
             in_vain = ladder.construction.exact or (not moments.hit and n >= SURE)
             if (met and sure and effort.rtol) or (chosen and (n >= limit or in_vain)):
-                doubt = np.max(ladder.unseen(construction, ask))
+                bias_bound = np.max(ladder.unseen(construction, ask))
                 rounded = parts[int(shares.argmax())].rounding_errors(stepped, planner.terms)
                 warnings = construction.warnings
                 if not construction.exact and _has_wild_twins(planner.terms):
                     warnings += (_WILD_TWINS,)
-                return Measured(moments, n, float(doubt), rounded, not met, warnings)
+                return Measured(moments, n, float(bias_bound), rounded, not met, warnings)
         forms = [forms[np.argmin(errors)]]
         n *= np.clip((min(min(errors) / tolerance, 1e6) / MARGIN) ** POWER, 2, LEAP)
 
@@ -159,18 +160,23 @@ def _has_wild_twins(terms: Terms) -> bool:
 
 
 def _moments(run: draws.Run, wanted: Wanted, x: Floats, planner: Planner) -> Moments:
-    log_value, rows = run.estimates.log_value, planner.terms.d + 1
-    log_unit = float(log_value.max(initial=-1e300))
-    sets = np.exp(log_value - log_unit)[:, None] * (1 + run.estimates.deviations)
+    log_size, rows = run.estimate.log_size, planner.terms.d + 1
+    dof = run.estimate.dof
+    log_unit = float(log_size.max(initial=-1e300))
+    sets = np.exp(log_size - log_unit)[:, None] * (
+        1 + run.estimate.deviations * np.sqrt(dof * (dof + 1))
+    )
     sets = sets.reshape(-1, rows, sets.shape[1])
     if wanted.effect == "sd":
         sets = sets[::2] - sets[1::2]
     none = np.zeros((1, *sets.shape[1:]))
     at, beyond = sets[: x.size] if wanted.at else none, sets[-1] if wanted.beyond else none[0]
     # Of a term's several rows, the one with the most variance counts.
-    spreads = (np.exp(log_value - log_unit) * run.estimates.cv).reshape(-1, rows)
-    carrying = run.estimates.carrying.reshape(-1, rows)[spreads.argmax(axis=0), np.arange(rows)]
-    return Moments(x, at, beyond, log_unit + planner.log_some, carrying)
+    spreads = (np.exp(log_size - log_unit) * run.estimate.cv).reshape(-1, rows)
+    effective_size = run.estimate.effective_size.reshape(-1, rows)[
+        spreads.argmax(axis=0), np.arange(rows)
+    ]
+    return Moments(x, at, beyond, log_unit + planner.log_some, effective_size)
 
 
 class _Effects:

@@ -5,12 +5,13 @@ Chebyshev nodes has the nodes' statistical error and little more; what more is e
 last coefficients.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.values import Estimates
+from tailsum.estimate import Estimate
 
 _NEWTON_STEPS = 12
 #: A coefficient is taken to be this share of the one before. The first few can fall far faster.
@@ -39,14 +40,14 @@ def _basis(x: Floats, count: int) -> Floats:
 class Curve:
     """From finite estimates at `nodes(low, high, count)`."""
 
-    def __init__(self, levels: Floats, estimates: Estimates) -> None:
+    def __init__(self, levels: Floats, estimate: Estimate) -> None:
         self._middle, self._half = (levels[0] + levels[-1]) / 2, (levels[-1] - levels[0]) / 2
-        self._levels, self._nodes, self._count = levels, estimates, levels.size
+        self._levels, self._nodes, self._count = levels, estimate, levels.size
         _, self._inverse, self._slopes = _chebyshev(levels.size)
-        centred = estimates.log_value - estimates.log_value[0]
+        centred = estimate.log_size - estimate.log_size[0]
         # A coefficient counts only as far as it stands out from its own noise.
-        noise = self._inverse[-2:] @ estimates.deviations
-        noise = np.sqrt((noise * noise).sum(axis=1)) / max(noise.shape[1], 1)
+        noise = self._inverse[-2:] @ estimate.deviations
+        noise = np.sqrt((noise * noise).sum(axis=1) * (1 - 1 / max(noise.shape[1], 1)))
         second, last = np.maximum(np.abs(self._inverse[-2:] @ centred) - 2 * noise, 0)
         # Three nodes serve only ranges so short that each coefficient is a power of their length.
         beyond = (
@@ -57,15 +58,16 @@ class Curve:
         #: The relative error of interpolating.
         self.roughness = float(beyond)
 
-    def at(self, levels: Floats) -> Estimates:
+    def at(self, levels: Floats) -> Estimate:
         weights, known = self._basis(levels) @ self._inverse, self._nodes
         sizes = np.abs(weights)
-        return Estimates(
-            log_value=known.log_value[0] + weights @ (known.log_value - known.log_value[0]),
+        return replace(
+            known,
+            log_size=known.log_size[0] + weights @ (known.log_size - known.log_size[0]),
             deviations=weights @ known.deviations,
-            doubt=sizes @ known.doubt + self.roughness,
+            bias_bound=sizes @ known.bias_bound + self.roughness,
             cv=np.interp(levels, self._levels, known.cv),
-            carrying=np.interp(levels, self._levels, known.carrying.clip(max=1e300)),
+            effective_size=np.interp(levels, self._levels, known.effective_size.clip(max=1e300)),
         )
 
     def solve(self, log_values: Floats) -> tuple[Floats, Floats]:
@@ -73,7 +75,7 @@ class Curve:
 
         Where Newton's method does not settle, the slope is next to 0, which makes the error large.
         """
-        known = self._nodes.log_value
+        known = self._nodes.log_size
         step = 1 if known[-1] > known[0] else -1
         levels = np.interp(log_values, known[::step], self._levels[::step])
         both = np.column_stack(
@@ -91,7 +93,7 @@ class Curve:
 
     def bends(self, levels: Floats) -> Floats:
         """The curve's second derivatives."""
-        known = self._nodes.log_value - self._nodes.log_value[0]
+        known = self._nodes.log_size - self._nodes.log_size[0]
         slopes = _basis(_chebyshev(self._count)[0], self._count) @ self._slopes @ known
         return self._basis(levels) @ self._slopes @ slopes / self._half**2
 

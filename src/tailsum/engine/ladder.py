@@ -19,7 +19,7 @@ from tailsum.engine.constructions import WILD, Choice, Construction
 from tailsum.engine.sparse_grid import Grid
 from tailsum.engine.strata import Stratum
 from tailsum.engine.terms import Terms
-from tailsum.engine.values import FEW, Estimates
+from tailsum.estimate import FEW, Estimate
 from tailsum.sampling.points import SOBOL_SETS
 
 #: The first run takes about so many seconds, within these numbers of points.
@@ -86,7 +86,7 @@ class Rung(NamedTuple):
     construction: Construction
     ask: Ask
     run: draws.Run
-    estimates: Estimates
+    estimate: Estimate
 
     @property
     def n(self) -> int:
@@ -117,30 +117,30 @@ class Ladder:
         self._grid: tuple[Grid, Ask] | None = None
         self.n, self.final, self.spent = 0, False, 0.0
 
-    def start(self, ask: Ask) -> Estimates:
+    def start(self, ask: Ask) -> Estimate:
         """A first, short run."""
         rtol, part = self._effort.rtol, self.construction.parts[0]
         few = isinstance(part, Stratum) and part.smooth and part.dimension <= _GRID_AXES
-        if rtol and few and (estimates := self._refine(ask, 0)):
-            return estimates
+        if rtol and few and (estimate := self._refine(ask, 0)):
+            return estimate
         return self._sample(ask, self._first_size(self.construction, ask))
 
     @property
-    def doubt(self) -> float:
+    def bias_bound(self) -> float:
         """The relative error that no run of the construction shows."""
-        return self.construction.doubt + self._floor
+        return self.construction.bias_bound + self._floor
 
     @property
     def noise(self) -> float:
         """The last run's worst relative error, on the side that it integrated."""
-        return float(self._rung.run.estimates.noise.max()) if self._rung else 0.0
+        return float(self._rung.run.estimate.noise.max()) if self._rung else 0.0
 
     def choose(self, ask: Ask, n: float) -> Rung:
         """A pilot of the construction that suits a run of n points."""
         self._sample(ask, self._first_size(self.construction, ask))
         return self.race(ask, lambda _: n)
 
-    def again(self, ask: Ask) -> Estimates:
+    def again(self, ask: Ask) -> Estimate:
         """A run like the last, at other levels."""
         if self._rung is None:
             return self._refine(ask, 0) or self._sample(
@@ -148,11 +148,11 @@ class Ladder:
             )
         return self._sample(ask, self.n)
 
-    def climb(self, ask: Ask, excess: float) -> Estimates:
+    def climb(self, ask: Ask, excess: float) -> Estimate:
         """A better run, since the last one's error is `excess` times too large."""
         if self._rung is None:
-            estimates = self._refine(ask, math.ceil(math.log(max(excess, 2), 12)))
-            return estimates or self._sample(ask, self._first_size(self.construction, ask))
+            estimate = self._refine(ask, math.ceil(math.log(max(excess, 2), 12)))
+            return estimate or self._sample(ask, self._first_size(self.construction, ask))
         rtol, before = self._effort.rtol, self._rung
         excess = min(excess, _WORST / (rtol or 1))
 
@@ -204,19 +204,19 @@ class Ladder:
 
     def _beats(self, rival: Rung, best: Rung, ask: Ask) -> bool:
         """The less work for the same error wins, unless it clearly misses part of the event."""
-        a, b = rival.estimates, best.estimates
-        if not np.isfinite(a.log_value + b.log_value).all():
-            return bool(np.isfinite(a.log_value).sum() > np.isfinite(b.log_value).sum())
+        a, b = rival.estimate, best.estimate
+        if not np.isfinite(a.log_size + b.log_size).all():
+            return bool(np.isfinite(a.log_size).sum() > np.isfinite(b.log_size).sum())
         if rival.construction.right == best.construction.right:
             turn = 1 if rival.construction.right == ask.right or "density" in ask.payoffs else -1
-            gap = turn * (a.log_value - b.log_value) / (5 * np.hypot(a.error, b.error) + 1e-9)
+            gap = turn * (a.log_size - b.log_size) / (5 * np.hypot(a.error, b.error) + 1e-9)
             if np.abs(gap).max() > 1:
                 return bool(gap[np.abs(gap).argmax()] > 0)
         cost = self._seconds(rival.construction, ask) / self._seconds(best.construction, ask)
-        unsure = [4.0 if e.carrying.min() < FEW else 1.0 for e in (a, b)]
+        unsure = [4.0 if e.effective_size.min() < FEW else 1.0 for e in (a, b)]
         return self._need(rival, best) * cost * unsure[0] < unsure[1]
 
-    def _refine(self, ask: Ask, more: int) -> Estimates | None:
+    def _refine(self, ask: Ask, more: int) -> Estimate | None:
         """A finer grid, while it converges and costs less than sampling would."""
         rtol, part = self._effort.rtol, self.construction.parts[0]
         assert rtol and isinstance(part, Stratum)
@@ -237,18 +237,20 @@ class Ladder:
         # Sobol points would need at least this many.
         if grid.points(shells) > min(max(4 / rtol, 2000), self._limit(self.construction, ask)):
             return None
-        estimates = grid.refined(shells)
-        if not np.isfinite(estimates.doubt).all():
+        estimate = grid.refined(shells)
+        if not np.isfinite(estimate.bias_bound).all():
             return None
-        return replace(estimates, doubt=estimates.doubt + self.unseen(self.construction, ask))
+        return replace(
+            estimate, bias_bound=estimate.bias_bound + self.unseen(self.construction, ask)
+        )
 
     def unseen(self, construction: Construction, ask: Ask) -> Floats | float:
-        """`doubt`, and for each row of `ask` what rounding adds where it can be large."""
-        doubt = construction.doubt + self._floor
+        """`bias_bound`, and for each row of `ask` what rounding adds where it can be large."""
+        bias_bound = construction.bias_bound + self._floor
         if not rounding.may_matter(self._terms):
-            return doubt
+            return bias_bound
         heaviest = cast(draws.LinePart, construction.parts[int(construction.shares.argmax())])
-        return doubt + rounding.relative_error(heaviest, lambda lines: lines.integrals(ask))
+        return bias_bound + rounding.relative_error(heaviest, lambda lines: lines.integrals(ask))
 
     def _seconds(self, construction: Construction, ask: Ask) -> float:
         return float(construction.shares @ [part.seconds(ask) for part in construction.parts])
@@ -271,13 +273,13 @@ class Ladder:
     def _limit(self, construction: Construction, ask: Ask) -> float:
         return self._effort.limit(self._seconds(construction, ask))
 
-    def _sample(self, ask: Ask, n: float) -> Estimates:
+    def _sample(self, ask: Ask, n: float) -> Estimate:
         limit = self._limit(self.construction, ask)
         n = self._effort.next_size(n, self._seconds(self.construction, ask))
         self._rung = self._run(self.construction, ask, n, self._rung)
         self.n = self._rung.n
         self.final = n >= limit or self.n >= limit
-        return self._rung.estimates
+        return self._rung.estimate
 
     def _run(self, construction: Construction, ask: Ask, n: float, last: Rung | None) -> Rung:
         self._key += 2**16
@@ -285,11 +287,11 @@ class Ladder:
         own = ask._replace(right=construction.right)
         run = draws.run(construction.parts, points, own, self._key, self._effort.mapper)
         self.spent += sum(points) * self._seconds(construction, ask)
-        doubt = run.estimates.doubt + self.unseen(construction, own)
-        estimates = replace(run.estimates, doubt=doubt)
+        bias_bound = run.estimate.bias_bound + self.unseen(construction, own)
+        estimate = replace(run.estimate, bias_bound=bias_bound)
         if construction.right != ask.right:
-            estimates = estimates.added_to(*other_side(self._terms, own))
-        return Rung(construction, ask, run, estimates)
+            estimate = estimate.added_to(*other_side(self._terms, own))
+        return Rung(construction, ask, run, estimate)
 
     @property
     def shares(self) -> Floats:
@@ -298,7 +300,7 @@ class Ladder:
 
 
 def _worst(rung: Rung) -> float:
-    return min(float(rung.estimates.error.max()), _WORST) + 1e-14
+    return min(float(rung.estimate.error.max()), _WORST) + 1e-14
 
 
 def shares_after(construction: Construction, last: Rung | None) -> Floats:

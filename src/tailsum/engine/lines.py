@@ -5,7 +5,7 @@ those. With positive terms the log of the sum is convex in t, and there are at m
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -60,7 +60,12 @@ class Lines(NamedTuple):
             if log_mass is None:
                 pieces = self.pieces(crossings, ask.right)
                 log_mass = log_mass_of(pieces)
-            rows.append(self._excess(pieces, log_mass, ask) if payoff == "excess" else log_mass)
+            if payoff == "probability":
+                rows.append(log_mass)
+            elif payoff == "excess":
+                rows.append(self._excess(pieces, log_mass, ask))
+            else:
+                assert_never(payoff)
         return np.vstack(rows) if rows[1:] else rows[0]
 
     def crossings(self, ask: Ask) -> list[Crossing]:

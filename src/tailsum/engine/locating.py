@@ -8,13 +8,14 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.engine import bands, interpolation, solving
-from tailsum.engine.asks import Ask, Payoff
+from tailsum.engine.asks import Ask
 from tailsum.engine.ladder import Ladder, other_side
 from tailsum.engine.solving import FLAT, LOST, SURE, TAIL_TOLERANCES, Answers, Solver
 from tailsum.engine.terms import Terms
 from tailsum.engine.thresholds import at_levels
-from tailsum.engine.values import Estimates
+from tailsum.estimate import LINE_SAMPLING, Estimate
 from tailsum.kernels.normal import ndtri_exp
+from tailsum.models.quantities import Payoff
 
 #: The first nodes reach this far in depth beyond the guess, or this many nats.
 _MARGIN, _MARGIN_NATS = 0.4, 3.0
@@ -107,17 +108,17 @@ def _locate(solver: Solver, goal: _Goal) -> Iterator[Answers]:
         if single and astray and bracket.above - bracket.below < np.inf:
             low, high = bracket.below, bracket.above
     if single:
-        yield _between(solver.terms, goal, low, high, np.inf)._replace(warnings=(LOST,))
+        yield _between(solver.terms, goal, low, high, np.inf).warned(LOST)
         return
     for half in solving.halves(goal.log_p.size):
         yield from _locate(solver, goal.take(half))
 
 
 def _between(terms: Terms, goal: _Goal, low: float, high: float, error: float) -> Answers:
-    none = np.full(1, np.nan)
-    level = Estimates(none, np.empty((1, 0)), np.full(1, error), none, none)
-    found, signs = _thresholds(terms, np.array([(low + high) / 2]), level, np.ones(1))
-    return Answers(goal.indices, found, 0, np.zeros(1, bool), signs=signs)
+    level = Estimate.without_replicates(np.full(1, np.nan), error, LINE_SAMPLING)
+    return Answers.met(
+        goal.indices, _thresholds(terms, np.array([(low + high) / 2]), level, np.ones(1))
+    )
 
 
 def _pinned(solver: Solver, goal: _Goal, low: float, high: float) -> Answers:
@@ -128,16 +129,15 @@ def _pinned(solver: Solver, goal: _Goal, low: float, high: float) -> Answers:
     quantile = quantile._replace(quantiles=solver.terms.axis.values(level))
     (excess,) = at_levels(solver, "excess", goal.shortfall, level)
     log_share = goal.log_p if goal.shortfall == goal.right else np.log(-np.expm1(goal.log_p))
-    beyond = replace(excess.estimates, log_value=excess.estimates.log_value - log_share)
-    if beyond.log_value[0] < solver.terms.axis.log_slope(level)[0] + np.log(_PINNED):
+    beyond = excess.estimate.times(-log_share, 1.0 if goal.shortfall else -1.0)
+    if beyond.log_size[0] < solver.terms.axis.log_slope(level)[0] + np.log(_PINNED):
         return quantile  # the law ends here
-    side, x = 1.0 if goal.shortfall else -1.0, quantile.estimates.log_value
-    found, signs = beyond.plus(side, quantile.signs, x)
-    inherited = quantile.estimates.doubt * np.exp(x - found.log_value - log_share)
+    x = quantile.estimate.log_size
+    found = beyond.plus(quantile.estimate.sign, x)
+    inherited = quantile.estimate.bias_bound * np.exp(x - found.log_size - log_share)
     return excess._replace(
         indices=goal.indices,
-        estimates=replace(found, doubt=found.doubt + inherited),
-        signs=signs,
+        estimate=replace(found, bias_bound=found.bias_bound + inherited),
         quantiles=quantile.quantiles,
     )
 
@@ -154,27 +154,25 @@ def _follow(
     for _ in range(_SEARCHES):
         count = ask.levels.size
         parts = [nodes.take(slice(k * count, (k + 1) * count)) for k in range(len(ask.payoffs))]
-        bracket.narrow(ask.levels, parts[0].log_value)
+        bracket.narrow(ask.levels, parts[0].log_size)
         curves = [curve for part in parts if (curve := solving.curve_through(ask.levels, part))]
-        if len(curves) < len(parts) or not goal.held_by(parts[0].log_value):
+        if len(curves) < len(parts) or not goal.held_by(parts[0].log_size):
             break
         levels, slopes = curves[0].solve(goal.log_p)
         tail = curves[0].at(levels)
-        (found, signs), watched = _thresholds(terms, levels, tail, -1 / slopes), tail
+        found, watched = _thresholds(terms, levels, tail, -1 / slopes), tail
         if goal.shortfall is not None:
             watched = curves[1].at(levels)
-            doubt = found.scaled(found.log_value, tail.error / 2)
-            found, signs = _shortfall(
-                terms, ask._replace(levels=levels), goal, watched, doubt, signs
-            )
+            second_order = found.propagated(found.log_size, tail.error / 2, found.sign)
+            found = _shortfall(terms, ask._replace(levels=levels), goal, watched, second_order)
         errors = np.maximum(
             _against_scale(terms, found, levels, slopes), watched.error / TAIL_TOLERANCES
         )
         if ladder.construction.parts[0].has_steps(ask):
             errors = np.maximum(errors, tail.error * solver.rtol / _STAIRS)
-        errors[np.abs(found.log_value) - 4 * found.error > _OVERFLOW] = 0
+        errors[np.abs(found.log_size) - 4 * found.error > _OVERFLOW] = 0
 
-        if may_be_astray and abs(parts[0].log_value[count // 2] - goal.log_p[0]) > _ASTRAY:
+        if may_be_astray and abs(parts[0].log_size[count // 2] - goal.log_p[0]) > _ASTRAY:
             break
         may_be_astray = False
         smooth = all(map(solving.smooth, curves, parts))
@@ -191,8 +189,8 @@ def _follow(
             more = min(max(more, 2.0), _LONG)
         if smooth and not more:
             answers = solver.answers(goal.indices, ladder, found, errors)
-            answers = answers._replace(warnings=(FLAT,)) if flat else answers
-            return answers._replace(signs=signs, quantiles=terms.axis.values(levels))
+            answers = answers.warned(FLAT) if flat else answers
+            return answers._replace(quantiles=terms.axis.values(levels))
         if (
             may_move
             and more > _LONG
@@ -209,7 +207,7 @@ def _follow(
             low, high = ask.levels[[0, -1]]
             ask = ask._replace(levels=interpolation.nodes(low, high, solving.more_nodes(count)))
         nodes = ladder.climb(ask, more) if smooth else ladder.again(ask)
-    return ask.levels, nodes.log_value[: ask.levels.size]
+    return ask.levels, nodes.log_size[: ask.levels.size]
 
 
 def _around(ask: Ask, level: float, nats: float, slope: float, smooth: bool) -> Ask:
@@ -222,39 +220,33 @@ def _around(ask: Ask, level: float, nats: float, slope: float, smooth: bool) -> 
     return ask._replace(levels=interpolation.nodes(level - reach, level + reach, count))
 
 
-def _thresholds(
-    terms: Terms, levels: Floats, tail: Estimates, rate: Floats
-) -> tuple[Estimates, Floats]:
-    """The sums at these levels, which move at `rate` with the log of the tail; and their signs."""
+def _thresholds(terms: Terms, levels: Floats, tail: Estimate, rate: Floats) -> Estimate:
+    """The sums at these levels, which move at `rate` with the log of the tail."""
     sign, log_x = terms.axis.threshold(levels)
-    found = tail.scaled(
-        log_x, sign * rate * np.exp(terms.axis.log_slope(levels) - log_x.clip(-1e300))
-    )
-    if not terms.offset:
-        return found, sign
-    return found.plus(sign, np.sign(terms.offset), np.log(abs(terms.offset)))
+    factor = sign * rate * np.exp(terms.axis.log_slope(levels) - log_x.clip(-1e300))
+    return tail.propagated(log_x, factor, sign).shifted(terms.offset)
 
 
 def _shortfall(
-    terms: Terms, at: Ask, goal: _Goal, excess: Estimates, quantile: Estimates, signs: Floats
-) -> tuple[Estimates, Floats]:
+    terms: Terms, at: Ask, goal: _Goal, excess: Estimate, quantile: Estimate
+) -> Estimate:
     """x ± excess(x)/p. It is stationary at x, so the error of `quantile` is of second order."""
     log_p = goal.log_p
     if goal.shortfall != at.right:
         excess = excess.added_to(*other_side(terms, at._replace(payoffs=("excess",))))
         log_p = np.log1p(-np.exp(log_p))
-    beyond = replace(excess, log_value=excess.log_value - log_p)
-    found, signs = beyond.plus(1.0 if goal.shortfall else -1.0, signs, quantile.log_value)
-    doubt = quantile.error * np.exp(quantile.log_value - found.log_value)
-    return replace(found, doubt=found.doubt + doubt), signs
+    beyond = excess.times(-log_p, 1.0 if goal.shortfall else -1.0)
+    found = beyond.plus(quantile.sign, quantile.log_size)
+    inherited = quantile.error * np.exp(quantile.log_size - found.log_size)
+    return replace(found, bias_bound=found.bias_bound + inherited)
 
 
-def _against_scale(terms: Terms, found: Estimates, levels: Floats, slopes: Floats) -> Floats:
+def _against_scale(terms: Terms, found: Estimate, levels: Floats, slopes: Floats) -> Floats:
     """Errors relative to the answer or, where that can be near 0, to the width of the tail."""
     if terms.axis.sign and terms.axis.sign * terms.offset >= 0:
         return found.error
     log_width = terms.axis.log_slope(levels) - np.log(np.maximum(np.abs(slopes), 1))
-    return found.error * np.exp(np.minimum(found.log_value - log_width, 0))
+    return found.error * np.exp(np.minimum(found.log_size - log_width, 0))
 
 
 def _next_range(

@@ -13,10 +13,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.engine.asks import Payoff
 from tailsum.engine.design_points import MOST_NORMALS, design_points
 from tailsum.engine.terms import Terms
 from tailsum.kernels.tangents import advance
+from tailsum.models.quantities import Payoff
 
 #: Modes with less than e^−this of the heaviest one's mass are not looked for.
 NEGLIGIBLE = 25.0

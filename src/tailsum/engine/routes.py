@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import Payoff
 from tailsum.engine.compound.atom import WithAtom
 from tailsum.engine.ladder import Effort
 from tailsum.engine.lattice.route import lattice_first
@@ -15,6 +14,7 @@ from tailsum.engine.locating import at_probabilities
 from tailsum.engine.solving import Answerer, Answers, Solver
 from tailsum.engine.thresholds import at_levels
 from tailsum.models import Model
+from tailsum.models.quantities import Payoff
 
 
 def answerer(model: Model, effort: Effort, key: int) -> Answerer:

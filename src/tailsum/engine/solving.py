@@ -6,11 +6,12 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.engine.asks import Ask, Payoff
+from tailsum.engine.asks import Ask
 from tailsum.engine.bands import Planner
 from tailsum.engine.interpolation import Curve
 from tailsum.engine.ladder import Effort, Ladder
-from tailsum.engine.values import FEW, Estimates
+from tailsum.estimate import FEW, Estimate
+from tailsum.models.quantities import Payoff
 
 #: Nodes for a range of up to so many in depth. More are added if the curve proves rough.
 _NODES = ((0.02, 3), (0.2, 5), (1.0, 7), (np.inf, 9))
@@ -51,28 +52,23 @@ ROUNDED = (
 
 
 class Answers(NamedTuple):
-    """For the `indices` of a question. `n` is 0 from a deterministic rule."""
+    """The rows of `estimate` answer the entries `indices` of a question."""
 
     indices: Indices
-    estimates: Estimates  # of their sizes
-    n: int
-    unmet: np.ndarray  # where the work limit came before the tolerance
-    warnings: tuple[str, ...] = ()
-    signs: Floats | float = 1.0
+    estimate: Estimate
+    unmet: np.ndarray  # for each row, whether the work limit came before the tolerance
     quantiles: Floats | None = None  # under shortfalls, less the offset
 
     @classmethod
-    def exactly(cls, indices: Indices, log_values: Floats, error: Floats | float = 0.0) -> Self:
-        """Without sampling, with an estimated relative `error`."""
-        none, no_sets = np.full(indices.size, np.nan), np.empty((indices.size, 0))
-        found = Estimates(log_values, no_sets, error + np.zeros(indices.size), none, none)
-        return cls(indices, found, 0, np.zeros(indices.size, bool))
+    def met(cls, indices: Indices, estimate: Estimate, quantiles: Floats | None = None) -> Self:
+        """Answers that no work limit has cut short."""
+        return cls(indices, estimate, np.zeros(indices.size, bool), quantiles)
 
     def shifted(self, offset: float) -> Self:
-        if not offset:
-            return self
-        found, signs = self.estimates.plus(self.signs, np.sign(offset), np.log(abs(offset)))
-        return self._replace(estimates=found, signs=signs)
+        return self._replace(estimate=self.estimate.shifted(offset))
+
+    def warned(self, *warnings: str) -> Self:
+        return self._replace(estimate=self.estimate.warned(*warnings))
 
     def spread(self, where: Indices) -> Self:
         """For a longer question, whose entry i is entry `where[i]` of this one."""
@@ -82,9 +78,8 @@ class Answers(NamedTuple):
     def take(self, rows: Indices) -> Self:
         return self._replace(
             indices=self.indices[rows],
-            estimates=self.estimates.take(rows),
+            estimate=self.estimate.take(rows),
             unmet=self.unmet[rows],
-            signs=np.broadcast_to(self.signs, self.indices.shape)[rows],
             quantiles=None if self.quantiles is None else self.quantiles[rows],
         )
 
@@ -120,35 +115,37 @@ class Solver:
         self._key += 2**32
         return self.planner.plan(ask, self._effort.after(spent), self._key, wide)
 
-    def excess(self, ladder: Ladder, errors: Floats, nodes: Estimates) -> float:
+    def excess(self, ladder: Ladder, errors: Floats, nodes: Estimate) -> float:
         """How many times too large the worst error is; 0 if the run is to be the last."""
         if ladder.final:
             return 0.0
         if self._effort.rtol is None:
             return np.inf
-        if ladder.construction.exact or (ladder.n >= _IN_VAIN and np.isinf(nodes.doubt).all()):
+        if ladder.construction.exact or (ladder.n >= _IN_VAIN and np.isinf(nodes.bias_bound).all()):
             return 0.0
-        stuck = (nodes.noise < _ROUGHNESS * nodes.doubt).all() and nodes.doubt.max() < np.inf
+        stuck = (
+            nodes.noise < _ROUGHNESS * nodes.bias_bound
+        ).all() and nodes.bias_bound.max() < np.inf
         if ladder.n and stuck:  # more points would not help
             return 0.0
         excess = float(errors.max()) / self._effort.rtol
         # A probability near 1 meets its tolerance even if the tail that was integrated is rough.
         rough = ladder.noise > max(_ROUGH_TAIL, TAIL_TOLERANCES * self._effort.rtol)
-        if excess <= 1 and (rough or nodes.carrying.min() < ENOUGH) and ladder.n < SURE:
+        if excess <= 1 and (rough or nodes.effective_size.min() < ENOUGH) and ladder.n < SURE:
             return 1.5
         return 0.0 if excess <= 1 else min(excess, 1e300)
 
-    def answers(
-        self, indices: Indices, ladder: Ladder, found: Estimates, errors: Floats
-    ) -> Answers:
+    def answers(self, indices: Indices, ladder: Ladder, found: Estimate, errors: Floats) -> Answers:
         unmet = ~(errors <= (self._effort.rtol or np.inf))
         warnings = ladder.construction.warnings
-        sparse = (found.carrying >= FEW) & (found.carrying < min(_PLENTY, ladder.n / _SPARSE))
+        sparse = (found.effective_size >= FEW) & (
+            found.effective_size < min(_PLENTY, ladder.n / _SPARSE)
+        )
         if sparse.any() and ladder.noise > _NOISY:
             warnings += (ASTRAY,)
         if not ladder.final and (unmet & np.isfinite(errors)).any():
             warnings, unmet = (*warnings, ROUNDED), np.zeros(unmet.size, bool)
-        return Answers(indices, found, ladder.n, unmet, warnings)
+        return Answers(indices, found.warned(*warnings), unmet)
 
 
 def node_count(depths: float) -> int:
@@ -159,11 +156,11 @@ def more_nodes(count: int) -> int:
     return min(2 * count - 1, MOST_NODES)
 
 
-def curve_through(levels: Floats, nodes: Estimates) -> Curve | None:
-    return Curve(levels, nodes) if np.isfinite(nodes.log_value - nodes.doubt).all() else None
+def curve_through(levels: Floats, nodes: Estimate) -> Curve | None:
+    return Curve(levels, nodes) if np.isfinite(nodes.log_size - nodes.bias_bound).all() else None
 
 
-def smooth(curve: Curve, nodes: Estimates) -> bool:
+def smooth(curve: Curve, nodes: Estimate) -> bool:
     return curve.roughness <= max(_ROUGHNESS * float(np.median(nodes.error)), _EXACT)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from tailsum._types import Floats, Indices
 from tailsum.engine.asks import Ask
 from tailsum.engine.strata import Stratum
-from tailsum.engine.values import Estimates
+from tailsum.estimate import SPARSE_GRID, Estimate
 from tailsum.kernels.compiler import loader
 from tailsum.kernels.grids import differences, product_rules, simplex
 from tailsum.sampling.points import block_size
@@ -69,8 +69,8 @@ class Grid:
             return 2**62
         return int((simplex(self._costs, shells * _SHELL) + 1).prod(axis=1).sum())
 
-    def refined(self, shells: int) -> Estimates:
-        """The estimates from so many shells. Their doubt is infinite unless they converge."""
+    def refined(self, shells: int) -> Estimate:
+        """The estimates from so many shells. Unless they converge, the error is infinite."""
         indices = simplex(self._costs, shells * _SHELL)
         shell = np.ceil(indices @ self._costs / _SHELL - 1e-9)
         old, products = shell <= self.shells, np.empty((len(indices), self._ask.rows))
@@ -96,11 +96,8 @@ class Grid:
             pace = np.maximum(paces.max(axis=0), middle / (inner + floor + 1e-300))
         pace = pace.clip(max=_SLOWEST)
         error = np.maximum(outer, pace * np.maximum(middle, pace * inner)) / (1 - pace)
-        doubt = np.where(converges, error / value, np.inf)
-        none = np.full(value.size, np.nan)
-        return Estimates(
-            self._log_unit + np.log(value), np.empty((value.size, 0)), doubt, none, none
-        )
+        bias_bound = np.where(converges, error / value, np.inf)
+        return Estimate.without_replicates(self._log_unit + np.log(value), bias_bound, SPARSE_GRID)
 
     def _evaluate(self, indices: Indices) -> Iterator[Floats]:
         """Uₐ for each row a, in units of the central line's value."""

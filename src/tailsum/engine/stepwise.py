@@ -7,7 +7,7 @@ m is where the model would put the term, relative to the room, and G is one of `
 """
 
 import copy
-from typing import Self
+from typing import Self, assert_never
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from tailsum.engine.tails import Tails, stretches
 from tailsum.engine.terms import Terms
 from tailsum.kernels.normal import log_ndtr, spend
 from tailsum.kernels.steps import logit_step
+from tailsum.models.quantities import Payoff
 from tailsum.sampling.factor import Factor
 from tailsum.sampling.points import Points, SobolPoints
 
@@ -109,13 +110,15 @@ class Stepwise:
         return fitted
 
 
-def _last_step(payoff: str, limit: Floats, sd: float, log_room: Floats) -> Floats:
+def _last_step(payoff: Payoff, limit: Floats, sd: float, log_room: Floats) -> Floats:
     """The last term fits if its normal is below `limit`."""
     if payoff == "density":
         return -limit * limit / 2 - LOG_SQRT_2PI - np.log(sd) - log_room
     log_fits = log_ndtr(limit)
     if payoff == "probability":
         return log_fits
+    if payoff != "excess":
+        assert_never(payoff)
     log_used = sd * (sd / 2 - limit) + log_ndtr(limit - sd) - log_fits
     return log_fits + log_room + np.log(np.maximum(-np.expm1(log_used.clip(max=0)), 1e-300))
 

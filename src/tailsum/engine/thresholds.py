@@ -7,10 +7,11 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.engine import bands, interpolation, solving
-from tailsum.engine.asks import Ask, Payoff
+from tailsum.engine.asks import Ask
 from tailsum.engine.ladder import other_side
 from tailsum.engine.solving import Answers, Solver
-from tailsum.engine.values import Estimates
+from tailsum.estimate import Estimate
+from tailsum.models.quantities import Payoff
 
 #: The relative rounding error of the constant terms' total. It counts where x is close to that.
 _OFFSET_ROUNDING = 4e-16
@@ -33,7 +34,7 @@ def _band(
 ) -> Iterator[Answers]:
     """A band that one set of lines or one polynomial cannot serve is halved."""
 
-    def as_asked(found: Estimates) -> Estimates:
+    def as_asked(found: Estimate) -> Estimate:
         if right == wanted.right or "density" in wanted.payoffs:
             return found
         return found.added_to(*other_side(solver.terms, wanted))
@@ -56,7 +57,9 @@ def _band(
         if not (excess := solver.excess(ladder, as_asked(found).error, nodes)):
             if offset := abs(solver.terms.offset):
                 moved = np.log(_OFFSET_ROUNDING * offset) - solver.terms.axis.log_slope(levels)
-                found = replace(found, doubt=found.doubt + ladder.steepness * np.exp(moved))
+                found = replace(
+                    found, bias_bound=found.bias_bound + ladder.steepness * np.exp(moved)
+                )
             found = as_asked(found)
             yield solver.answers(indices, ladder, found, found.error)
             return

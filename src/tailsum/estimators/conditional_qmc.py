@@ -8,16 +8,17 @@ picks a construction from pilots that are discarded, and the replications are un
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import PAYOFFS, Ask, at_zero
+from tailsum.engine.asks import Ask, at_zero
 from tailsum.engine.ladder import Effort, other_side, power_shares
 from tailsum.engine.laws import KINDS, planner_of
 from tailsum.estimators.base import Estimator, Reading, Seed, Signed
 from tailsum.models import Model, Problem
+from tailsum.models.quantities import AT_THRESHOLDS
 from tailsum.sampling.points import FixedPoints, Points
 
 
 class ConditionalQmc(Estimator):
-    serves = dict.fromkeys(KINDS, tuple(PAYOFFS))
+    serves = dict.fromkeys(KINDS, AT_THRESHOLDS)
     general = smooth = True
     needs_matrix = False
     sampler = "sobol"
@@ -32,7 +33,7 @@ class ConditionalQmc(Estimator):
         self._key = int(pilot.generate_state(1, np.uint64)[0])
 
     def expect(self, n: int) -> None:
-        planner, (payoff, right) = planner_of(self.problem.model), PAYOFFS[self.problem.quantity]
+        planner, (payoff, right, _) = planner_of(self.problem.model), self.problem.definition
         terms, x = planner.terms, np.array([self.problem.threshold - self.problem.model.offset])
         levels, self._log_some = terms.axis.level_of(x), planner.log_some
         ask = Ask(bool(planner.on_the_right(payoff, levels)[0]), (payoff,), levels)
@@ -45,7 +46,7 @@ class ConditionalQmc(Estimator):
         # The first coordinate picks the part. Aligned powers of two give each part a whole net.
         self._shares = power_shares(ladder.shares)
         self._order = np.argsort(-self._shares, kind="stable")
-        self._log_unit = max(float(pilot.run.estimates.log_value[0]), -1e15)
+        self._log_unit = max(float(pilot.run.estimate.log_size[0]), -1e15)
         self._usual = pilot.run.portions[:, 0]
         self.dimension = max(part.dimension for part in self._parts) + (len(self._parts) > 1)
         self.rows = max(self._parts[0].rows // len(self._parts), 1)
@@ -54,7 +55,7 @@ class ConditionalQmc(Estimator):
         known = base[0] * np.exp(self._log_some) + at_zero(payoff, right, x) * np.exp(
             planner.log_atom
         )
-        self.reading = Reading(float(known[0]), float(sign[0]), ladder.doubt, exact=True)
+        self.reading = Reading(float(known[0]), float(sign[0]), ladder.bias_bound, exact=True)
         self.warnings += construction.warnings
 
     def draw(self, points: Points) -> Signed:

@@ -52,8 +52,8 @@ class Crude(Estimator):
         # Positive terms are divided by the threshold, so that the question is if they exceed 1.
         self.scaled = model.support[0] > -np.inf and problem.threshold > model.offset
         self.law = PlainSampler(model, problem.log_threshold if self.scaled else 0.0)
-        self.right = problem.quantity in ("sf", "stop_loss")
-        self.probability = problem.quantity in ("sf", "cdf")
+        self.right = problem.definition.right
+        self.probability = problem.definition.is_probability
         self.rows = model.d // 2 + 1
 
     def draw(self, points: Points) -> Floats:

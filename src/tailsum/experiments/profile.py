@@ -9,6 +9,7 @@ from tailsum.experiments.artefact import Cell
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.specs.schema import Number, Numbers, Spec
 from tailsum.models import Model, Problem, Quantity
+from tailsum.models.quantities import QUANTITIES
 from tailsum.solve.known import known_answer
 
 #: The tolerance of the report's figures, unless the study has one; and the least of its curves.
@@ -46,12 +47,10 @@ class Report(Spec):
 
 
 def _tail_of(problem: Problem) -> str | None:
-    quantity = problem.quantity
-    if quantity in ("isf", "ppf"):
-        quantity = problem.tail[0]
-    if quantity == "pdf":
+    meaning = QUANTITIES[problem.steps[-1]]
+    if meaning.payoff == "density":
         return None
-    return "left" if quantity == "cdf" or quantity.endswith("left") else "right"
+    return "right" if meaning.right else "left"
 
 
 def profile_cells(

@@ -24,7 +24,8 @@ from tailsum.models.checks import collected_notes
 from tailsum.models.constructors import from_db_level
 from tailsum.models.description import describe
 from tailsum.models.description_text import remarks, term_rows
-from tailsum.models.problem import AT_LEVELS, MAX_THRESHOLDS, QUANTITIES
+from tailsum.models.problem import MAX_THRESHOLDS
+from tailsum.models.quantities import AT_LEVELS, QUANTITIES
 from tailsum.readers.formats import split_sheet
 from tailsum.readers.model_files import read_arguments
 from tailsum.readers.numbers import parse_number
@@ -181,7 +182,7 @@ def _cells(
 def _needs_whole_engine(problem: Problem) -> bool:
     """Tasks have neither the engine's lattice nor its search for a quantile of any sign."""
     model = problem.model
-    return model.kind == "compound" or (problem.quantity in AT_LEVELS and not searchable(model))
+    return model.kind == "compound" or (problem.definition.at_level and not searchable(model))
 
 
 def _with_files(model: Any, folder: Path, digests: dict[Path, str]) -> Any:

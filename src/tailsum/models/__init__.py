@@ -6,7 +6,8 @@ from tailsum.models.compound import CompoundSum
 from tailsum.models.elliptical import LogEllipticalSum, LogNormalSum
 from tailsum.models.factors import FactorCovariance
 from tailsum.models.kou import KouSum
-from tailsum.models.problem import Problem, Quantity
+from tailsum.models.problem import Problem
+from tailsum.models.quantities import Quantity
 from tailsum.models.radial import GeneralisedHyperbolic
 
 __all__ = [

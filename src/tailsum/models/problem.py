@@ -2,28 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, get_args
 
 from tailsum.models.base import Model
+from tailsum.models.quantities import QUANTITIES, Definition, Quantity, name_of
 
-#: `stop_loss` is E (S − x)⁺ and `stop_loss_left` is E (x − S)⁺. The last four are asked at a level.
-Quantity = Literal[
-    "sf",
-    "cdf",
-    "pdf",
-    "stop_loss",
-    "stop_loss_left",
-    "isf",
-    "ppf",
-    "expected_shortfall",
-    "expected_shortfall_left",
-]
 #: The most estimates that one command or study may ask for.
 MAX_THRESHOLDS = 10_000
 #: The most thresholds or levels in one call of a public function. Each has a result of its own.
 MAX_THRESHOLDS_A_CALL = 1_000_000
-QUANTITIES = get_args(Quantity)
-AT_LEVELS = ("isf", "ppf", "expected_shortfall", "expected_shortfall_left")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +19,11 @@ class Problem:
     model: Model
     quantity: Quantity
     threshold: float
+
+    @property
+    def definition(self) -> Definition:
+        """What the quantity means."""
+        return QUANTITIES[self.quantity]
 
     @property
     def key(self) -> tuple[str, str, float]:
@@ -54,14 +45,14 @@ class Problem:
     def tail(self) -> tuple[Quantity, float]:
         """For a level: the smaller tail, "sf" or "cdf", and its probability at the quantile."""
         q = self.threshold
-        right = self.quantity in ("isf", "expected_shortfall_left")  # q is the right tail's mass
-        return ("sf" if right == (q <= 0.5) else "cdf"), min(q, 1 - q)
+        right = self.definition.trend < 0  # q is the right tail's mass
+        return name_of("probability", right == (q <= 0.5)), min(q, 1 - q)
 
     @property
     def steps(self) -> tuple[Quantity, ...]:
         """The quantities at thresholds that a method must serve. The last one is reported on."""
-        if self.quantity not in AT_LEVELS:
+        if not self.definition.at_level:
             return (self.quantity,)
-        if self.quantity in ("isf", "ppf"):
+        if self.definition.is_quantile:
             return (self.tail[0],)
-        return self.tail[0], "stop_loss_left" if self.quantity.endswith("left") else "stop_loss"
+        return self.tail[0], name_of("excess", self.definition.right)

@@ -13,7 +13,6 @@ from tailsum.estimators.base import Estimator, Formula, Method, Signed
 from tailsum.kernels.compiler import work_seconds
 from tailsum.kernels.moments import central_moments, scaled_values
 from tailsum.models import Model
-from tailsum.models.problem import AT_LEVELS
 from tailsum.sampling.points import Points, RandomPoints, SobolPoints, block_size
 from tailsum.simulation.outcome import Located, Outcome
 from tailsum.simulation.tally import Node, Tally, Tree
@@ -31,7 +30,7 @@ def check(task: Task) -> type[Method]:
     problem = task.problem
     for quantity in problem.steps:
         method = registry.require(task.method, problem.model, quantity, task.options)
-    if problem.quantity in AT_LEVELS and task.method != CRUDE and not searchable(problem.model):
+    if problem.definition.at_level and task.method != CRUDE and not searchable(problem.model):
         raise InputError(
             f"method '{task.method}' on '{task.sampler}' points cannot be used: its search for a "
             "quantile needs a sum that is positive and has no atom. Methods that can: "

@@ -8,17 +8,18 @@ from typing import Literal
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.derivatives import Derivatives, Known, derivatives
+from tailsum.engine.derivatives import Known, derivatives
 from tailsum.engine.effects import Effect
+from tailsum.engine.solving import Answers
 from tailsum.errors import InputError
+from tailsum.estimate import CLOSED_FORM, Estimate
 from tailsum.kernels.compiler import work_seconds
 from tailsum.models import Model, Problem, Quantity, checks
 from tailsum.models.netting import netted
-from tailsum.models.problem import AT_LEVELS
-from tailsum.result import Result, stack
+from tailsum.models.quantities import QUANTITIES, name_of
+from tailsum.result import Result
 from tailsum.simulation.threads import one_thread
-from tailsum.solve import by_engine as whole
-from tailsum.solve import diagnostics
+from tailsum.solve import by_engine, diagnostics, report
 from tailsum.solve.dispatch import ENGINE
 from tailsum.solve.known import known_answer
 from tailsum.solve.progress import progress_bar
@@ -30,7 +31,6 @@ Wrt = Literal["shares", "mean", "sd", "weights"]
 _SLIGHT = 1e-30
 #: The `rtol` of a plain question that is asked only for its warnings, and so need not be precise.
 _ROUGH = 0.01
-_NO_HITS = "No replication hit the event, so these values are unknown."
 
 
 def by_term(
@@ -43,7 +43,8 @@ def by_term(
         )
     keywords = keywords._replace(method=ENGINE).checked()
     x, began = checks.scalar(name, x), work_seconds()
-    if quantity in AT_LEVELS and not 0 < x < 1:
+    at_level = QUANTITIES[quantity].at_level
+    if at_level and not 0 < x < 1:
         raise InputError(f"{name} is {x:g}; it must be between 0 and 1, such as 0.999")
     problem = Problem(checked_model(model), quantity, x)
     if model.signs.size and not netted(model).signs.size:
@@ -51,16 +52,16 @@ def by_term(
             "the terms cancel exactly, so the sum is constant and has no tail to share"
         )
     ask = partial(answer, model, quantity, name, x)
-    plain = ask(keywords) if quantity in AT_LEVELS else known_answer(problem)
+    plain = ask(keywords) if at_level else known_answer(problem)
     if plain and math.isinf(plain.value):
         found = _infinite(problem, plain)
     else:
         known = _known(problem, plain, keywords, wrt)
         with progress_bar(keywords.progress, 1) as report_on, one_thread():
-            effort, key = effort_of(keywords, report_on(0)), whole.key_of(keywords.rng) - 2**40
+            effort, key = effort_of(keywords, report_on(0)), by_engine.key_of(keywords.rng) - 2**40
             model, effect, factors = _parameters(model, wrt)
             found = derivatives(replace(problem, model=model), known, effect, factors, effort, key)
-    if found.n and not plain:  # its warnings hold for sampled values too
+    if found.estimate.n and not plain:  # its warnings hold for sampled values too
         plain = ask(keywords._replace(rtol=keywords.rtol and max(keywords.rtol, _ROUGH)))
     return _result(problem, plain, found, keywords.rtol, work_seconds() - began)
 
@@ -80,14 +81,14 @@ def _parameters(model: Model, wrt: Wrt) -> tuple[Model, Effect, Floats]:
 
 
 def _known(problem: Problem, plain: Result | None, keywords: Keywords, wrt: Wrt) -> Known:
-    model, quantity = problem.model, problem.quantity
-    if plain is None or quantity not in AT_LEVELS:
+    model, meaning = problem.model, problem.definition
+    if plain is None or not meaning.at_level:
         return Known(problem.threshold - model.offset)
-    if quantity in ("isf", "ppf"):
+    if meaning.is_quantile:
         return Known(_less_offset(plain.value, model), plain.error)
     x = plain._quantile
     if math.isnan(x):
-        inverse: Quantity = "isf" if quantity.endswith("left") else "ppf"
+        inverse = name_of("probability", not meaning.right, at_level=True)
         x = _less_offset(answer(model, inverse, "", problem.threshold, keywords).value, model)
     return Known(x, total=(plain.value, plain.error) if wrt == "shares" else None)
 
@@ -97,40 +98,22 @@ def _less_offset(quantile: float, model: Model) -> float:
     return 0.0 if math.isclose(quantile, model.offset, rel_tol=1e-13) else quantile - model.offset
 
 
-def _infinite(problem: Problem, plain: Result) -> Derivatives:
+def _infinite(problem: Problem, plain: Result) -> Answers:
     """The terms that make it so are infinite too, and the others are unknown."""
-    model, side = problem.model, -1 if problem.quantity.endswith("left") else 1
+    model, side = problem.model, problem.definition.side
     values = np.full(model.d, math.nan)
     values[model.active] = np.where(model.term_means() == side * math.inf, plain.value, math.nan)
-    return Derivatives(values, np.where(np.isnan(values), math.nan, 0), 0.0)
+    errors = np.where(np.isnan(values), math.nan, 0)
+    return Answers.met(np.arange(model.d), Estimate.of_values(values, errors, 0.0, CLOSED_FORM))
 
 
 def _result(
-    problem: Problem, plain: Result | None, found: Derivatives, rtol: float | None, seconds: float
+    problem: Problem, plain: Result | None, answers: Answers, rtol: float | None, seconds: float
 ) -> Result[Floats]:
+    """The warnings of the `plain` question hold for its terms too."""
+    found, unmet = answers.estimate, rtol if answers.unmet.any() else None
     warnings = (plain.warnings if plain else ()) + found.warnings
-    if np.isinf(found.errors).any():
-        warnings += (_NO_HITS,)
-    else:
-        warnings += diagnostics.engine_warnings(
-            found.n, 0.0, found.carrying, rtol if found.unmet else None
-        )
-    warnings = tuple(dict.fromkeys(warnings))
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        logs = np.log(found.values) + found.log_unit
-        values = found.values * np.exp(found.log_unit) + 0.0
-        errors = np.where(found.errors == 0, 0, found.errors / np.abs(found.values))
-    method, d = plain.method if plain and not found.n else ENGINE, values.size
-    part = partial(
-        Result,
-        n=found.n,
-        seconds=seconds / d,
-        method=method,
-        warnings=warnings,
-        _dof=found.sets - 1 if found.n else math.inf,
-        _floor=-math.inf,
-        _quantity=problem.quantity,
-        _x=problem.threshold,
-    )
-    parts = list(map(part, values.tolist(), logs.tolist(), errors.tolist()))
-    return replace(stack(parts, range(d), (d,)), warnings=warnings, names=problem.model.labels)
+    warnings += diagnostics.run_warnings(found.n, float(found.effective_size[0]), unmet)
+    found = replace(found, warnings=tuple(dict.fromkeys(warnings)))
+    method = plain.method if plain and not found.n else ENGINE
+    return report.for_each_term(problem, found, method, seconds)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailsum import notation
-from tailsum.engine.solving import Answers
+from tailsum.estimate import Estimate
 from tailsum.models import Problem
 from tailsum.reference.bounds import log_bounds
 from tailsum.solve.diagnostics import ROUNDING, violation
@@ -26,42 +26,42 @@ _ROUNDING_OF_X = 1e-11
 _FEWEST_CHECKS, _ANSWERS_A_CHECK, _MOST_CHECKS = 3, 200, 32
 
 
-def band_warnings(problems: Sequence[Problem], answers: Answers) -> tuple[str, ...]:
-    """A warning for all these `answers` to some of the `problems`, if one breaks a bound."""
-    quantity, found = problems[0].quantity, answers.estimates
-    if quantity not in ("sf", "cdf", "isf", "ppf"):
+def band_warnings(problems: Sequence[Problem], found: Estimate) -> tuple[str, ...]:
+    """A warning for all the rows of `found`, one for each problem, if any breaks a bound."""
+    meaning = problems[0].definition
+    if meaning.payoff != "probability":
         return ()
-    signs = np.broadcast_to(answers.signs, answers.indices.shape)
-    for row in _rows_to_check(problems, answers):
-        problem = problems[answers.indices[row]]
-        log_value, error = float(found.log_value[row]), float(found.error[row])
+    signs = np.broadcast_to(found.sign, len(problems))
+    for row in _rows_to_check(problems, found):
+        problem = problems[row]
+        log_value, error = float(found.log_size[row]), float(found.error[row])
         if not (error < math.inf and log_value < 709):
             continue  # it claims nothing, and has a warning of its own
-        if quantity in ("sf", "cdf"):
+        if meaning.is_probability:
             warning = _about_probability(problem, log_value, error)
         else:
             warning = _about_quantile(problem, signs[row] * math.exp(log_value), error)
-        if warning and answers.indices.size > 1:
+        if warning and len(problems) > 1:
             warning += f" That is at {problem.threshold:g}, in the run that gave this answer."
         if warning:
             return (warning,)
     return ()
 
 
-def _rows_to_check(problems: Sequence[Problem], answers: Answers) -> list[int]:
+def _rows_to_check(problems: Sequence[Problem], found: Estimate) -> list[int]:
     """Evenly spread from end to end, and the two between which the answers most break their trend.
 
     True values are monotone, so an answer that is wrong on its own shows as such a break.
     """
-    size = answers.indices.size
+    size = len(problems)
     count = min(_FEWEST_CHECKS + size // _ANSWERS_A_CHECK, _MOST_CHECKS)
     if size <= count:
         return list(range(size))
-    order = np.argsort([problems[i].threshold for i in answers.indices.tolist()])
+    order = np.argsort([problem.threshold for problem in problems])
     places = np.linspace(0, size - 1, count).round().astype(int).tolist()
     # On this scale the values keep their order, whatever their signs, and do not underflow.
-    values = (answers.signs * (answers.estimates.log_value.clip(-1e6, 1e6) + 1e6))[order]
-    backward = np.diff(values) * (1 if problems[0].quantity in ("sf", "isf") else -1)
+    values = (found.sign * (found.log_size.clip(-1e6, 1e6) + 1e6))[order]
+    backward = -problems[0].definition.trend * np.diff(values)
     if backward[worst := int(backward.argmax())] > 0:
         places += [worst, worst + 1]
     return order[sorted(set(places))].tolist()
@@ -110,7 +110,7 @@ def _broken_bounds(
         return None, None
     model, x = problem.model, problem.threshold
     leeway += _ROUNDING_OF_X * (abs(x) + abs(model.offset)) + 1e-300
-    toward_rarer = leeway if problem.quantity == "sf" else -leeway
+    toward_rarer = problem.definition.side * leeway
     moved = Problem(model, problem.quantity, x + (toward_rarer if low > most else -toward_rarer))
     low_there, high_there = log_bounds(moved, thorough=False)
     return (

@@ -29,7 +29,7 @@ _UNSEEN = (
 
 def excess_warnings(problem: Problem, n: int, error: float) -> Iterator[str]:
     """About a stop-loss that was estimated from n plain draws, with this absolute error."""
-    model, side = problem.model, -1 if problem.quantity.endswith("left") else 1
+    model, side = problem.model, problem.definition.side
     if not _finite_variances(model)[model.signs == side].all():
         yield _INFINITE_VARIANCE
         return

@@ -5,8 +5,10 @@ import sys
 from collections.abc import Iterator
 from functools import lru_cache
 
+import numpy as np
+
 from tailsum import notation
-from tailsum.engine.values import FEW
+from tailsum.estimate import FEW, Estimate
 from tailsum.models import Problem
 from tailsum.reference.bounds import log_bounds
 from tailsum.simulation.tally import Tally
@@ -29,10 +31,10 @@ def _no_hits(n: int) -> str:
     )
 
 
-def _few_carry(carrying: float) -> str:
+def _few_carry(effective_size: float) -> str:
     return (
-        f"{FEW_CARRY} (in effect {carrying:.0f}) carry the estimate's variance, so its error bar "
-        "is itself unreliable."
+        f"{FEW_CARRY} (in effect {effective_size:.0f}) carry the estimate's variance, so its "
+        "error bar is itself unreliable."
     )
 
 
@@ -44,14 +46,26 @@ def work_limit(n: int, rtol: float) -> str:
 
 
 def engine_warnings(
-    n: int, log_value: float, carrying: float, unmet: float | None
-) -> tuple[str, ...]:
-    """`unmet` is the tolerance, if the run ended short of it."""
-    if log_value == -math.inf:
-        return (_no_hits(n),)
-    if log_value > _LARGEST:
-        return ("The value is above 1e308, the largest double.",)
-    few = (_few_carry(carrying),) if carrying < FEW else ()
+    estimate: Estimate, unmet: np.ndarray, rtol: float | None
+) -> list[tuple[str, ...]]:
+    """For each row of `estimate`. `unmet` says where the work limit came before `rtol`."""
+
+    def of_row(log_size: float, error: float, size: float, short: bool) -> tuple[str, ...]:
+        if not error:
+            return ()
+        if log_size == -math.inf:
+            return (_no_hits(estimate.n),)
+        if log_size > _LARGEST:
+            return ("The value is above 1e308, the largest double.",)
+        return run_warnings(estimate.n, size, rtol if short else None)
+
+    columns = estimate.log_size, estimate.error, estimate.effective_size, unmet
+    return list(map(of_row, *(column.tolist() for column in columns)))
+
+
+def run_warnings(n: int, effective_size: float, unmet: float | None) -> tuple[str, ...]:
+    """About a run of n replications. `unmet` is the tolerance, if the run ended short of it."""
+    few = (_few_carry(effective_size),) if effective_size < FEW else ()
     return (*few, work_limit(n, unmet)) if unmet else few
 
 
@@ -66,8 +80,8 @@ def sample_warnings(tally: Tally, exact: bool) -> Iterator[str]:
             f"All {tally.n:,} replications gave the same value, so the error bar is unknown, "
             "not zero."
         )
-    elif (carrying := min(tally.m2**2 / tally.m4, tally.hits)) < FEW:
-        yield _few_carry(carrying)
+    elif (effective_size := min(tally.m2**2 / tally.m4, tally.hits)) < FEW:
+        yield _few_carry(effective_size)
     if tally.mean < 0:
         yield "The estimate is negative, which the true value cannot be."
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from tailsum.models import Problem
 from tailsum.result import Result
-
-_RISING = ("cdf", "ppf", "stop_loss_left", "expected_shortfall")
-_FALLING = ("sf", "isf", "stop_loss", "expected_shortfall_left")
+from tailsum.solve.report import log_of
 
 
 def monotone(problems: Sequence[Problem], results: Sequence[Result]) -> list[Result]:
@@ -20,16 +18,15 @@ def monotone(problems: Sequence[Problem], results: Sequence[Result]) -> list[Res
     further from the truth than the worst of them. Results without an error bar stay as they are.
     """
     mended = list(results)
-    if len(results) < 2 or (quantity := problems[0].quantity) not in _RISING + _FALLING:
+    if len(results) < 2 or not (trend := problems[0].definition.trend):
         return mended
     order = [
         i for i, r in enumerate(results) if r.rel_error < math.inf and 0 < abs(r.value) < math.inf
     ]
-    order.sort(key=lambda i: problems[i].threshold, reverse=quantity in _FALLING)
+    order.sort(key=lambda i: problems[i].threshold, reverse=trend < 0)
     values = np.array([results[i].value for i in order])
     middle = np.maximum.accumulate(values) / 2 + np.minimum.accumulate(values[::-1])[::-1] / 2
     for k in np.flatnonzero(middle != values):
         if (result := results[order[k]]).rel_error:
-            log_value = math.log(middle[k]) if middle[k] > 0 else math.nan
-            mended[order[k]] = replace(result, value=float(middle[k]), log_value=log_value)
+            mended[order[k]] = replace(result, value=float(middle[k]), log_value=log_of(middle[k]))
     return mended

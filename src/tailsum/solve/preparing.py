@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from tailsum.kernels.compiler import work_seconds
 from tailsum.models import Problem
-from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result
 from tailsum.simulation.chunks import Prepared, check
 from tailsum.simulation.task import CRUDE, Task
@@ -21,7 +20,7 @@ _SECOND_OPINION = 2**22
 def prepare(task: Task) -> Prepared | Ranked:
     """Do the task's one-off work."""
     problem = task.problem
-    if problem.quantity not in AT_LEVELS:
+    if not problem.definition.at_level:
         return Prepared(task)
     check(task)
     return _crude_at_level(task) if task.method == CRUDE else _searched(task)

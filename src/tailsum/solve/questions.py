@@ -15,17 +15,18 @@ from tailsum.engine.solving import FLAT, ROUNDED
 from tailsum.errors import InputError
 from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
-from tailsum.models import Model, Problem, Quantity, checks, doubts
+from tailsum.models import Model, Problem, Quantity, checks
 from tailsum.models.netting import netted
-from tailsum.models.problem import AT_LEVELS, MAX_THRESHOLDS_A_CALL
-from tailsum.result import Result, stack
+from tailsum.models.problem import MAX_THRESHOLDS_A_CALL
+from tailsum.result import Result
 from tailsum.simulation.chunks import check
 from tailsum.simulation.task import CRUDE, Task, root_seed
-from tailsum.solve import by_engine as whole
+from tailsum.solve import by_engine
 from tailsum.solve.dispatch import ENGINE, QUICK, automatic, quadrature_seconds
 from tailsum.solve.known import known_answer
 from tailsum.solve.monotone import monotone
 from tailsum.solve.progress import progress_bar
+from tailsum.solve.report import labelled, stack
 from tailsum.solve.running import Progress, run, run_to_tolerance, usable_cores
 
 Rng = int | np.random.Generator | None
@@ -102,20 +103,12 @@ def answer(
         for k, result in _solve([problems[i] for i in waiting], keywords, report_on(len(parts))):
             parts[waiting[k]] = result
             report_on(len(parts))
-    results = [_labelled(parts[i], problem) for i, problem in enumerate(problems)]
+    results = [labelled(parts[i], problem) for i, problem in enumerate(problems)]
     if keywords.method in ("auto", ENGINE, "quadrature"):
         results = monotone(problems, results)
     return (
         stack(results, list(thresholds.flat), thresholds.shape) if thresholds.ndim else results[0]
     )
-
-
-def _labelled(result: Result, problem: Problem) -> Result:
-    """With what was asked, and any doubt about that."""
-    shortfall = problem.quantity.startswith("expected_shortfall") and result.method != "exact"
-    doubted = doubts.about_shortfall(problem.threshold) if shortfall else ()
-    warnings = tuple(dict.fromkeys(result.warnings + doubted))
-    return replace(result, warnings=warnings, _quantity=problem.quantity, _x=problem.threshold)
 
 
 class _Costlier(Exception):
@@ -179,11 +172,13 @@ def _by_engine(
     give_up: Callable[[float], None] | None = None,
 ) -> Iterator[tuple[int, Result]]:
     effort = replace(effort_of(keywords, report), give_up=give_up)
-    return whole.results(problems, effort, keywords.rng)
+    return by_engine.results(problems, effort, keywords.rng)
 
 
 def effort_of(keywords: Keywords, report: Progress | None) -> Effort:
-    return Effort(keywords.rtol, keywords.n, _WORK_SECONDS, whole.mapper(keywords.workers, report))
+    return Effort(
+        keywords.rtol, keywords.n, _WORK_SECONDS, by_engine.mapper(keywords.workers, report)
+    )
 
 
 def _by_methods(
@@ -210,7 +205,7 @@ def _by_methods(
 
 def _by_quadrature(task: Task, rtol: float) -> Result:
     """A quantile may be less precise than its tail, so that gets a tenth of the tolerance."""
-    at_level = task.problem.quantity in AT_LEVELS
+    at_level = task.problem.definition.at_level
     result = run(replace(task, options={"rtol": rtol / 10 if at_level else rtol}))
     return run(task) if at_level and result.rel_error > rtol else result
 

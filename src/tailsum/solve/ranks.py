@@ -11,22 +11,22 @@ the level, also where x is an atom.
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailsum._types import Floats
 from tailsum.kernels.compiler import work_seconds
-from tailsum.models import Model, Problem, Quantity, doubts
-from tailsum.result import Result
+from tailsum.models import Model, Problem, doubts
+from tailsum.models.quantities import name_of
 from tailsum.sampling.plain import ROUNDING, PlainSampler
 from tailsum.sampling.points import RandomPoints, block_size
 from tailsum.simulation.order_statistics import Window
 from tailsum.simulation.outcome import Outcome, plain_fields
 from tailsum.simulation.task import CRUDE, Task
 from tailsum.simulation.threads import one_thread
+from tailsum.solve import report
 from tailsum.solve.crude_checks import excess_warnings
 from tailsum.solve.diagnostics import FEW_CARRY, sample_warnings
 
@@ -72,8 +72,9 @@ class Ranked:
                 window.add(drawn.sums)
                 cancelled = max(cancelled, drawn.cancelled)
                 seconds += drawn.seconds + work_seconds() - began
-        result = replace(_result(problem, window, cancelled), seconds=self.seconds + seconds)
-        return Outcome((), None, self.seconds, seconds, answers=(plain_fields(result),))
+        fields = _fields(problem, window, cancelled) | {"seconds": self.seconds + seconds}
+        answer = plain_fields(report.from_fields(problem, fields))
+        return Outcome((), None, self.seconds, seconds, answers=(answer,))
 
     def _draw(self, task: Task, chunk: int) -> Drawn:
         began, model = work_seconds(), task.problem.model
@@ -90,20 +91,19 @@ class Ranked:
 
 def _side(problem: Problem) -> int:
     """1 or −1 for a shortfall on the right or the left, and 0 for a quantile."""
-    return {"expected_shortfall": 1, "expected_shortfall_left": -1}.get(problem.quantity, 0)
+    return problem.definition.side if problem.definition.is_shortfall else 0
 
 
-class _Estimate(NamedTuple):
-    value: float
-    error: float  # absolute
-    warnings: tuple[str, ...] = ()
+#: A value, its absolute error and its warnings. The value is kept to its last bit, and not as a
+#: log, because it may be an atom of the law.
+_Reading = tuple[float, float, tuple[str, ...]]
 
 
-def _result(problem: Problem, window: Window, cancelled: float) -> Result:
-    model, estimate = problem.model, _quantile(problem, window)
+def _fields(problem: Problem, window: Window, cancelled: float) -> dict[str, Any]:
+    """Those of the result, but for its seconds."""
+    model, (value, error, warnings) = problem.model, _quantile(problem, window)
     if _side(problem):
-        estimate = _shortfall(problem, window, estimate)
-    value, error, warnings = estimate
+        value, error, warnings = _shortfall(problem, window, value, error)
     if abs(value) >= _HUGE:
         value, error = math.copysign(math.inf, value), math.inf
         warnings = ("The value is above 1e307 in size, at the end of the range of a double.",)
@@ -113,12 +113,12 @@ def _result(problem: Problem, window: Window, cancelled: float) -> Result:
     if error and not value:
         warnings += (f"The estimate is 0 with an error of {error:.2g}, so it has no relative one.",)
     rel_error = error / abs(value) if 0 < abs(value) < math.inf else math.inf if error else 0.0
-    log_value = math.log(value) if value > 0 else math.nan if value else -math.inf
-    cv = rel_error * math.sqrt(window.n)
-    return Result(value, log_value, rel_error, window.n, 0.0, CRUDE, warnings, cv)
+    fields = {"value": value, "log_value": report.log_of(value), "rel_error": rel_error}
+    run = {"n": window.n, "cv": rel_error * math.sqrt(window.n), "method": CRUDE}
+    return fields | run | {"warnings": warnings}
 
 
-def _quantile(problem: Problem, window: Window) -> _Estimate:
+def _quantile(problem: Problem, window: Window) -> _Reading:
     (tail, p), n = problem.tail, window.n
     rank = math.ceil(n * p) if tail == "cdf" else n - math.floor(n * p)
     value, rank_sd = window.value_at(rank), math.sqrt(n * p * (1 - p))
@@ -139,30 +139,30 @@ def _quantile(problem: Problem, window: Window) -> _Estimate:
             f"{FEW_CARRY} ({math.floor(n * p)} of {n:,}) lie beyond this quantile, so it and its "
             "error bar are unreliable. Try another method or a larger n."
         )
-        return _Estimate(value, error if n * p >= 1 else math.inf, (warning,))
+        return value, error if n * p >= 1 else math.inf, (warning,)
     if max(wide) > _LOPSIDED * min(wide) + 1e-12 * abs(value):
         warning = (
             "The error of this quantile is lopsided, as it is near a gap or an atom of the law, or "
             f"in a very heavy tail. It lies between {value - wide[0]:.6g} and "
             f"{value + wide[1]:.6g}."
         )
-        return _Estimate(value, error, (warning,))
-    return _Estimate(value, error)
+        return value, error, (warning,)
+    return value, error, ()
 
 
-def _shortfall(problem: Problem, window: Window, quantile: _Estimate) -> _Estimate:
+def _shortfall(problem: Problem, window: Window, x: float, x_error: float) -> _Reading:
     model, side, n, p = problem.model, _side(problem), window.n, 1 - problem.threshold
-    x, excess = quantile.value, window.excess_over(quantile.value)
+    excess = window.excess_over(x)
     warnings = doubts.about_shortfall(problem.threshold)
-    if not quantile.error and x == model.support[side > 0]:  # the whole tail is in one atom
-        return _Estimate(x, 0.0, warnings)
+    if not x_error and x == model.support[side > 0]:  # the whole tail is in one atom
+        return x, 0.0, warnings
     warnings += tuple(sample_warnings(excess, exact=False))
     if not excess.hits:
-        return _Estimate(x, math.inf, warnings)
+        return x, math.inf, warnings
     mean = math.exp(excess.log_mean)
     error = mean * excess.cv / math.sqrt(n)
-    quantity: Quantity = "stop_loss" if side > 0 else "stop_loss_left"
+    quantity = name_of("excess", side > 0)
     warnings += tuple(excess_warnings(Problem(model, quantity, x), n, error))
     # The formula is stationary at the quantile, whose error counts only times that of its level.
-    bias = quantile.error * math.sqrt(p * (1 - p) / n)
-    return _Estimate(x + side * mean / p, math.hypot(error, bias) / p, warnings)
+    bias = x_error * math.sqrt(p * (1 - p) / n)
+    return x + side * mean / p, math.hypot(error, bias) / p, warnings

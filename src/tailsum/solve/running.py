@@ -8,7 +8,6 @@ from typing import TypeVar
 
 from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
-from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result
 from tailsum.simulation.chunks import Prepared
 from tailsum.simulation.outcome import Outcome, join
@@ -82,7 +81,7 @@ def run_to_tolerance(
             2 if task.sampler == "random" else 1.6
         )
         stage = replace(stage, n=min(math.ceil(stage.n * min(max(growth, 3), 64)), task.n))
-        if task.problem.quantity in AT_LEVELS:  # the pilot must keep up with the run
+        if task.problem.definition.at_level:  # the pilot must keep up with the run
             spent, prepared = spent + outcome.setup_seconds, prepare(stage)
     warnings = result.warnings
     if not result.rel_error <= rtol:

@@ -2,16 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
+import numpy as np
+
+from tailsum.estimate import LINE_SAMPLING, Estimate
 from tailsum.models import Problem, doubts
-from tailsum.models.problem import AT_LEVELS
 from tailsum.result import Result
 from tailsum.simulation.outcome import Located, Outcome
 from tailsum.simulation.tally import Tree
 from tailsum.simulation.task import CRUDE, Task
+from tailsum.solve import report
 from tailsum.solve.crude_checks import excess_warnings
 from tailsum.solve.diagnostics import bound_warnings, sample_warnings
+from tailsum.solve.dispatch import ENGINE
 
 #: Rounding in logs, roots and tables: no error bar is smaller than this times 1 + |log value|.
 _ROUNDING = 1e-13
@@ -19,23 +22,20 @@ _ROUNDING = 1e-13
 
 def summarise(task: Task, outcome: Outcome) -> Result:
     """The estimate, its error and its warnings."""
-    problem = task.problem
-    if problem.quantity not in AT_LEVELS:
-        return _at_threshold(task, problem, outcome)
-    if outcome.located is None:
-        return _from_ranks(problem, outcome.answers[0])
-    located = Problem(problem.model, problem.steps[-1], outcome.located.at)
-    finish = _quantile if problem.quantity in ("isf", "ppf") else _shortfall
-    result = finish(problem, _at_threshold(task, located, outcome), outcome.located)
-    return (
-        _compared(result, _from_ranks(problem, outcome.answers[0])) if outcome.answers else result
-    )
-
-
-def _from_ranks(problem: Problem, fields: dict[str, Any]) -> Result:
-    low, high = problem.model.support
-    result = Result(**fields, _floor=min(low, 0), _ceiling=high)
-    return replace(result, warnings=tuple(result.warnings))  # a file holds them as a list
+    problem, located = task.problem, outcome.located
+    if not problem.definition.at_level:
+        found = _at_threshold(task, problem, outcome)
+    elif located is None:
+        return report.from_fields(problem, outcome.answers[0])
+    else:
+        at_the_quantile = Problem(problem.model, problem.steps[-1], located.at)
+        finish = _quantile if problem.definition.is_quantile else _shortfall
+        found = finish(problem, _at_threshold(task, at_the_quantile, outcome), located)
+    seconds = outcome.setup_seconds + outcome.draw_seconds
+    (result,) = report.results(problem, found, task.method, seconds)
+    if located and outcome.answers:
+        return _compared(result, report.from_fields(problem, outcome.answers[0]))
+    return result
 
 
 def _compared(result: Result, ranked: Result) -> Result:
@@ -51,7 +51,7 @@ def _compared(result: Result, ranked: Result) -> Result:
     return replace(result, warnings=(*result.warnings, warning))
 
 
-def _at_threshold(task: Task, problem: Problem, outcome: Outcome) -> Result:
+def _at_threshold(task: Task, problem: Problem, outcome: Outcome) -> Estimate:
     warnings, reading = list(outcome.warnings), outcome.reading
     n, cv, dof, sign = 0, math.nan, math.inf, 1.0
     if outcome.formula is not None:
@@ -67,58 +67,46 @@ def _at_threshold(task: Task, problem: Problem, outcome: Outcome) -> Result:
         # Conditioning can integrate everything out, as it does for a single term.
         exact = bool(reading.exact) or (problem.model.d == 1 and log_size != 0)
         warnings += sample_warnings(tally, exact)
-    result = Result(
-        value=sign * math.exp(min(log_size, 709)),
-        log_value=log_size if sign > 0 else math.nan,
-        rel_error=rel_error,
-        n=n,
-        seconds=outcome.setup_seconds + outcome.draw_seconds,
-        method=task.method,
-        cv=cv,
-        _dof=dof,
-        _ceiling=1.0 if problem.quantity in ("sf", "cdf") else math.inf,
-    )
+    route = LINE_SAMPLING if task.method == ENGINE else task.method
+    found = Estimate.without_replicates(np.array([log_size]), rel_error, route)
+    found = replace(found, cv=np.array([cv]), sign=sign, n=n, dof=dof)
     if reading.base:
-        result = _added_to(reading.base, reading.sign, result)
-    if task.method == CRUDE and problem.quantity.startswith("stop_loss"):
-        warnings += excess_warnings(problem, n, result.error)
-    warnings += bound_warnings(problem, result.log_value, result.rel_error)
-    return replace(result, warnings=tuple(warnings))
+        found = _plus(found.times(0.0, reading.sign), reading.base)
+    log_size, rel_error = float(found.log_size[0]), float(found.error[0])
+    if task.method == CRUDE and problem.definition.is_stop_loss:
+        error = rel_error * math.exp(min(log_size, 709)) if rel_error < math.inf else rel_error
+        warnings += excess_warnings(problem, n, error)
+    negative = np.min(found.sign) < 0
+    warnings += bound_warnings(problem, math.nan if negative else log_size, rel_error)
+    return found.warned(*warnings)
 
 
-def _with_value(result: Result, value: float, rel_error: float) -> Result:
-    """The same run, reported as another value."""
-    log_value = math.log(value) if value > 0 else math.nan if value else -math.inf
-    cv = result.cv * rel_error / result.rel_error if 0 < result.rel_error < math.inf else math.nan
-    return replace(result, value=value, log_value=log_value, rel_error=rel_error, cv=cv)
+def _plus(found: Estimate, base: float) -> Estimate:
+    with np.errstate(invalid="ignore"):  # a run without hits has an infinite cv, and now none
+        return found.shifted(base)
 
 
-def _added_to(base: float, factor: float, result: Result, doubt: float = 0.0) -> Result:
-    """base + factor × the result. `doubt` is a further absolute error."""
-    value = base + factor * result.value
-    if result.rel_error == math.inf or value == 0:
-        return _with_value(result, value, math.inf)
-    error = math.hypot(factor * result.value * result.rel_error, doubt, 1e-15 * base)
-    return _with_value(result, value, error / abs(value))
-
-
-def _quantile(problem: Problem, tail: Result, found: Located) -> Result:
+def _quantile(problem: Problem, tail: Estimate, located: Located) -> Estimate:
     """One Newton step from the pilot's quantile, on log scales."""
-    offset, miss = problem.model.offset, math.log(problem.tail[1]) - tail.log_value
-    if not math.isfinite(miss):
-        return replace(_with_value(tail, found.at, math.inf), _ceiling=math.inf)
-    step = miss / found.slope
-    error = math.hypot(tail.rel_error, miss * found.slope_error, miss**2 / 4) / abs(found.slope)
-    part = (found.at - offset) * math.exp(min(step, 700))
-    rel_error = max(error * part / (offset + part), 1e-15) if error < math.inf else error
-    return replace(_with_value(tail, offset + part, rel_error), _ceiling=math.inf)
+    offset, tail_error = problem.model.offset, float(tail.error[0])
+    miss = math.log(problem.tail[1]) - float(tail.log_size[0])
+    if math.isfinite(miss) and np.min(tail.sign) > 0:
+        error = math.hypot(tail_error, miss * located.slope_error, miss**2 / 4) / abs(located.slope)
+        part = (located.at - offset) * math.exp(min(miss / located.slope, 700))
+        x = offset + part
+        error = max(error * part / x, 1e-15) if error < math.inf else error
+    else:
+        x, error = located.at, math.inf
+    cv = tail.cv * (error / tail_error if 0 < tail_error < math.inf else math.nan)
+    return replace(tail, log_size=np.log([x]), bias_bound=np.array([error]), cv=cv, sign=1.0)
 
 
-def _shortfall(problem: Problem, excess: Result, found: Located) -> Result:
+def _shortfall(problem: Problem, excess: Estimate, located: Located) -> Estimate:
     """x ± stop-loss(x)/p is stationary at the quantile, so the pilot's error enters squared."""
-    p, x = 1 - problem.threshold, found.at
-    density = problem.tail[1] * abs(found.slope) / (x - problem.model.offset)
-    gap = found.miss * problem.tail[1] / density
-    sign = -1 if problem.quantity.endswith("left") else 1
-    excess = replace(excess, warnings=excess.warnings + doubts.about_shortfall(problem.threshold))
-    return _added_to(x, sign / p, excess, doubt=density * gap * gap / (2 * p))
+    p, x = 1 - problem.threshold, located.at
+    density = problem.tail[1] * abs(located.slope) / (x - problem.model.offset)
+    gap = located.miss * problem.tail[1] / density
+    found = _plus(excess.times(-math.log(p), problem.definition.side), x)
+    second_order = density * gap * gap / (2 * p) * np.exp(-found.log_size.clip(-700))
+    found = replace(found, bias_bound=np.hypot(found.bias_bound, second_order))
+    return found.warned(*doubts.about_shortfall(problem.threshold))

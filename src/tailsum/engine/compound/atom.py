@@ -1,14 +1,14 @@
 """Answers for a law with an atom at 0, from those for the rest of it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.engine.asks import Payoff, at_zero
+from tailsum.engine.asks import at_zero
 from tailsum.engine.solving import Answerer, Answers
-from tailsum.engine.values import Estimates
+from tailsum.estimate import CLOSED_FORM, Estimate
+from tailsum.models.quantities import Payoff
 
 
 class WithAtom:
@@ -22,12 +22,11 @@ class WithAtom:
 
     def at_thresholds(self, payoff: Payoff, right: bool, x: Floats) -> Iterator[Answers]:
         for answers in self._rest.at_thresholds(payoff, right, x):
-            found = answers.estimates
-            found = replace(found, log_value=found.log_value + self._log_some)
+            found = answers.estimate.times(self._log_some)
             if (own := at_zero(payoff, right, x[answers.indices])).any():
                 with np.errstate(divide="ignore"):
-                    found = found.plus(1.0, 1.0, np.log(own) + self._log_atom)[0]
-            yield answers._replace(estimates=found)
+                    found = found.plus(1.0, np.log(own) + self._log_atom)
+            yield answers._replace(estimate=found)
 
     def at_probabilities(
         self, right: bool, shortfall: bool | None, log_p: Floats
@@ -55,14 +54,13 @@ class WithAtom:
             possible = waiting & (self._signs == sign).any() & (-np.inf < log_rest) & (log_rest < 0)
             for answers in self._of_the_rest(np.flatnonzero(possible), right, log_rest):
                 # If the atom is lost in rounding, both cases are one.
-                held = np.equal(answers.signs, sign) | (less_atom == log_p)[answers.indices]
+                held = np.equal(answers.estimate.sign, sign) | (less_atom == log_p)[answers.indices]
                 for i in answers.indices:
-                    warnings[i] += answers.warnings
+                    warnings[i] += answers.estimate.warnings
                 waiting[answers.indices[held]] = False
                 yield from map(answers.take, _runs(held))
         for i in np.flatnonzero(waiting):
-            zero = Answers.exactly(np.array([i]), np.array([-np.inf]))
-            yield zero._replace(warnings=warnings[i])
+            yield Answers.met(np.array([i]), _exactly(-np.inf).warned(*warnings[i]))
 
     def _of_the_rest(self, indices: Indices, right: bool, log_p: Floats) -> Iterator[Answers]:
         """Each from its smaller tail."""
@@ -75,19 +73,18 @@ class WithAtom:
 
     def _shortfall(self, quantiles: Answers, row: int, right: bool, log_share: float) -> Answers:
         """x ± excess(x)/share, which is stationary at the quantile x."""
-        at, index = quantiles.estimates.take(slice(row, row + 1)), quantiles.indices[row : row + 1]
-        sign = np.broadcast_to(quantiles.signs, quantiles.indices.shape)[row]
-        x, side = sign * np.exp(at.log_value), 1.0 if right else -1.0
+        at, index = quantiles.estimate.take(slice(row, row + 1)), quantiles.indices[row : row + 1]
+        x, side = at.sign * np.exp(at.log_size), 1.0 if right else -1.0
         if x[0] == 0 and np.ptp(self._signs) == 0:
             size = np.log(abs(self._mean)) - log_share if side == self._signs[0] else -np.inf
-            return Answers.exactly(index, np.array([size]))._replace(signs=side, quantiles=x)
+            return Answers.met(index, _exactly(size).times(0.0, side), x)
         (excess,) = self.at_thresholds("excess", right, x)
-        beyond: Estimates = replace(
-            excess.estimates, log_value=excess.estimates.log_value - log_share
-        )
-        found, signs = beyond.plus(side, sign, at.log_value)
-        unmet, warnings = excess.unmet | quantiles.unmet[row], excess.warnings + quantiles.warnings
-        return Answers(index, found, excess.n, unmet, warnings, signs, x)
+        found = excess.estimate.times(-log_share, side).plus(at.sign, at.log_size)
+        return Answers(index, found.warned(*at.warnings), excess.unmet | quantiles.unmet[row], x)
+
+
+def _exactly(log_size: float) -> Estimate:
+    return Estimate.without_replicates(np.array([log_size]), 0.0, CLOSED_FORM)
 
 
 def _runs(chosen: np.ndarray) -> list[Indices]:

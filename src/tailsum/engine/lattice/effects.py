@@ -31,9 +31,9 @@ def moments(window: Window, wanted: Wanted) -> Moments:
     levels = np.log(places) + window.log_step
     density = window.at("density", wanted.right, levels)
     tail = window.at("probability", wanted.right, levels[:1])
-    log_unit = float(density.log_value[0] + levels[0])
+    log_unit = float(density.log_size[0] + levels[0])
     if wanted.beyond:
-        log_unit = float(np.fmax(log_unit, tail.log_value[0]))
+        log_unit = float(np.fmax(log_unit, tail.log_size[0]))
 
     # From here on a row is for each place and lastly the tail, and a column for each term.
     found, noise = _tilted(window, places, wanted.effect == "sd")
@@ -46,8 +46,8 @@ def moments(window: Window, wanted: Wanted) -> Moments:
     if wanted.effect == "sd":
         found, noise = found * terms.sd**2, noise * terms.sd**2
 
-    last = np.exp(np.r_[density.log_value, tail.log_value] - log_unit)
-    last_noise = last * np.r_[density.error, tail.error] * rises[:, 0]
+    last = np.exp(np.r_[density.log_size, tail.log_size] - log_unit)
+    last_noise = last * np.r_[density.bias_bound, tail.bias_bound] * rises[:, 0]
     if not wanted.right:
         last[-1] -= np.exp(terms.log_atom - log_unit)
     rows = np.c_[found[:, terms.kinds], last][..., None].repeat(3, axis=-1)

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import Payoff
 from tailsum.engine.ladder import Effort
 from tailsum.engine.lattice.solving import Lattice
 from tailsum.engine.lattice.summands import Summands
-from tailsum.engine.lattice.window import Approximate
 from tailsum.engine.solving import Answerer, Answers
+from tailsum.estimate import Estimate
 from tailsum.models import CompoundSum, LogEllipticalSum, Model
+from tailsum.models.quantities import Payoff
 
 #: Fewer terms are sampled, or put on a grid, in a few milliseconds.
 _FEWEST_TERMS = 8
@@ -74,7 +74,7 @@ def lattice_of(model: Model, effort: Effort) -> Lattice | None:
 
 
 def _completed(
-    found: Approximate,
+    found: Estimate,
     offset: float,
     sample: Callable[[np.ndarray], Iterator[Answers]],
     quantiles: Floats | None = None,
@@ -83,7 +83,7 @@ def _completed(
     known = np.isfinite(found.error)
     for run in np.split(np.arange(known.size), np.flatnonzero(np.diff(known)) + 1):
         if known[run[0]]:
-            answers = Answers.exactly(run, found.log_value[run], found.error[run]).shifted(offset)
+            answers = Answers.met(run, found.take(run)).shifted(offset)
             yield answers if quantiles is None else answers._replace(quantiles=quantiles[run])
         else:
             yield from (part._replace(indices=run[part.indices]) for part in sample(run))

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.engine.asks import Payoff
 from tailsum.engine.lattice.summands import Summands
-from tailsum.engine.lattice.window import HELD, MARGIN, Approximate, Frame, Window
+from tailsum.engine.lattice.window import HELD, MARGIN, Frame, Window
 from tailsum.engine.solving import TAIL_TOLERANCES
+from tailsum.estimate import FFT, Estimate
+from tailsum.models.quantities import Payoff
 
 _FEWEST_CELLS, _MOST_CELLS = 128, 2**19
 #: Nominal seconds for a window, and for one cell of one term.
@@ -60,24 +61,24 @@ class Lattice:
         self._terms, self._rtol = terms, rtol
         self._seconds = self._left = seconds
 
-    def at_levels(self, payoff: Payoff, right: bool, levels: Floats) -> Approximate:
+    def at_levels(self, payoff: Payoff, right: bool, levels: Floats) -> Estimate:
         """The payoff on one side of the thresholds with these finite logs."""
 
         def read(window: Window, points: Indices) -> _Reading:
-            log_value, error = window.at(payoff, right, levels[points])
-            return _Reading(levels[points], log_value[None], error[None])
+            found = window.at(payoff, right, levels[points])
+            return _Reading(levels[points], found.log_size[None], found.bias_bound[None])
 
         found = _unknown(1, levels.size)
         waiting = np.argsort(-levels)
         with np.errstate(all="ignore"):
             while waiting.size and self._left > 0:
                 self._refine(read, waiting, levels[waiting[0]], 0.0, right, found)
-                waiting = waiting[1:][found.error[0, waiting[1:]] == np.inf]
-        return Approximate(found.log_value[0], found.error[0])
+                waiting = waiting[1:][found.errors[0, waiting[1:]] == np.inf]
+        return Estimate.without_replicates(found.logs[0], found.errors[0], FFT)
 
     def entries(
         self, level: float, right: bool, count: int, read: Callable[[Window], tuple[Floats, Floats]]
-    ) -> Approximate:
+    ) -> tuple[Floats, Floats]:
         """The `count` numbers that `read` takes, with their noise, from a window for one level.
 
         Their errors are absolute. All are within the tolerance, or all are declined.
@@ -91,41 +92,41 @@ class Lattice:
         with np.errstate(all="ignore"):
             # Poisson terms share one FFT, so the longer one is cheaper than starting again.
             self._refine(reading, np.zeros(1, int), level, 0.0, right, found, self._terms.poisson)
-        return Approximate(found.log_value[:, 0], found.error[:, 0])
+        return found.logs[:, 0], found.errors[:, 0]
 
     def at_probabilities(
         self, right: bool, shortfall: bool | None, log_p: Floats
-    ) -> tuple[Approximate, Floats]:
+    ) -> tuple[Estimate, Floats]:
         """Quantiles with these log probabilities on one side. Within the atom they are exactly 0.
 
         With `shortfall`, the mean of the sum beyond each: on its right if True, else on its left.
         The logs of the quantiles come second in either case.
         """
         terms, found = self._terms, _unknown(1 if shortfall is None else 2, log_p.size)
-        log_values, errors_found = found.log_value[0], found.error[0]
+        log_values, errors_found = found.logs[0], found.errors[0]
         log_share = log_p if shortfall in (None, right) else np.log(-np.expm1(log_p))
 
         def read(window: Window, points: Indices) -> _Reading:
             levels = window.quantiles(right, log_p[points])
             tail = window.at("probability", right, levels)
-            slope = np.exp(window.at("density", right, levels).log_value + levels - log_p[points])
-            error, weight = 2 * tail.error / slope, np.maximum(slope / TAIL_TOLERANCES, 1)
+            slope = np.exp(window.at("density", right, levels).log_size + levels - log_p[points])
+            error, weight = 2 * tail.bias_bound / slope, np.maximum(slope / TAIL_TOLERANCES, 1)
             if shortfall is None:
                 if (error > _STRAIGHT).any():  # in a gap of the law the slope here is no guide
-                    ends = (log_p[points] + side * 2 * tail.error for side in (-1, 1))
+                    ends = (log_p[points] + side * 2 * tail.bias_bound for side in (-1, 1))
                     apart = (np.abs(window.quantiles(right, end) - levels) for end in ends)
                     error = np.maximum(error, np.maximum(*apart))
                 return _Reading(levels, levels[None], error[None], weight)
             excess = window.at("excess", shortfall, levels)
-            gap = np.exp(excess.log_value - log_share[points] - levels)
+            gap = np.exp(excess.log_size - log_share[points] - levels)
             ratio = 1 + gap if shortfall else 1 - gap  # stationary at the quantile
-            own = (gap * excess.error + error * tail.error) / ratio
+            own = (gap * excess.bias_bound + error * tail.bias_bound) / ratio
             logs, errors = np.array([levels + np.log(ratio), levels]), np.array([own, error])
             return _Reading(levels, logs, errors, np.array([np.ones(gap.size), weight]))
 
         with np.errstate(all="ignore"):
             zero = log_p >= np.log(-np.expm1(terms.log_atom)) if right else log_p <= terms.log_atom
-            found.log_value[-1, zero] = -np.inf
+            found.logs[-1, zero] = -np.inf
             log_values[zero] = terms.log_mean - log_share[zero] if shortfall else -np.inf
             errors_found[zero] = 0.0
             waiting = np.argsort(log_p if right else -log_p)
@@ -138,7 +139,7 @@ class Lattice:
                         break
                     anchor = level if level < math.inf else anchor + room * 1.5 ** (move + 2)
                 waiting = waiting[1:]
-        return Approximate(log_values, errors_found), found.log_value[-1]
+        return Estimate.without_replicates(log_values, errors_found, FFT), found.logs[-1]
 
     def _refine(
         self,
@@ -147,7 +148,7 @@ class Lattice:
         anchor: float,
         room: float,
         right: bool,
-        found: Approximate,
+        found: _Reading,
         long_fft: bool = False,
     ) -> float | None:
         """Enter in `found` what one window settles, if it reaches `room` above the `anchor`.
@@ -182,15 +183,15 @@ class Lattice:
             excess = (errors * last.weights).max(axis=0) / rtol
             seen = window.log_step <= terms.log_longest_step(last.levels)
             done = seen & (excess <= 1)
-            found.log_value[:, points[done]] = logs[:, done]
-            found.error[:, points[done]] = errors[:, done]
+            found.logs[:, points[done]] = logs[:, done]
+            found.errors[:, points[done]] = errors[:, done]
             hopeful = ~done & (noise < rtol / 4) & (last.levels > anchor - _NEAR)
             if hopeful.any():
                 continue
             if done[0] or lengths == 4:
                 break
             readings, cells, lengths = [], cells // 8, 4
-        if found.error[0, points[0]] < np.inf:
+        if found.errors[0, points[0]] < np.inf:
             self._left = self._seconds
         return None
 
@@ -211,15 +212,16 @@ class Lattice:
         return _WINDOW_SECONDS + _CELL_SECONDS * cells * (self._terms.sd.size + 4)
 
 
-def _unknown(rows: int, points: int) -> Approximate:
-    return Approximate(np.full((rows, points), np.nan), np.full((rows, points), np.inf))
+def _unknown(rows: int, points: int) -> _Reading:
+    """A table to be filled in as the points are settled."""
+    return _Reading(np.empty(0), np.full((rows, points), np.nan), np.full((rows, points), np.inf))
 
 
-def _extrapolated(coarse: _Reading, middle: _Reading, fine: _Reading) -> Approximate:
+def _extrapolated(coarse: _Reading, middle: _Reading, fine: _Reading) -> tuple[Floats, Floats]:
     """Richardson's step. The error is taken as the whole of the last change.
 
     That may vanish by luck, so it is taken as at least what the change before it foretold.
     """
     change = fine.logs - middle.logs
     error = np.maximum(np.abs(change), np.abs(middle.logs - coarse.logs) / _GAIN)
-    return Approximate(fine.logs + change / (_GAIN - 1), error + fine.errors + _LEAST_ERROR)
+    return fine.logs + change / (_GAIN - 1), error + fine.errors + _LEAST_ERROR

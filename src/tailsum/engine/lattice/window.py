@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import Payoff
 from tailsum.engine.lattice.summands import Summands
+from tailsum.estimate import FFT, Estimate
 from tailsum.kernels import lattice as kernels
+from tailsum.models.quantities import Payoff
 
 #: Values can be read from this many cells above 0, and up to this many below the top.
 MARGIN = 7
@@ -31,13 +32,6 @@ TRANSFORMED = 2**15  # at a time, to stay in the cache
 #: The rounding error of a tilted probability, for each occurrence of a term.
 ROUNDING = 1e-14
 _ROWS = {"probability": 0, "density": 1, "excess": 2}
-
-
-class Approximate(NamedTuple):
-    """Logs of values, and estimates of their relative errors."""
-
-    log_value: Floats
-    error: Floats
 
 
 class Frame(NamedTuple):
@@ -136,7 +130,7 @@ class Window:
         """From a node to where its probability belongs."""
         return 0.5 if self.right else -0.5
 
-    def at(self, payoff: Payoff, right: bool, levels: Floats) -> Approximate:
+    def at(self, payoff: Payoff, right: bool, levels: Floats) -> Estimate:
         """NaN where a level is too near an end, or the value is lost in the noise."""
         x = np.exp(levels - self.log_step)
         x[(x < MARGIN) | (x > self.cells - MARGIN)] = np.nan
@@ -160,7 +154,8 @@ class Window:
                 value += mean - x if right else x - mean
                 noise += ROUNDING * (mean + x) * (1 + abs(self.top))
         unit = (payoff == "excess") - (payoff == "density")
-        return Approximate(np.log(value) + log_scale + unit * self.log_step, noise / np.abs(value))
+        log_size = np.log(value) + log_scale + unit * self.log_step
+        return Estimate.without_replicates(log_size, noise / np.abs(value), FFT)
 
     def _noise(self, log_scale: Floats) -> Floats:
         """The error of a tilted probability."""

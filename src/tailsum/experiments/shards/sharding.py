@@ -11,7 +11,6 @@ from tailsum.experiments.fingerprints.fingerprint import fingerprint, own_digest
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.shards.shard import Piece, Shard
 from tailsum.experiments.shards.tasks import chunk_seconds, setup_seconds
-from tailsum.models.problem import AT_LEVELS
 from tailsum.simulation.task import EXACT, Task, digest
 from tailsum.solve.dispatch import ENGINE
 
@@ -48,7 +47,7 @@ def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
 def _code(task: Task) -> str:
     """A digest of the code that turns the task, as written, into an outcome."""
     # Only a search for a quantile runs the code that summarises.
-    modules = ["solve.preparing" if task.problem.quantity in AT_LEVELS else "simulation.chunks"]
+    modules = ["solve.preparing" if task.problem.definition.at_level else "simulation.chunks"]
     modules += ["experiments.shards.answering"] * isinstance(task, Question)
     methods = (ENGINE, "quadrature") if task.method == "auto" else (task.method,)
     modules += ["models.constructors", *(f"estimators.{method}" for method in methods)]

@@ -9,7 +9,6 @@ from tailsum.estimators.base import Estimator
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.specs.settings import Settings
 from tailsum.models import Problem
-from tailsum.models.problem import AT_LEVELS
 from tailsum.simulation.chunks import check
 from tailsum.simulation.task import Task
 from tailsum.solve.dispatch import ENGINE
@@ -47,7 +46,7 @@ def setup_seconds(task: Task) -> float:
     """The expected CPU time of all but the chunks. For a question, that is all of it."""
     if isinstance(task, Question):
         return _QUESTION_SECONDS + task.n * len(task.thresholds) * _replication_seconds(task)
-    searches = task.n and task.problem.quantity in AT_LEVELS
+    searches = task.n and task.problem.definition.at_level
     return registry.load(task.method).cost(task.problem.model) * (_SEARCH_STEPS if searches else 1)
 
 

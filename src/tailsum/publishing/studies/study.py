@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from tailsum import notation
 from tailsum.experiments.artefact import Artefact
-from tailsum.models.problem import AT_LEVELS
+from tailsum.models.quantities import AT_LEVELS, QUANTITIES
 from tailsum.publishing.frames import load_results
 from tailsum.publishing.measures import column
 from tailsum.publishing.sheet import Sheet
@@ -61,7 +61,7 @@ def _draw(study: Artefact, runs: pd.DataFrame, outputs: Mapping[str, str]) -> No
     ) as figure:
         for i, (quantity, own) in enumerate(quantities):
             axes = figure.add_subplot(down, across, i + 1)
-            shortfall = quantity.startswith("expected_shortfall")
+            shortfall = QUANTITIES[quantity].is_shortfall
             series = own.groupby("label", sort=False)
             signed = quantity in AT_LEVELS and not (own.value > 0).all()
             for (label, points), mark in zip(series, "os^Dv<>" * 9, strict=False):

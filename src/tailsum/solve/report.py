@@ -1,0 +1,132 @@
+"""Makes every `Result`: from an estimate, an exact value or stored fields, and arrays of them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.estimate import CLOSED_FORM, Estimate
+from tailsum.models import Problem, doubts
+from tailsum.result import Result
+from tailsum.simulation.task import EXACT
+
+#: The log of the largest double.
+_OVERFLOW = 709.78
+#: The fields that are arrays in a result for an array.
+_NUMERIC = ("value", "log_value", "rel_error", "n", "seconds", "cv", "_dof", "_ceiling", "_floor")
+
+
+def results(
+    problem: Problem,
+    estimate: Estimate,
+    method: str,
+    seconds: float,
+    row_warnings: Sequence[tuple[str, ...]] | None = None,
+    quantiles: Floats | None = None,
+) -> list[Result]:
+    """A result for each row of `estimate`, of the same model and quantity as `problem`.
+
+    Parameters
+    ----------
+    seconds
+        The CPU time of all the rows together.
+    row_warnings
+        For each row, the warnings that follow those of the whole estimate.
+    quantiles : (rows,) array, optional
+        Under shortfalls, the quantiles less the constant terms. Contributions start from them.
+    """
+    count, (floor, ceiling) = estimate.log_size.size, _possible_values(problem)
+    signs = (estimate.sign * np.ones(count)).tolist()
+    columns = estimate.log_size.tolist(), signs, estimate.error.tolist(), estimate.cv.tolist()
+    known = [math.nan] * count if quantiles is None else quantiles.tolist()
+    found = []
+    for row, (log_size, sign, error, cv) in enumerate(zip(*columns, strict=True)):
+        size = math.inf if log_size > _OVERFLOW else math.exp(log_size)
+        negative = sign < 0 and log_size > -math.inf
+        result = Result(
+            value=-size if negative else size,
+            log_value=math.nan if negative else log_size,
+            rel_error=error,
+            n=estimate.n,
+            seconds=seconds / count,
+            method=method,
+            warnings=estimate.warnings + (row_warnings[row] if row_warnings else ()),
+            cv=cv,
+            route=estimate.route,
+            _dof=estimate.dof,
+            _ceiling=ceiling,
+            _floor=floor,
+            _quantile=known[row],
+        )
+        found.append(result)
+    return found
+
+
+def _possible_values(problem: Problem) -> tuple[float, float]:
+    """The range to which a confidence interval is cut."""
+    if problem.definition.at_level:
+        least, greatest = problem.model.support
+        return min(least, 0), greatest
+    return 0.0, 1.0 if problem.definition.is_probability else math.inf
+
+
+def exact(value: float, *warnings: str, log_value: float | None = None) -> Result:
+    """A value in closed form. Give its `log_value` if the value itself may underflow."""
+    log_value = log_of(value) if log_value is None else log_value
+    return Result(
+        value, log_value, 0.0, 0, 0.0, EXACT, warnings, route=CLOSED_FORM, _floor=-math.inf
+    )
+
+
+def log_of(value: float) -> float:
+    """As `Result.log_value` holds it: −∞ for 0, and NaN for a negative value."""
+    return math.log(value) if value > 0 else math.nan if value else -math.inf
+
+
+def from_fields(problem: Problem, fields: Mapping[str, Any]) -> Result:
+    """The reverse of `plain_fields`, for a method that was asked for by name."""
+    floor, ceiling = _possible_values(problem)
+    result = Result(**fields, route=fields["method"], _floor=floor, _ceiling=ceiling)
+    return replace(result, warnings=tuple(result.warnings))  # a file holds them as a list
+
+
+def labelled(result: Result, problem: Problem) -> Result:
+    """With what was asked, and any doubt about that."""
+    shortfall = problem.definition.is_shortfall and result.method != EXACT
+    doubted = doubts.about_shortfall(problem.threshold) if shortfall else ()
+    warnings = tuple(dict.fromkeys(result.warnings + doubted))
+    return replace(result, warnings=warnings, _quantity=problem.quantity, _x=problem.threshold)
+
+
+def for_each_term(
+    problem: Problem, estimate: Estimate, method: str, seconds: float
+) -> Result[Floats]:
+    """One result with an entry for each term of the model. The entries may have any sign."""
+    asked = {"_quantity": problem.quantity, "_x": problem.threshold}
+    unlimited: dict[str, Any] = {"_floor": -math.inf, "_ceiling": math.inf} | asked
+    parts = [replace(part, **unlimited) for part in results(problem, estimate, method, seconds)]
+    stacked = stack(parts, range(len(parts)), (len(parts),))
+    return replace(stacked, warnings=estimate.warnings, names=problem.model.labels)
+
+
+def stack(parts: Sequence[Result], labels: Sequence[float], shape: tuple[int, ...]) -> Result:
+    """One result for an array of thresholds. Each warning says which threshold it is about."""
+    arrays: dict[str, Any] = {
+        name: np.reshape([getattr(part, name) for part in parts], shape) for name in _NUMERIC
+    }
+    warnings = tuple(
+        f"At {label:g}: {warning}"
+        for label, part in zip(labels, parts, strict=True)
+        for warning in part.warnings
+    )
+    method = _joined([part.method for part in parts], EXACT)
+    route = _joined([part.route for part in parts], CLOSED_FORM)
+    return Result(method=method, route=route, warnings=warnings, _parts=tuple(parts), **arrays)
+
+
+def _joined(names: list[str], trivial: str) -> str:
+    """The distinct names with "+" between them. The `trivial` one shows only if it is alone."""
+    return "+".join(dict.fromkeys(name for name in names if name != trivial)) or trivial
