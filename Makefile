@@ -9,14 +9,15 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --n
 
 # About a minute on two cores once the kernels are compiled. It reaches every folder of the source,
 # and runs no pipeline, browser, LaTeX or Slurm.
-QUICK := tests/kernels tests/models tests/publishing tests/readers tests/sampling tests/simulation tests/solve \
-	$(patsubst %,tests/engine/test_%.py,lattice parts signs) \
-	$(patsubst %,tests/experiments/test_%.py,config entries studies) \
+QUICK := tests/kernels tests/models tests/publishing tests/readers tests/sampling tests/simulation \
+	$(patsubst %,tests/solve/test_%.py,bounds_check report warnings) \
+	$(addprefix tests/engine/,cubature fft margins line_sampling/test_lines.py) \
+	$(addprefix tests/experiments/,specs test_entries.py test_studies.py) \
 	tests/cli/test_cli.py::test_each_question_gives_the_librarys_answer \
 	tests/cli/test_cli.py::test_bad_input_exits_with_one_message \
-	tests/engine/test_attribution.py::test_shares_against_the_shifted_mean_identity \
-	tests/engine/test_compound.py::test_correlated_sizes_far_into_both_tails \
-	tests/engine/test_laws.py::test_every_quantity_agrees_with_plain_sampling \
+	tests/solve/attribution/test_attribution.py::test_shares_against_the_shifted_mean_identity \
+	tests/engine/line_sampling/test_occurrences.py::test_correlated_sizes_far_into_both_tails \
+	tests/engine/mixing/test_laws.py::test_every_quantity_agrees_with_plain_sampling \
 	tests/estimators/test_estimators.py::test_a_dense_covariance_with_mixed_signs \
 	tests/estimators/test_options.py \
 	tests/reference/test_reference.py::test_the_papers_models \

@@ -33,6 +33,14 @@ from checking.questions import Examination
 FUNCTIONS = "sf cdf pdf ppf isf stop_loss expected_shortfall contributions sensitivities".split()
 #: Two independent runs may differ by this many of their joint standard errors.
 ERRORS = 5.0
+#: Models with large variances: the number of terms, the range of their sds, and their correlation.
+WIDE = [
+    (6, (1, 6), 0.2),
+    (12, (2, 3), 0.1),
+    (20, (1, 10), 0.3),
+    (40, (1, 3), 0.05),
+    (150, (1, 1), 0.1),
+]
 
 
 def groups(models: int) -> Iterator[tuple[str, Callable[[], Any]]]:
@@ -46,6 +54,9 @@ def groups(models: int) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield f"each term, {name}", partial(each_term, build(20)(), tail)
     for problem, table in distinct_problems(Plan(Path(__file__).parents[1], {}).reported).items():
         yield table.owner, partial(by_the_engine, problem)
+    for d, sd, correlation in WIDE:
+        model = ts.equicorrelated(0, np.linspace(*sd, d), correlation)
+        yield "wide terms", partial(body_and_tails, model)
     loans = everyday.loans(200).model()
     yield "200 loans", lambda: (ts.isf(loans, 1e-3), ts.contributions(loans, 0.999))
     pair = ts.equicorrelated([0, 0.5], [0.5, 1], 0.3)
@@ -60,6 +71,13 @@ def both_tails(model: Any) -> None:
     for tail, quantile, probability in (("left", ts.ppf, ts.cdf), ("right", ts.isf, ts.sf)):
         x = quantile(model, 0.01).value
         probability(model, x), ts.pdf(model, x), ts.expected_shortfall(model, 0.99, tail=tail)
+
+
+def body_and_tails(model: Any) -> None:
+    for level in (1e-8, 0.1, 0.9, 0.999):
+        x = ts.ppf(model, level, method="conditional_qmc", rtol=0.05).value
+        for function in (ts.cdf if level < 0.5 else ts.sf, ts.pdf, ts.stop_loss):
+            function(model, float(f"{x:.1g}"), method="conditional_qmc", rtol=3e-3)
 
 
 def each_term(model: Any, tail: str) -> None:

@@ -15,7 +15,7 @@ from tailsum.kernels import blocks, random
 from tailsum.models import Model, Problem
 from tailsum.simulation.chunks import Prepared, one_thread
 from tailsum.simulation.task import Task
-from tailsum.solve.summarising import summarise
+from tailsum.solve.methods.summarising import summarise
 
 import baselines
 from timing import best_seconds

@@ -82,8 +82,8 @@ def test_it_is_always_a_keyboard_interrupt(setup, call):
 
 def test_workers_stop_and_serve_again():
     call = "ts.ppf(model, 0.1, method='crude', n={}, workers=2, rng=1)"
-    setup = f"{_SPREAD}; {call.format(99)}; from tailsum.runs import running"
-    setup += "; running._WORTH_A_PROCESS = 0"
+    setup = f"{_SPREAD}; {call.format(99)}; from tailsum.solve import workers"
+    setup += "; workers._WORTH_A_PROCESS = 0"
     after = f"print({call.format('1e6')}.n)"
     with started(call.format("1e13"), setup, after=after) as child:
         assert interrupt(child, 3)[0] == "KeyboardInterrupt"

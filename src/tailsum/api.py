@@ -12,8 +12,9 @@ from tailsum.models.quantities import QUANTITIES, name_of
 from tailsum.result import Numbers, Result
 from tailsum.simulation.plain_draws import plain_terms
 from tailsum.simulation.task import root_seed
-from tailsum.solve.attribution import by_term
-from tailsum.solve.questions import Keywords, Rng, Sampler, answer, checked_model
+from tailsum.solve.attribution.questions import by_term
+from tailsum.solve.keywords import Keywords, Rng, Sampler
+from tailsum.solve.questions import answer, checked_model
 
 Tail = Literal["right", "left"]
 _Function = TypeVar("_Function", bound=Callable[..., object])

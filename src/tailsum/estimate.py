@@ -12,6 +12,8 @@ from tailsum._types import Floats
 #: A sample variance is itself an average. If it rests on fewer replications than this, in effect,
 #: it is off by 30% or more, and the error bar cannot be trusted.
 FEW = 10
+#: A run of the engine whose error bar is in doubt is repeated, larger, until it has so many points.
+CONVINCING = 2**16
 #: The relative rounding error of a constant that is added to an estimate.
 _ROUNDING = 2e-16
 

@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import tailsum as ts
-from tailsum.engine import draws
-from tailsum.engine.solving import FLAT, LOST, ROUNDED
+from tailsum.engine.cubature import sobol_sets
 from tailsum.kernels.signed_lines import all_crossings
-from tailsum.solve import questions
+from tailsum.solve import dispatch
+from tailsum.solve.diagnostics import FLAT, LOST, ROUNDED
 
 import truths
 from truths import assert_estimates
@@ -273,14 +273,14 @@ def test_two_crossings_next_to_each_other(sign, reach):
 
 def test_the_default_work_limit_holds_for_all_runs_together(monkeypatch):
     sizes = ts.equicorrelated([-0.7, -0.2], [2.0, 0.6], weights=[1, -1])
-    model, run, spent = ts.CompoundSum(sizes, rates=[10, 11]), draws.run, []
+    model, run, spent = ts.CompoundSum(sizes, rates=[10, 11]), sobol_sets.average, []
 
-    def counted(parts, points, ask, *rest):
-        spent.append(np.dot(points, [part.seconds(ask) for part in parts]))
-        return run(parts, points, ask, *rest)
+    def counted(strata, points, integrand, *rest):
+        spent.append(np.dot(points, [stratum.seconds(integrand) for stratum in strata]))
+        return run(strata, points, integrand, *rest)
 
-    monkeypatch.setattr(draws, "run", counted)
-    monkeypatch.setattr(questions, "_WORK_SECONDS", 0.4)
+    monkeypatch.setattr(sobol_sets, "average", counted)
+    monkeypatch.setattr(dispatch, "WORK_SECONDS", 0.4)
     result = ts.ppf(model, 0.003, rtol=1e-5, rng=1)
     assert "work limit" in result.warnings[0] and 0.25 < sum(spent) < 0.9
 

@@ -10,9 +10,10 @@ from tailsum.models import Problem
 from tailsum.simulation.order_statistics import Window
 from tailsum.simulation.outcome import join
 from tailsum.simulation.task import Task
-from tailsum.solve import running
-from tailsum.solve.preparing import prepare
-from tailsum.solve.summarising import summarise
+from tailsum.solve import workers
+from tailsum.solve.methods import running
+from tailsum.solve.methods.preparing import prepare
+from tailsum.solve.methods.summarising import summarise
 
 from truths import assert_estimates
 
@@ -228,7 +229,7 @@ def test_a_window_agrees_with_the_whole_sample(level, side):
 def test_ranks_do_not_depend_on_shards_or_workers(monkeypatch):
     task = Task(Problem(SPREAD, "expected_shortfall", 0.9), "crude", 200_000, 1)
     parts = [prepare(task).run(task, chunks) for chunks in (range(1), range(1, 4))]
-    monkeypatch.setattr(running, "_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(workers, "_WORTH_A_PROCESS", 0)
     results = running.run(task), running.run(task, workers=2), summarise(task, join(*parts))
     assert len({(result.value, result.error, result.n) for result in results}) == 1
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tailsum as ts
-from tailsum.solve import by_engine
+from tailsum.solve import integrating
 
 PAIR = ts.equicorrelated([0, -3], [1, 0.2], 0.3)
 NIG = ts.GeneralisedHyperbolic.nig(2, 2)
@@ -25,15 +25,15 @@ ENGINE = {"method": "conditional_qmc", "rtol": 0.01, "rng": 1}
 @pytest.fixture
 def spoil(monkeypatch):
     """Makes the engine multiply its answers, or just the one with some index, by a factor."""
-    real = by_engine._answers
+    real = integrating._answers
 
     def by(factor, only=None):
-        def spoiled(engine, problems):
-            for answers in real(engine, problems):
+        def spoiled(integrator, problems):
+            for answers in real(integrator, problems):
                 shift = np.log(factor) * (1 if only is None else answers.indices == only)
                 yield answers._replace(estimate=answers.estimate.times(shift))
 
-        monkeypatch.setattr(by_engine, "_answers", spoiled)
+        monkeypatch.setattr(integrating, "_answers", spoiled)
 
     return by
 

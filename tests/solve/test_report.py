@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import tailsum as ts
-from tailsum.engine.asks import Ask, at_zero
-from tailsum.engine.ladder import Effort
-from tailsum.engine.laws import planner_of
+from tailsum.engine.budget import Budget
+from tailsum.engine.integrand import parity, payoff_at_zero
+from tailsum.solve.dispatch import integrators
+from tailsum.solve.thresholds import at_thresholds
 
 PAIR = ts.equicorrelated(0, [0.3, 0.4], 0.5)
 STOCKS = ts.equicorrelated(0, np.linspace(0.1, 0.3, 20), 0.3)
@@ -33,10 +34,15 @@ def test_the_route_says_what_ran(ask, route):
     assert ask().route == route
 
 
-def test_an_unknown_payoff_is_an_error():
-    ask = Ask(True, ("probability",), np.array([3.5]))
-    ladder = planner_of(STOCKS).plan(ask, Effort(0.01, None), key=1, wide=False)
+@pytest.mark.parametrize("model", [PAIR, STOCKS, LOANS])
+def test_an_unknown_payoff_is_an_error_in_every_integrator(model):
+    for integrator in integrators(model, Budget(0.01), key=1):
+        with pytest.raises((AssertionError, KeyError), match="square"):
+            list(at_thresholds(integrator, 0.0, "square", True, np.array([1.5])))
+
+
+def test_an_unknown_payoff_is_an_error_in_the_identities():
     with pytest.raises(AssertionError, match="square"):
-        ladder.start(ask._replace(payoffs=("square",)))
+        payoff_at_zero("square", True, np.ones(1))
     with pytest.raises(AssertionError, match="square"):
-        at_zero("square", True, np.ones(1))
+        parity("square", True, np.ones(1), 1.0)

@@ -15,7 +15,7 @@ from tailsum.cli.output import aligned, print_rows, to_row, value_text
 from tailsum.models.description_text import printable
 from tailsum.publishing.escape import spreadsheet
 from tailsum.result import Result
-from tailsum.solve.dispatch import ENGINE
+from tailsum.simulation.task import ENGINE
 
 
 def attribute(arguments: Namespace, extra: list[str]) -> None:

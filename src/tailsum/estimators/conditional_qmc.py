@@ -1,16 +1,21 @@
 """The project's own method, for one threshold, in the shape of the other estimators.
 
-The public functions give a whole question to `tailsum.engine`, which then shares one set of lines
-among all its thresholds. Shards, and the samplers other than "sobol", come through here. The engine
-picks a construction from pilots that are discarded, and the replications are unbiased.
+The public functions give a whole question to the solver, which shares one set of lines among all
+its thresholds. Shards, and the samplers other than "sobol", come through here. The engine chooses
+a sampler by pilots that are discarded, so the replications are unbiased.
 """
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.asks import Ask, at_zero
-from tailsum.engine.ladder import Effort, other_side, power_shares
-from tailsum.engine.laws import KINDS, planner_of
+from tailsum.engine.budget import Budget
+from tailsum.engine.cubature.sobol_sets import power_shares
+from tailsum.engine.floats import LOG_ZERO, MAX_EXPONENT
+from tailsum.engine.forms import form_of, has_form
+from tailsum.engine.integrand import Integrand, payoff_at_zero
+from tailsum.engine.line_sampling.integrator import planner_for
+from tailsum.engine.line_sampling.sample_size import Sampling
+from tailsum.engine.line_sampling.trials import shares_after
 from tailsum.estimators.base import Estimator, Reading, Seed, Signed
 from tailsum.models import Model, Problem
 from tailsum.models.quantities import AT_THRESHOLDS
@@ -18,11 +23,17 @@ from tailsum.sampling.points import FixedPoints, Points
 
 
 class ConditionalQmc(Estimator):
-    serves = dict.fromkeys(KINDS, AT_THRESHOLDS)
+    serves = dict.fromkeys(("lognormal", "elliptical", "kou", "calls", "compound"), AT_THRESHOLDS)
     general = smooth = True
     needs_matrix = False
     sampler = "sobol"
     nanoseconds = 17.0
+
+    @classmethod
+    def objection(cls, model: Model, quantity: str) -> str | None:
+        """It also serves any other kind of model that states its form."""
+        served = has_form(model) and quantity in AT_THRESHOLDS
+        return None if served else super().objection(model, quantity)
 
     @classmethod
     def cost(cls, model: Model) -> float:
@@ -33,33 +44,37 @@ class ConditionalQmc(Estimator):
         self._key = int(pilot.generate_state(1, np.uint64)[0])
 
     def expect(self, n: int) -> None:
-        planner, (payoff, right, _) = planner_of(self.problem.model), self.problem.definition
-        terms, x = planner.terms, np.array([self.problem.threshold - self.problem.model.offset])
-        levels, self._log_some = terms.axis.level_of(x), planner.log_some
-        ask = Ask(bool(planner.on_the_right(payoff, levels)[0]), (payoff,), levels)
-        ladder = planner.plan(ask, Effort(None, n), self._key, wide=False)
-        assert ladder is not None
-        pilot = ladder.choose(ask, n)
-        construction = pilot.construction
-        self._parts, self._ask = construction.parts, ask._replace(right=construction.right)
-
-        # The first coordinate picks the part. Aligned powers of two give each part a whole net.
-        self._shares = power_shares(ladder.shares)
-        self._order = np.argsort(-self._shares, kind="stable")
-        self._log_unit = max(float(pilot.run.estimate.log_size[0]), -1e15)
-        self._usual = pilot.run.portions[:, 0]
-        self.dimension = max(part.dimension for part in self._parts) + (len(self._parts) > 1)
-        self.rows = max(self._parts[0].rows // len(self._parts), 1)
-
-        base, sign = other_side(terms, self._ask) if right != construction.right else ([0], [1])
-        known = base[0] * np.exp(self._log_some) + at_zero(payoff, right, x) * np.exp(
-            planner.log_atom
+        form, (payoff, right, _) = form_of(self.problem.model), self.problem.definition
+        planner, x = (
+            planner_for(form),
+            np.array([self.problem.threshold - self.problem.model.offset]),
         )
-        self.reading = Reading(float(known[0]), float(sign[0]), ladder.bias_bound, exact=True)
-        self.warnings += construction.warnings
+        log_threshold, self._log_some = form.scale.of(x), form.log_some
+        smaller_side = bool(planner.on_the_right(payoff, log_threshold)[0])
+        integrand = Integrand(smaller_side, (payoff,), log_threshold)
+        plan = planner.plan(integrand, self._key)
+        pilot = Sampling(form, plan, Budget(None, n)).best_for(integrand, n)
+        sampler = pilot.sampler
+        self._strata, self._integrand = sampler.strata, integrand._replace(right=sampler.right)
+
+        # The first coordinate picks the stratum. Aligned powers of two give each a whole net.
+        self._shares = power_shares(shares_after(sampler, pilot))
+        self._order = np.argsort(-self._shares, kind="stable")
+        self._log_unit = max(float(pilot.average.estimate.log_size[0]), LOG_ZERO)
+        self._usual = pilot.average.portions[:, 0]
+        self.dimension = max(s.dimension for s in self._strata) + (len(self._strata) > 1)
+        self.rows = max(self._strata[0].rows // len(self._strata), 1)
+
+        base, sign = ([0], [1]) if right == sampler.right else form.parity(self._integrand)
+        of_the_atom = payoff_at_zero(payoff, right, x)[0] * np.exp(form.log_atom)
+        known, bias_bound = base[0] * np.exp(form.log_some) + of_the_atom, sampler.bias_bound
+        self.reading = Reading(
+            float(known), float(sign[0]), bias_bound + plan.line_error, exact=True
+        )
+        self.warnings += sampler.warnings
 
     def draw(self, points: Points) -> Signed:
-        if len(self._parts) == 1:
+        if len(self._strata) == 1:
             values = self._departures(0, points)
         else:
             u, rest = points.uniform(1)[0], points.uniform(self.dimension - 1)
@@ -78,9 +93,9 @@ class ConditionalQmc(Estimator):
             )
 
     def _departures(self, k: int, points: Points) -> Floats:
-        """(f − usual)·w for part k. As E w = 1, adding `usual` back leaves no bias."""
-        log_f, log_w = self._parts[k].draw(points, self._ask)
-        log_fw = np.minimum(log_f[0] + log_w - self._log_unit, 600)
+        """(f − usual)·w for stratum k. As E w = 1, adding `usual` back leaves no bias."""
+        log_f, log_w = self._strata[k].draw(points, self._integrand)
+        log_fw = np.minimum(log_f[0] + log_w - self._log_unit, MAX_EXPONENT)
         return np.exp(log_fw) - self._usual[k] * np.exp(log_w)
 
 

@@ -2,7 +2,7 @@
 
 It serves every model and assumes nothing, which makes it the check of last resort. It needs about
 100/p replications for an error of 10% on a probability p. For its quantiles and shortfalls, see
-`solve.ranks`; for the warnings that are its own, `solve.crude_checks`.
+`solve.methods.ranks`; for the warnings that are its own, `solve.methods.crude_checks`.
 """
 
 import numpy as np
@@ -76,7 +76,7 @@ class Crude(Estimator):
         return only_where((sides.long > sides.short) == self.right, log_values)
 
     def _look_for_ties(self, tied: np.ndarray) -> None:
-        """Terms that cancel can cause them, and so can a clock τ that is mostly next to 0.
+        """Terms that cancel can cause them, and so can a τ that is mostly next to 0.
 
         One in a block may be chance. They add next to nothing to an excess, unless all are ties.
         """

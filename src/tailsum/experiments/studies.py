@@ -32,8 +32,8 @@ from tailsum.readers.numbers import parse_number
 from tailsum.readers.text import read_text
 from tailsum.readers.yaml_file import read_yaml
 from tailsum.simulation.chunks import searchable
-from tailsum.simulation.task import EXACT, Task
-from tailsum.solve.dispatch import ENGINE, automatic
+from tailsum.simulation.task import ENGINE, EXACT, Task
+from tailsum.solve.dispatch import default_method
 from tailsum.solve.known import known_answer
 
 #: Owners in `results/` share one name space, so studies carry this prefix there.
@@ -174,7 +174,7 @@ def _cells(
         cells |= {x: Cell(method, x, question, entry) for entry, x in enumerate(unknown)}
     else:
         for x, problem in unknown.items():
-            chosen = automatic(problem)[0] if method == "auto" else method
+            chosen = default_method(problem) if method == "auto" else method
             cells[x] = Cell(method, x, make_task(problem, chosen, n, settings))
     return list(cells.values())
 

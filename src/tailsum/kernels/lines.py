@@ -1,4 +1,4 @@
-"""Where lines y(t) = start + slope·t cross many levels, and what they hold between crossings."""
+"""Where lines y(t) = start + slope·t cross many thresholds, and their integrals in between."""
 
 import numpy as np
 
@@ -12,15 +12,15 @@ from tailsum.kernels.roots import FAR, halley
 #: Lines that are solved together: few enough to stay in the cache, and not to wait for each other.
 _TILE = 128
 _TOLERANCE, _ROUNDING, _MAX_ROUNDS = 1e-12, 1e-15, 200
-#: After a step in the level of more than this, the last root is no use as a start.
+#: After a step in log x of more than this, the last root is no use as a start.
 _LEAP = 30.0
 
 
 @inline
 def _bounds(
-    start: Floats, slope: Floats, first: int, sign: float, level: float, top: Floats, steep: Floats
+    start: Floats, slope: Floats, first: int, sign: float, log_x: float, top: Floats, steep: Floats
 ) -> None:
-    """The t at which a first rising term reaches the level, and the steepest slope's size.
+    """The t at which a first rising term reaches exp(log_x), and the steepest slope's size.
 
     That size is negated if any term falls.
     """
@@ -29,7 +29,7 @@ def _bounds(
     for i in range(start.shape[0]):
         for j in range(top.size):
             b = sign * slope[i, np.uint64(first + j)]
-            reached = (level - start[i, np.uint64(first + j)]) / b
+            reached = (log_x - start[i, np.uint64(first + j)]) / b
             top[j] = smaller(top[j], select(b > 0, reached, FAR))
             steep[j], lowest[j] = larger(steep[j], b), smaller(lowest[j], b)
     for j in range(top.size):
@@ -38,7 +38,7 @@ def _bounds(
 
 @inline
 def _evaluate(
-    start: Floats, slope: Floats, first: int, sign: float, level: float, t: Floats, out: Floats
+    start: Floats, slope: Floats, first: int, sign: float, log_x: float, t: Floats, out: Floats
 ) -> None:
     """log Σ exp(yᵢ(t)) and its first two derivatives, into the rows of `out`."""
     s0, s1, s2 = out[0], out[1], out[2]
@@ -46,44 +46,51 @@ def _evaluate(
     for i in range(start.shape[0]):
         for j in range(t.size):
             b = sign * slope[i, np.uint64(first + j)]
-            term = exp(start[i, np.uint64(first + j)] - level + b * t[j])
+            term = exp(start[i, np.uint64(first + j)] - log_x + b * t[j])
             s0[j] += term
             s1[j] += term * b
             s2[j] += term * b * b
     for j in range(t.size):
         total = larger(s0[j], 1e-300)
         rate = s1[j] / total
-        s0[j], s1[j], s2[j] = log(total) + level, rate, s2[j] / total - rate * rate
+        s0[j], s1[j], s2[j] = log(total) + log_x, rate, s2[j] / total - rate * rate
 
 
 @kernel(BLOCK, BLOCK, VECTOR, REAL, REAL)
 def rising_crossings(
-    start: Floats, slope: Floats, levels: Floats, sign: float, hint: float
+    start: Floats, slope: Floats, log_thresholds: Floats, sign: float, hint: float
 ) -> tuple[Floats, Floats]:
-    """sup {t : log Σ exp(start + sign·slope·t) ≤ level} for rising `levels`, and the slope there.
+    """sup {t : log Σ exp(start + sign·slope·t) ≤ log_x} for rising log_x, and the slope there.
 
     It is +∞ if no term rises, and −∞ if the set is empty. The function is convex, so from the right
     Newton's method falls to the root without passing it, and each root is a start for the next
-    lower level. The first start is `hint`, where the function rises there.
+    lower threshold. The first start is `hint`, where the function rises there.
     """
-    roots, rates = np.empty((levels.size, start.shape[1])), np.empty((levels.size, start.shape[1]))
+    roots, rates = (
+        np.empty((log_thresholds.size, start.shape[1])),
+        np.empty((log_thresholds.size, start.shape[1])),
+    )
     for first in range(0, start.shape[1], _TILE):
         m = min(_TILE, start.shape[1] - first)
         t, top, steep, at = np.empty(m), np.empty(m), np.empty(m), np.empty((3, m))
         f, f1, f2, following, known = at[0], at[1], at[2], np.empty(m), np.inf
-        for k in range(levels.size - 1, -1, -1):
-            level, root, rate = levels[k], roots[k, first : first + m], rates[k, first : first + m]
-            fresh = known - level > _LEAP
+        for k in range(log_thresholds.size - 1, -1, -1):
+            log_x, root, rate = (
+                log_thresholds[k],
+                roots[k, first : first + m],
+                rates[k, first : first + m],
+            )
+            fresh = known - log_x > _LEAP
             if fresh:
-                _bounds(start, slope, first, sign, level, top, steep)
-                known = level
+                _bounds(start, slope, first, sign, log_x, top, steep)
+                known = log_x
                 for j in range(m):
                     t[j] = select(top[j] < FAR, smaller(hint, top[j]), FAR)
-                _evaluate(start, slope, first, sign, level, t, at)
+                _evaluate(start, slope, first, sign, log_x, t, at)
             for _ in range(_MAX_ROUNDS):
                 busy = 0
                 for j in range(m):
-                    newton = (f[j] - level) / f1[j]
+                    newton = (f[j] - log_x) / f1[j]
                     bend = 0.5 * newton * f2[j] / f1[j]
                     step = halley(newton, bend, steep[j])
                     reach = abs(step * steep[j])
@@ -91,9 +98,9 @@ def rising_crossings(
                     settled = (error < _TOLERANCE * (1 + abs(t[j]))) & (reach < 0.1)
                     settled |= (f2[j] < 1e-15 * f1[j] * f1[j]) & (f1[j] > 0.999999 * abs(steep[j]))
                     # Doubles can do no better than this, and a root beyond FAR is as good as none.
-                    size = 1 + abs(level) + abs(t[j] * steep[j])
-                    settled |= (abs(f[j] - level) <= _ROUNDING * size) | (t[j] - step <= -FAR)
-                    rises, flat, above = f1[j] > 0, top[j] >= FAR, f[j] > level
+                    size = 1 + abs(log_x) + abs(t[j] * steep[j])
+                    settled |= (abs(f[j] - log_x) <= _ROUNDING * size) | (t[j] - step <= -FAR)
+                    rises, flat, above = f1[j] > 0, top[j] >= FAR, f[j] > log_x
                     lost = fresh & (not rises) & (t[j] < top[j])
                     moved = larger(smaller(t[j] - step, top[j]), -FAR)
                     stuck = select(above, -np.inf, select(flat, np.inf, t[j]))
@@ -105,7 +112,7 @@ def rising_crossings(
                 if busy == 0:
                     break
                 t[:], fresh = following, False
-                _evaluate(start, slope, first, sign, level, t, at)
+                _evaluate(start, slope, first, sign, log_x, t, at)
             else:
                 raise ArithmeticError("the point where a line meets the threshold was not found")
     return roots, rates

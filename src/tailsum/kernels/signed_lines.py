@@ -1,6 +1,6 @@
-"""Every crossing of a level by Σ ±exp(start + slope·t), one line at a time.
+"""Every crossing of a threshold by Σ ±exp(start + slope·t), one line at a time.
 
-The level joins the positive or the negative terms, and the sum is above it where
+The threshold joins the positive or the negative terms, and the sum is above it where
 G = log P − log N > 0. Both logs are convex, so their slopes at the ends of an interval bound the
 slope of G within it. An interval is halved until G is monotone there or cannot reach 0, so no
 crossing is missed, however many there are. If the terms are calls on the exponentials, only P and N
@@ -86,15 +86,15 @@ def _clear(near: Floats, far: Floats, calls: bool) -> bool:
 
 @inline
 def _clear_by_series(
-    work: Floats, split: int, calls: bool, level: tuple[float, float], t: float, radius: float
+    work: Floats, split: int, calls: bool, threshold: tuple[float, float], t: float, radius: float
 ) -> bool:
     """Whether S − x has at most one root within `radius` of t, or is 0 there to within rounding.
 
-    `level` is the sign of x and the log of its size. For a call C of the log price y, C″ − C′ is a
-    normal density D in y, whose derivatives follow Hermite's recurrence; for exp(y), D is 0. The
-    same recurrence on the largest sizes in the interval bounds the remainder.
+    `threshold` is the sign of x and the log of its size. For a call C of the log price y, C″ − C′
+    is a normal density D in y, whose derivatives follow Hermite's recurrence; for exp(y), D is 0.
+    The same recurrence on the largest sizes in the interval bounds the remainder.
     """
-    sign_x, log_x = level
+    sign_x, log_x = threshold
     log_unit = log_x
     for i in range(work.shape[1]):
         y = work[0, i] + work[1, i] * t
@@ -186,16 +186,16 @@ def all_crossings(
     last_step: float,
     rows: int,
 ) -> tuple[Floats, Floats, int, int]:
-    """The crossings within ±reach of each level, log |dS/dt| at each, and the rows they need.
+    """The crossings within ±reach of each threshold, log |dS/dt| at each, and the rows they need.
 
     The last number is the work: how many series were formed. Newton's method ends with a step below
     `last_step`, which is about the error of log |dS/dt|; that of the crossing is its square.
 
-    The arrays have so many `rows` for crossings, then one for each level, and a column for each
+    The arrays have so many `rows` for crossings, then one for each threshold, and a column for each
     line. If more are needed, the arrays are incomplete, and the caller must ask again. The
-    sum is within the level from the first crossing to the second, from the third to the fourth, and
-    so on. A line that starts within it has −∞ first, and spare rows are +∞. For calls, `strikes`
-    has a row of log strikes and one of volatilities; otherwise it is empty.
+    sum is within the threshold from the first crossing to the second, from the third to the fourth,
+    and so on. A line that starts within it has −∞ first, and spare rows are +∞. For calls,
+    `strikes` has a row of log strikes and one of volatilities; otherwise it is empty.
     """
     d, m = start.shape
     roots = np.full((rows, log_x.size, m), np.inf)
@@ -240,8 +240,8 @@ def all_crossings(
                     other = on_n if above else on_p
                     clear = _one_call_outweighs(work, split, above, other, low, high)
                 if not clear and high - low < 2.1 * reach / 2**_SERIES_FROM:
-                    level, radius = (sign_x[k], log_x[k]), (high - low) / 2
-                    clear = _clear_by_series(work, split, calls, level, low + radius, radius)
+                    threshold, radius = (sign_x[k], log_x[k]), (high - low) / 2
+                    clear = _clear_by_series(work, split, calls, threshold, low + radius, radius)
                     series += 1
                 crosses = above != (stack[top, 1] > 0)
                 t = guess if clear and low < guess < high else (low + high) / 2

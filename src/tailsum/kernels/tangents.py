@@ -1,8 +1,8 @@
-"""One step of the search for the points where a sum of exponentials most likely meets a level.
+"""One step of the search for the points where a sum of exponentials most likely meets a threshold.
 
-Each column is one search. The level is one more term, without variance, on the side that its sign
-calls for, so the boundary is G = log P − log N = 0 for the totals P and N of the two sides. The
-gradient of G in the logs is w, each term's signed share of its side.
+Each column is one search. The threshold is one more term, without variance, on the side that its
+sign calls for, so the boundary is G = log P − log N = 0 for the totals P and N of the two sides.
+The gradient of G in the logs is w, each term's signed share of its side.
 """
 
 import numpy as np
@@ -12,40 +12,43 @@ from tailsum.kernels.compiler import BLOCK, OUT_BLOCK, REAL, VECTOR, inline, ker
 from tailsum.kernels.elementary import exp, larger, log, smaller
 from tailsum.kernels.intrinsics import select
 
-#: A term counts with its mean only as far as that comes from shares below e^this, which move the
-#: log of the payoff by less than e^that.
+#: A term's mean counts only as far as it comes from outcomes in which the term's share of the sum
+#: is below exp(`_LOG_CAP`), and moves the log of the payoff by less than exp(`_LOG_EFFECT`). Larger
+#: outcomes belong to a design point of the term's own.
 _LOG_CAP, _LOG_EFFECT = -1.4, -2.0
 
 
 @inline
-def _lift(variance: float, log_share: float, log_force: float) -> float:
+def _mean_correction(variance: float, log_share: float, log_sensitivity: float) -> float:
     """log E exp(ε) for ε ~ N(0, variance), without the rare ε that would make the term large."""
-    room = smaller(_LOG_CAP - log_share, larger(_LOG_EFFECT - log_force - log_share, 1.0))
+    room = smaller(_LOG_CAP - log_share, larger(_LOG_EFFECT - log_sensitivity - log_share, 1.0))
     room = smaller(larger(room, 0.0), variance)
     cut = log(1 + 1.25 * (variance - room) / np.sqrt(variance + 1e-300))  # about Mills' ratio
     return larger(room - room * room / (2 * variance + 1e-300) - cut, 0.0)
 
 
 @kernel(VECTOR, VECTOR, BLOCK, VECTOR, VECTOR, REAL)
-def lifted_along(
+def probe_points(
     location: Floats,
     log_shares: Floats,
-    effects: Floats,
+    moves: Floats,
     variance: Floats,
     steps: Floats,
-    force: float,
+    sensitivity: float,
 ) -> Floats:
-    """The typical logs after each of `steps` along each column of `effects`, step by step.
+    """The typical logs after each of `steps` along each column of `moves`, step by step.
 
-    What a direction leaves of a term's `variance` still lifts that term.
+    What a direction leaves of a term's `variance` still gives that term a mean correction.
     """
-    d, m = effects.shape
+    d, m = moves.shape
     out = np.empty((d, steps.size * m))
     for i in range(d):
-        rate = _lift(variance[i], log_shares[i], log(abs(force) + 1e-300)) / (variance[i] + 1e-300)
+        rate = _mean_correction(variance[i], log_shares[i], log(abs(sensitivity) + 1e-300)) / (
+            variance[i] + 1e-300
+        )
         for k in range(steps.size):
             for j in range(m):
-                e = effects[i, j]
+                e = moves[i, j]
                 left = larger(variance[i] - e * e, 0.0)
                 out[i, np.uint64(k * m + j)] = location[i] + steps[k] * e + rate * left
     return out
@@ -72,7 +75,7 @@ def log_departures(log_g: Floats, steps: Floats, gains: Floats) -> Floats:
 def _totals(y: Floats, signs: Floats, sign_x: Floats, log_x: Floats, w: Floats) -> Floats:
     """Fill in the shares w at the logs y. Returns log P, log N, and the sum as sign and log.
 
-    Where log_x is NaN, the level is taken to be the sum itself.
+    Where log_x is NaN, the threshold is taken to be the sum itself.
     """
     d, m = y.shape
     out, top = np.zeros((4, m)), np.full((2, m), -1e300)
@@ -115,21 +118,39 @@ def advance(
     state: Floats,
     side: float,
     width: float,
-    lifting: float,
+    correcting: float,
     pace: float,
 ) -> tuple[Floats, Floats]:
     """From shares w, and pull = Σ·w, to the point of their line, and on to the shares there.
 
-    Returns the line's slopes and the new shares; `log_w` follows the shares. The
-    rows of `state` are those of `Search` in the engine. `location` and `variance` have one column,
-    or one for each search. `side` is ±1. A `pace` of 0 is a full step from a fresh start.
+    Returns the line's slopes and the new shares, each of shape (d, searches).
+
+    Parameters
+    ----------
+    location, variance : (d, 1) or (d, searches) arrays
+        Of the logs.
+    log_w : (d, searches) array
+        The logs of the sizes of the shares. It is updated.
+    state : (11, searches) array
+        It is updated. Its rows are: the sign of x and log |x|, which is NaN if x is to follow from
+        t; a given t, or NaN; the value at t = 0 of G's tangent along the line; the log of the total
+        that the shares are of; t; the slope of G along the line; how far the step moved; the sign
+        and the log size of the sum at the point; and one that is the caller's.
+    side : float
+        +1 for the right tail, and −1 for the left.
+    width : float
+        The payoff's decay constant, negated if the payoff grows with the sum.
+    correcting : float
+        1 to give the terms their mean corrections, and 0 not to.
+    pace : float
+        The share of the way to the new shares that is taken. 0 is a full step from a fresh start.
     """
     d, m = w.shape
     sign_x, log_x, given, intercept = state[0], state[1], state[2], state[3]
     log_total, t, rate, move = state[4], state[5], state[6], state[7]
     slope, start, y, new = np.empty((d, m)), np.empty((d, m)), np.empty((d, m)), np.empty((d, m))
-    stiff, least, force, at = np.empty((d, m)), np.zeros(m), np.empty(m), np.empty(m)
-    log_force, stride = np.empty(m), np.uint64(location.shape[1] > 1)
+    stiff, least, sensitivity, at = np.empty((d, m)), np.zeros(m), np.empty(m), np.empty(m)
+    log_sensitivity, stride = np.empty(m), np.uint64(location.shape[1] > 1)
     # Terms that hedge each other must be treated alike, or their errors would not cancel.
     rate[:], damped = 0.0, pace > 0 and signs.min() == signs.max()
     for i in range(d):
@@ -140,18 +161,20 @@ def advance(
         rate[j] = np.sqrt(max(rate[j], 1e-14 * least[j], 1e-300))
         depth = -intercept[j] / rate[j] if np.isnan(given[j]) else given[j]
         move[j], t[j] = abs(depth - t[j]), max(min(depth, 1e9), -1e9)
-        force[j] = (t[j] + side * np.sqrt(t[j] * t[j] + abs(width))) / (2 * rate[j])
-        log_force[j] = log(abs(force[j]) + 1e-300)
+        sensitivity[j] = (t[j] + side * np.sqrt(t[j] * t[j] + abs(width))) / (2 * rate[j])
+        log_sensitivity[j] = log(abs(sensitivity[j]) + 1e-300)
         # The excess is largest where the sum's growth has outrun the normal density.
         at[j] = side * max(side * t[j], rate[j]) if width < 0 else t[j]
     for i in range(d):
         for j in range(m):
             b, centre = pull[i, j] / rate[j], location[i, stride * np.uint64(j)]
             across = larger(variance[i, stride * np.uint64(j)] - b * b, 0.0)
-            stiff[i, j] = larger(1 - select(damped, force[j] * w[i, j] * across, 0.0), 0.5)
+            stiff[i, j] = larger(1 - select(damped, sensitivity[j] * w[i, j] * across, 0.0), 0.5)
             slope[i, j], y[i, j] = b, centre + b * at[j]
             tilted = smaller(across / stiff[i, j], larger(across, 1.0))
-            start[i, j] = centre + lifting * _lift(tilted, y[i, j] - log_total[j], log_force[j])
+            start[i, j] = centre + correcting * _mean_correction(
+                tilted, y[i, j] - log_total[j], log_sensitivity[j]
+            )
             y[i, j] = start[i, j] + b * at[j]
     totals = _totals(y, signs, sign_x, log_x, new)
     state[8], state[9], least[:] = totals[2], totals[3], 0.0

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.errors import InputError
 from tailsum.kernels.blocks import log_sum_exp, sum_exp
 from tailsum.kernels.normal import log_ndtr
 from tailsum.models import (
@@ -77,9 +78,10 @@ class PlainSampler:
             self._law = PoissonTotals(model)
         elif isinstance(model, CompoundSum):
             self._law = _Elliptical(model.sizes, log_level)
-        else:
-            assert isinstance(model, LogEllipticalSum)
+        elif isinstance(model, LogEllipticalSum):
             self._law = _Elliptical(model, log_level)
+        else:
+            raise InputError(f"there is no plain sampler for a {type(model).__name__}")
 
     def logs(self, points: Points) -> Floats:
         """The logs of the terms' sizes, shape (active terms, points); −∞ if one does not occur."""

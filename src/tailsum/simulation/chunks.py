@@ -21,7 +21,7 @@ from tailsum.simulation.threads import one_thread
 
 
 def searchable(model: Model) -> bool:
-    """Whether `solve.quantiles`, which works in log x, can find its quantiles."""
+    """Whether `solve.methods.pilot`, which works in log x, can find its quantiles."""
     return model.support[0] >= 0 and model.log_atom == -np.inf
 
 

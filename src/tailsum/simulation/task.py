@@ -19,6 +19,8 @@ CHUNK = 2**16
 EXACT = "exact"
 #: Plain Monte Carlo, which has its own way to quantiles and its own warnings.
 CRUDE = "crude"
+#: The project's own method, and the deterministic one. "auto" chooses between them.
+ENGINE, QUADRATURE = "conditional_qmc", "quadrature"
 SAMPLERS = ("random", "sobol", "shifted_sobol")
 _LARGEST_SET = 2**22
 

@@ -20,6 +20,18 @@ ROUNDING = 1e-6
 _LARGEST = math.log(sys.float_info.max)
 #: How the warning begins that a larger run may cure.
 FEW_CARRY = "A few replications"
+LOST = (
+    "The search for the quantile did not converge, so this value is only a guess. The distribution "
+    "function may be flat at this level."
+)
+FLAT = (
+    "The distribution function is nearly flat at this level, as it is in a gap between two "
+    "clusters of outcomes. The quantile may lie anywhere in that gap, whatever its error bar says."
+)
+ROUNDED = (
+    "The error is above rtol, and more replications would not lower it: it comes from the rounding "
+    "of doubles, as where terms cancel, or from parts of the event that were left out."
+)
 #: A table puts one problem to several methods.
 _log_bounds = lru_cache(maxsize=256)(log_bounds)
 

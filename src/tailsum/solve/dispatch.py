@@ -1,30 +1,157 @@
-"""What `method="auto"` chooses. The choice depends on the problem alone, never on timings."""
+"""The only place that chooses what runs. It goes by the problem alone, never by timings."""
 
 import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache, partial
+from typing import NamedTuple
 
+from tailsum.engine.budget import WORK_SECONDS, Budget
+from tailsum.engine.fft.integrator import Fft
+from tailsum.engine.form import Form
+from tailsum.engine.forms import form_of
+from tailsum.engine.integrator import Integrator
+from tailsum.engine.line_sampling.integrator import GridAcrossLines, LineSampling, Plans
 from tailsum.estimators import registry
-from tailsum.models import Problem
+from tailsum.models import Model, Problem
+from tailsum.result import Result
+from tailsum.simulation.task import ENGINE, QUADRATURE
+from tailsum.solve import integrating
+from tailsum.solve.diagnostics import FLAT, ROUNDED
+from tailsum.solve.keywords import DEFAULT_RTOL, Keywords
+from tailsum.solve.methods.running import by_method
+from tailsum.solve.workers import Progress, spread
 
-ENGINE = "conditional_qmc"
-#: Beyond this many expected CPU seconds, simulation answers sooner than quadrature.
-_QUADRATURE_SECONDS = {"kou": 1.0}
-_USUAL_SECONDS = 3.0
-#: Work of fewer expected CPU seconds is done at once, without a look at quadrature.
-QUICK = 0.2
+#: Fewer terms that surely occur are sampled, or put on a grid, in a few milliseconds.
+_FEWEST_FFT_TERMS = 8
+#: Sampling takes about `_SAMPLING_SECONDS`, and `_TERM_SECONDS` more for each term, while the
+#: largest log variance over rtol is at most `_EASY`. Beyond that its time grows in proportion.
+_SAMPLING_SECONDS, _TERM_SECONDS, _EASY = 5e-3, 4e-5, 20.0
+#: Sampling what occurs takes so many times as long.
+_OCCURRENCE_FACTOR = 30.0
+#: The share of the work limit that the FFT may spend in vain.
+_FFT_SHARE = 0.25
+
+#: Without a tolerance, quadrature goes first if it takes at most so many expected CPU seconds.
+_QUICK_QUADRATURE, _QUICK_KOU_QUADRATURE = 3.0, 1.0
+#: Sampling of fewer nominal seconds is done at once, without a look at quadrature.
+_QUICK_SAMPLING = 0.2
+#: Simulation seldom gets below this error, so it is no remedy for quadrature that does.
+_BEYOND_SIMULATION = 1e-7
+#: Under fat tails quadrature can take minutes far out, so it is kept for tolerances below this.
+_LOOSE = 1e-4
+
+#: The index and the result of each of some problems that a way of solving answers.
+_Results = Iterator[tuple[int, Result]]
 
 
-def serves(name: str, problem: Problem) -> bool:
-    return not any(registry.load(name).objection(problem.model, step) for step in problem.steps)
+def integrators(model: Model, budget: Budget, key: int) -> Iterator[Integrator]:
+    """The engine's integrators for a model, in the order in which they are tried."""
+    form = form_of(model)
+    if budget.rtol and Fft.serves(form) and (form.occurrence or form.latent.d >= _FEWEST_FFT_TERMS):
+        allowance = min(_sampling_seconds(form, budget.rtol), _FFT_SHARE * budget.seconds)
+        yield Fft(form, budget.rtol, allowance)
+    plans = Plans(form, key)
+    if budget.rtol and GridAcrossLines.serves(form):
+        yield GridAcrossLines(plans, budget)
+    yield LineSampling(plans, budget)
 
 
-def quadrature_seconds(problem: Problem, rtol: float | None) -> float:
+def _sampling_seconds(form: Form, rtol: float) -> float:
+    seconds = _SAMPLING_SECONDS + _TERM_SECONDS * form.latent.d
+    seconds *= max(float(form.latent.variance.max()) / rtol / _EASY, 1)
+    return seconds * (_OCCURRENCE_FACTOR if form.occurrence else 1)
+
+
+class Attempt(NamedTuple):
+    """A way to solve the problems that earlier attempts left, and those that it `redoes`."""
+
+    solve: Callable[[Sequence[Problem]], _Results]
+    redoes: Callable[[Result], bool] = lambda result: False
+
+
+def attempts(problem: Problem, keywords: Keywords, progress: Progress | None) -> list[Attempt]:
+    """What runs for a question, of which `problem` is one entry."""
+    method, rtol = keywords.method, keywords.rtol
+    engine = partial(_by_engine, keywords, progress)
+    quadrature = partial(_by_precise_quadrature, keywords, progress)
+    if method == ENGINE and keywords.sampler in (None, "sobol"):
+        return [Attempt(engine)]
+    if method != "auto":
+        return [Attempt(partial(by_method, keywords, progress))]
+    if rtol is None:
+        quick = default_method(problem) == QUADRATURE
+        return [Attempt(quadrature), Attempt(engine)] if quick else [Attempt(engine)]
+    if problem.model.kind != "lognormal" and rtol >= _LOOSE:
+        return [Attempt(engine)]
+    # Quadrature takes over if it would be the quicker, or if the engine's answer has a warning.
+    cost = cache(partial(_quadrature_seconds, problem, rtol))
+    return [
+        Attempt(partial(_by_engine_while_quicker, keywords, progress, cost)),
+        Attempt(quadrature, redoes=lambda result: _curable(result) and cost() <= WORK_SECONDS),
+        Attempt(engine),
+    ]
+
+
+def default_method(problem: Problem) -> str:
+    """What "auto" means if a number of replications is given in place of a tolerance."""
+    limit = _QUICK_KOU_QUADRATURE if problem.model.kind == "kou" else _QUICK_QUADRATURE
+    return QUADRATURE if _quadrature_seconds(problem, None) <= limit else ENGINE
+
+
+def budget_of(
+    keywords: Keywords, progress: Progress | None, announce: Callable[[float], None] | None = None
+) -> Budget:
+    mapper = partial(spread, keywords.workers, progress)
+    return Budget(keywords.rtol, keywords.n, WORK_SECONDS, mapper, announce)
+
+
+def _by_engine(
+    keywords: Keywords,
+    progress: Progress | None,
+    problems: Sequence[Problem],
+    announce: Callable[[float], None] | None = None,
+) -> _Results:
+    budget = budget_of(keywords, progress, announce)
+    return integrating.results(problems, integrators(problems[0].model, budget, keywords.key))
+
+
+class _Slower(Exception):
+    """The engine would take longer than quadrature."""
+
+
+def _by_engine_while_quicker(
+    keywords: Keywords,
+    progress: Progress | None,
+    quadrature_seconds: Callable[[], float],
+    problems: Sequence[Problem],
+) -> _Results:
+    def announce(ahead: float) -> None:
+        if ahead > _QUICK_SAMPLING and ahead > quadrature_seconds():
+            raise _Slower
+
+    with suppress(_Slower):
+        yield from _by_engine(keywords, progress, problems, announce)
+
+
+def _by_precise_quadrature(
+    keywords: Keywords, progress: Progress | None, problems: Sequence[Problem]
+) -> _Results:
+    tolerance = max(keywords.rtol or DEFAULT_RTOL, _BEYOND_SIMULATION)
+    results = by_method(keywords._replace(method=QUADRATURE), progress, problems)
+    return ((i, result) for i, result in results if result.rel_error <= tolerance)
+
+
+def _curable(result: Result) -> bool:
+    """Whether it has a warning that is not due to doubles, or to the question itself."""
+    hopeless = math.isinf(result.value) or {ROUNDED, FLAT} & set(result.warnings)
+    return bool(result.warnings) and not hopeless
+
+
+def _quadrature_seconds(problem: Problem, rtol: float | None) -> float:
     """Its expected CPU time; infinite if it cannot serve."""
     from tailsum.reference import quadrature  # it imports SciPy, which the engine does without
 
-    return quadrature.cost(problem.model, rtol) if serves("quadrature", problem) else math.inf
-
-
-def automatic(problem: Problem, rtol: float | None = None) -> list[str]:
-    """The methods to try, in order: quadrature where it is quick, then the engine."""
-    limit = _QUADRATURE_SECONDS.get(problem.model.kind, _USUAL_SECONDS)
-    return ["quadrature", ENGINE] if quadrature_seconds(problem, rtol) <= limit else [ENGINE]
+    if any(registry.load(QUADRATURE).objection(problem.model, step) for step in problem.steps):
+        return math.inf
+    return quadrature.cost(problem.model, rtol)

@@ -1,118 +1,215 @@
-"""Finds the threshold at which a tail has a given probability.
+"""The search for quantiles, and the expected shortfalls beyond them. It serves every integrator.
 
-This is the pilot of a quantile or an expected shortfall. The main run then estimates one quantity
-at that threshold, like any other task, and `summarising` corrects for what the pilot missed.
+1. The integrator guesses a range of thresholds that holds the quantiles.
+2. A run over that range gives the tail as a curve, whose roots are the quantiles.
+3. If the range holds them, the run is refined to the tolerance. If not, `bracketing` moves it.
 """
 
-import math
-from collections.abc import Callable
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from tailsum.engine.solving import LOST
-from tailsum.models import Model, Problem
-from tailsum.result import Result
-from tailsum.sampling.plain import PlainSampler
-from tailsum.sampling.points import RandomPoints
-from tailsum.simulation.outcome import Located
+from tailsum._types import Floats, Indices
+from tailsum.engine.budget import TAIL_TOLERANCES
+from tailsum.engine.floats import TINY
+from tailsum.engine.integrand import Integrand
+from tailsum.engine.integrator import Band, Integrator, Roots, Run, TooWide
+from tailsum.estimate import CONVINCING, LINE_SAMPLING, Estimate
+from tailsum.kernels.normal import ndtri_exp
+from tailsum.models.quantities import Payoff
+from tailsum.solve import inverses
+from tailsum.solve.answers import Answers, Outcome, concluded
+from tailsum.solve.bands import band_by_band
+from tailsum.solve.bracketing import Bracket, next_range
+from tailsum.solve.diagnostics import FLAT, LOST
+from tailsum.solve.refine import Reading, to_tolerance
+from tailsum.solve.thresholds import as_asked, at_thresholds
 
-_MAX_TRIALS = 60
-_LARGEST_LOG = 700.0
-
-
-class _Trial(NamedTuple):
-    log_x: float
-    score: float  # the normal quantile of the cdf, which is nearly linear in log x
-    result: Result
-
-
-def locate(
-    problem: Problem, tail_at: Callable[[float], Result], seed: np.random.SeedSequence
-) -> tuple[Located, list[str]]:
-    """Where the quantile is, and any warnings. `tail_at(x)` estimates the smaller tail."""
-    from scipy.special import ndtri_exp  # slow to import, and the engine needs none of this
-
-    side, probability = problem.tail
-    sign, log_p, offset = -1 if side == "sf" else 1, math.log(probability), problem.model.offset
-
-    def attempt(log_x: float) -> _Trial:
-        log_x = min(max(log_x, math.log(offset) - 34 if offset else -_LARGEST_LOG), _LARGEST_LOG)
-        result = tail_at(offset + math.exp(log_x))
-        log_value = -math.inf if math.isnan(result.log_value) else min(result.log_value, 0)
-        return _Trial(log_x, sign * float(ndtri_exp(log_value)), result)
-
-    def miss(trial: _Trial) -> float:
-        return abs(trial.result.log_value - log_p) if math.isfinite(trial.score) else math.inf
-
-    goal = sign * float(ndtri_exp(log_p))
-    median, spread = _middle(problem.model, seed)
-    trials = [attempt(median + spread * goal)]
-    while len(trials) < _MAX_TRIALS:
-        last = trials[-1]
-        if miss(last) <= min(max(2 * last.result.rel_error, 1e-7 if last.result.n else 1e-11), 0.2):
-            break
-        trials.append(attempt(_next_guess(trials, goal, spread)))
-        if trials[-1].log_x == last.log_x:
-            break
-
-    best = min(trials, key=miss)
-    # The slope is measured over this change in log probability each way: wide when it is noisy.
-    span = min(max(3 * best.result.rel_error**0.5, 1e-3), 1.0)
-    slope, slope_error = _slope(
-        attempt, best, span * _log_x_per_score(trials, best, spread) / (1 + abs(goal))
-    )
-    at = offset + math.exp(best.log_x)
-    if miss(best) < 0.5 and slope * sign > 0:
-        return Located(
-            at, slope, slope_error, math.hypot(miss(best), min(best.result.rel_error, 1e3))
-        ), []
-    return Located(at, sign, math.inf, math.inf), [LOST]
+#: A range reaches this far in β beyond the quantiles; in a deep tail, only about this many nats.
+_MARGIN, _MARGIN_NATS = 0.4, 3.0
+#: The shortest range, relative to its log threshold, whose nodes are distinct doubles.
+_SHORTEST_RANGE = 1e-13
+#: The most ranges that are tried for one quantile, and for several before they are split.
+_MOST_RANGES, _MOST_SHARED_RANGES = 60, 4
+#: From this range on, the next is the bracket itself, which is sure to shrink.
+_BISECTING = 3
+#: A run that was tuned `_OFF_AIM` nats from the quantile is started again nearer to it, if its
+#: error is still `_LONG_WAY` tolerances. That is done in the first `_REAIMS` ranges.
+_OFF_AIM, _LONG_WAY, _REAIMS = 0.7, 3.0, 2
+#: At `_FAR_OFF_AIM` nats the event may have another shape, so the run is started again whatever its
+#: error says. That is done in the first `_FAR_REAIMS` ranges.
+_FAR_OFF_AIM, _FAR_REAIMS = 4.0, 10
+#: A range of log thresholds this short pins a quantile down, even if the tail is 0 at one end.
+_PINNED = 1e-11
+#: An error bar holds if the tail's slope changes by less than this share over one standard error.
+_STRAIGHT = 0.1
+#: Where it changes more, the run is refined as if its error were so many tolerances, or up to
+#: `_LONG_WAY` if it is.
+_FLAT_TOLERANCES = 2.0
+#: If the tail may be a staircase, its relative error is brought below this. More noise would hide
+#: the stairs.
+_STAIRS = 0.01
+#: A value whose log is this many errors outside ± `_OVERFLOW` is 0 or ∞, and needs no refining.
+_SURELY, _OVERFLOW = 4, 750.0
 
 
-def _middle(model: Model, seed: np.random.SeedSequence) -> tuple[float, float]:
-    """The median of log S, and its spread on the scale of a standard deviation."""
-    log_level = 0.0
-    for _ in range(2):  # the second round is centred, so that no term over- or underflows
-        sums = PlainSampler(model, log_level).total(RandomPoints(seed, 1024))
-        low, median, high = log_level + np.log(np.quantile(sums, [0.16, 0.5, 0.84]) + 1e-300)
-        log_level = median
-    return float(median), max(float(high - low) / 2, 1e-12)
+class Goal(NamedTuple):
+    """Quantiles that are sought, and the shortfalls beyond them.
+
+    Attributes
+    ----------
+    right : bool
+        The side of the tail that is integrated.
+    log_p : (levels,) array
+        The log probabilities of that tail, under the integrator's law. Distinct and monotone.
+    shortfall : bool or None
+        True for the mean of the sum above each quantile, False for that below, None for neither.
+    log_shares : (levels,) array
+        The log probabilities of the tails that a shortfall averages over, under the whole law.
+    """
+
+    right: bool
+    log_p: Floats
+    shortfall: bool | None
+    log_shares: Floats
+
+    def take(self, members: Indices) -> "Goal":
+        return self._replace(log_p=self.log_p[members], log_shares=self.log_shares[members])
 
 
-def _log_x_per_score(trials: list[_Trial], best: _Trial, spread: float) -> float:
-    """From the nearest trial that is clearly apart from the best."""
-    noise = 4 * best.result.rel_error / (1 + abs(best.score))
-    apart = [t for t in trials if noise < abs(t.score - best.score) < math.inf]
-    if not apart:
-        return spread
-    other = min(apart, key=lambda t: abs(t.score - best.score))
-    ratio = (other.log_x - best.log_x) / (other.score - best.score)
-    return ratio if ratio > 0 else spread
+def search(integrator: Integrator, offset: float, goal: Goal) -> Iterator[Answers]:
+    """The quantiles or shortfalls of `offset` plus the sum, where the integrator serves them."""
+
+    def solve(members: Indices) -> Outcome:
+        return _BandSearch(integrator, offset, goal.take(members), members).outcome()
+
+    return band_by_band(-ndtri_exp(goal.log_p), integrator.widest_band, solve)
 
 
-def _next_guess(trials: list[_Trial], goal: float, spread: float) -> float:
-    """A secant step, kept inside the bracket once there is one."""
-    low = max((t.log_x for t in trials if t.score < goal), default=-math.inf)
-    high = min((t.log_x for t in trials if t.score > goal), default=math.inf)
-    best, guess = min(trials, key=lambda t: abs(t.score - goal)), math.nan
-    if math.isfinite(best.score):
-        guess = best.log_x + (goal - best.score) * _log_x_per_score(trials, best, spread)
-    stalled = len(trials) % 3 == 0 and best is not trials[-1]
-    if math.isfinite(high - low):
-        return guess if low < guess < high and not stalled else (low + high) / 2
-    if low < guess < high and not stalled:
-        return guess
-    stride = spread * 2 ** (len(trials) - 1)
-    return low + stride if high == math.inf else high - stride
+class _BandSearch:
+    """The search for the quantiles of one band, which are the entries `members` of a question."""
 
+    def __init__(self, integrator: Integrator, offset: float, goal: Goal, members: Indices) -> None:
+        self._integrator, self._offset, self._goal, self._members = (
+            integrator,
+            offset,
+            goal,
+            members,
+        )
+        self._scale, self._rtol, self._single = integrator.scale, integrator.rtol, members.size == 1
+        self._bracket = Bracket(goal.right, goal.log_p[0])
 
-def _slope(attempt: Callable[[float], _Trial], centre: _Trial, step: float) -> tuple[float, float]:
-    """A central difference of the log tail, and its relative error from noise and curvature."""
-    below, above = attempt(centre.log_x - step), attempt(centre.log_x + step)
-    rise = above.result.log_value - below.result.log_value
-    if not (math.isfinite(rise) and rise and above.log_x > below.log_x):
-        return 0.0, math.inf
-    bend = above.result.log_value + below.result.log_value - 2 * centre.result.log_value
-    noise = math.hypot(above.result.rel_error, below.result.rel_error, bend / 4)
-    return rise / (above.log_x - below.log_x), noise / abs(rise)
+    def outcome(self) -> Outcome:
+        goal, bracket, spent = self._goal, self._bracket, 0.0
+        betas = -ndtri_exp(goal.log_p)
+        margin = min(_MARGIN, _MARGIN_NATS / max(betas.max(), 1))
+        outer_betas = np.array([betas.min() - margin, betas.max() + margin])
+        low, high = np.sort(self._integrator.guess(goal.right, outer_betas))
+        payoffs: tuple[Payoff, ...] = ("probability",)
+        payoffs += () if goal.shortfall is None else ("excess",)
+
+        for tried in range(_MOST_RANGES if self._single else _MOST_SHARED_RANGES):
+            high = max(high, low + _SHORTEST_RANGE * (1 + abs(low)))
+            integrand = Integrand(goal.right, payoffs, np.array([low, high]))
+            run = self._integrator.start(Band(integrand, np.ptp(outer_betas), goal.log_p, spent))
+            if run is None:
+                return Outcome()
+            read = partial(self._read, run)
+            first = read()
+            worth_refining = first is not None and not self._badly_aimed(first, tried)
+            if worth_refining and (last := to_tolerance(run, read, self._rtol, first)):
+                return concluded(run, last.found, last.met(run, self._rtol))
+
+            (nodes, log_tails), spent = run.known_tails(), spent + run.spent
+            if not nodes.size:
+                return Outcome()
+            least, greatest = sorted(log_tails[[0, -1]])
+            if least <= goal.log_p.min() and goal.log_p.max() <= greatest:
+                if not self._single:
+                    raise TooWide
+                if nodes[-1] - nodes[0] < _PINNED:
+                    return Outcome(self._pinned((nodes[0] + nodes[-1]) / 2))
+            low, high = next_range(goal.right, nodes, log_tails, betas, outer_betas)
+            outside = not bracket.below < (low + high) / 2 < bracket.above
+            if self._single and bracket.closed and (outside or tried >= _BISECTING):
+                low, high = bracket.below, bracket.above
+        if not self._single:
+            raise TooWide
+        return Outcome(self._quantile_at((low + high) / 2, np.inf).warned(LOST))
+
+    def _badly_aimed(self, first: Reading[Answers], tried: int) -> bool:
+        assert first.roots is not None
+        off_aim, long_way = first.roots.off_aim, first.errors[0] > _LONG_WAY * self._rtol
+        return self._single and (
+            (tried < _FAR_REAIMS and off_aim > _FAR_OFF_AIM)
+            or (tried < _REAIMS and off_aim > _OFF_AIM and long_way)
+        )
+
+    @np.errstate(invalid="ignore", over="ignore", divide="ignore")  # a run may give NaN
+    def _read(self, run: Run) -> Reading[Answers] | None:
+        goal, rtol = self._goal, self._rtol
+        self._bracket.narrow(*run.known_tails())
+        if (roots := run.invert(goal.log_p)) is None:
+            return None
+        at, tail = roots.log_thresholds, roots.tail
+        found, integrated = (
+            inverses.quantile(self._scale, self._offset, at, tail, roots.slopes),
+            tail,
+        )
+        if goal.shortfall is not None:
+            integrated = run.at("excess", at)
+            integrand = Integrand(goal.right, ("excess",), at)
+            excess = as_asked(self._integrator, integrand, goal.shortfall, integrated)
+            log_slope = np.log(tail.error / 2 + TINY)
+            found = inverses.shortfall(found, excess, goal.shortfall, goal.log_shares, log_slope)
+
+        errors = np.maximum(self._errors(found, roots), integrated.error / TAIL_TOLERANCES)
+        if run.has_steps:
+            errors = np.maximum(errors, tail.error * rtol / _STAIRS)
+        errors[np.abs(found.log_size) - _SURELY * found.error > _OVERFLOW] = 0
+        answers = Answers(
+            self._members, found, ~(errors <= (rtol or np.inf)), self._scale.values(at)
+        )
+
+        # The error bar takes the tail for straight, and at the edge of a gap in the law it is not.
+        # A shortfall hardly feels that, unless the gap is as wide as those between stairs.
+        bent = (np.abs(roots.curvatures) * tail.error > _STRAIGHT * roots.slopes**2).any()
+        if not (bent and (goal.shortfall is None or run.has_steps)):
+            return Reading(answers, errors, roots)
+        if not self._single:
+            raise TooWide
+        # It may be noise, so the run grows until it is convincing.
+        urge = errors.clip(rtol * _FLAT_TOLERANCES, rtol * _LONG_WAY) * (run.n < CONVINCING)
+        return Reading(answers.warned(FLAT), urge, roots)
+
+    def _errors(self, found: Estimate, roots: Roots) -> Floats:
+        """Relative to the answer or, where that can be near 0, to the width of the tail."""
+        if self._scale.sign and self._scale.sign * self._offset >= 0:
+            return found.error
+        log_slope = np.log(np.maximum(np.abs(roots.slopes), 1))
+        log_width = self._scale.log_slope(roots.log_thresholds) - log_slope
+        return found.error * np.exp(np.minimum(found.log_size - log_width, 0))
+
+    def _quantile_at(self, log_threshold: float, error: float) -> Answers:
+        """A quantile that is known only from a range: its log threshold, and that one's error."""
+        at, unknown = np.array([log_threshold]), np.full(1, np.nan)
+        tail = Estimate.without_replicates(unknown, error, LINE_SAMPLING)
+        found = inverses.quantile(self._scale, self._offset, at, tail, np.ones(1))
+        return Answers.met(self._members, found, self._scale.values(at))
+
+    def _pinned(self, log_threshold: float) -> Answers | None:
+        """The answer if the tail jumps at this threshold: at an end of the law, or at a spike."""
+        quantile, at = self._quantile_at(log_threshold, _PINNED), np.array([log_threshold])
+        right, log_share = self._goal.shortfall, self._goal.log_shares
+        if right is None:
+            return quantile
+        excess = next(at_thresholds(self._integrator, self._offset, "excess", right, at), None)
+        if excess is None:
+            return None
+        if excess.estimate.log_size - log_share < self._scale.log_slope(at) + np.log(_PINNED):
+            return quantile  # the law ends here
+        # Across a jump the formula is not stationary, and its slope can be as large as 1/share.
+        found = inverses.shortfall(quantile.estimate, excess.estimate, right, log_share, -log_share)
+        return Answers(self._members, found, excess.unmet, quantile.quantiles)

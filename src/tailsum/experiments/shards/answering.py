@@ -4,8 +4,9 @@ from typing import Any
 
 from tailsum.experiments.shards.question import Question
 from tailsum.simulation.outcome import Outcome, plain_fields
-from tailsum.solve.attribution import by_term
-from tailsum.solve.questions import Keywords, answer
+from tailsum.solve.attribution.questions import by_term
+from tailsum.solve.keywords import Keywords
+from tailsum.solve.questions import answer
 
 
 def outcome_of(question: Question) -> Outcome:

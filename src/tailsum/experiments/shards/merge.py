@@ -13,7 +13,7 @@ from tailsum.experiments.shards.shard import Shard, load_expected
 from tailsum.simulation.outcome import Outcome, join, plain_fields
 from tailsum.simulation.task import EXACT
 from tailsum.solve.known import known_answer
-from tailsum.solve.summarising import summarise
+from tailsum.solve.methods.summarising import summarise
 
 
 def merge(

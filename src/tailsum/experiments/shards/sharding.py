@@ -11,8 +11,7 @@ from tailsum.experiments.fingerprints.fingerprint import fingerprint, own_digest
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.shards.shard import Piece, Shard
 from tailsum.experiments.shards.tasks import chunk_seconds, setup_seconds
-from tailsum.simulation.task import EXACT, Task, digest
-from tailsum.solve.dispatch import ENGINE
+from tailsum.simulation.task import ENGINE, EXACT, Task, digest
 
 MAX_SHARDS = 50_000
 #: The modules that turn what is written into a model.
@@ -47,7 +46,9 @@ def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
 def _code(task: Task) -> str:
     """A digest of the code that turns the task, as written, into an outcome."""
     # Only a search for a quantile runs the code that summarises.
-    modules = ["solve.preparing" if task.problem.definition.at_level else "simulation.chunks"]
+    modules = [
+        "solve.methods.preparing" if task.problem.definition.at_level else "simulation.chunks"
+    ]
     modules += ["experiments.shards.answering"] * isinstance(task, Question)
     methods = (ENGINE, "quadrature") if task.method == "auto" else (task.method,)
     modules += ["models.constructors", *(f"estimators.{method}" for method in methods)]

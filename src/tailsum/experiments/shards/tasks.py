@@ -10,8 +10,7 @@ from tailsum.experiments.shards.question import Question
 from tailsum.experiments.specs.settings import Settings
 from tailsum.models import Problem
 from tailsum.simulation.chunks import check
-from tailsum.simulation.task import Task
-from tailsum.solve.dispatch import ENGINE
+from tailsum.simulation.task import ENGINE, Task
 from tailsum.solve.known import known_answer
 
 _SEARCH_STEPS = 8  # set-ups in a typical search for a quantile

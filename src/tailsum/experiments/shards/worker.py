@@ -14,7 +14,7 @@ from tailsum.experiments.shards.shard import Piece, Shard
 from tailsum.experiments.shards.software import versions
 from tailsum.kernels import compiler
 from tailsum.simulation.outcome import Outcome
-from tailsum.solve.preparing import prepare
+from tailsum.solve.methods.preparing import prepare
 
 
 def start_up(shard: Shard) -> None:

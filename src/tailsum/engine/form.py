@@ -1,0 +1,89 @@
+"""The one form in which the engine sees every model: S = offset + Σᵢ Nᵢ·gᵢ(Yᵢ)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.integrand import Integrand, parity
+from tailsum.engine.latent import Latent
+from tailsum.engine.margins.base import Margins, Shape
+from tailsum.engine.occurrence import Occurrence
+from tailsum.engine.scale import ThresholdScale
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """The random terms of a model. The solver adds the offset, so the engine never sees it.
+
+    Attributes
+    ----------
+    latent : Latent
+        The law of Y, which carries all the dependence between the sizes.
+    margins : Margins
+        The functions gᵢ, with their signs.
+    mean : float
+        E Σᵢ Nᵢ·gᵢ(Yᵢ). It may be infinite, or NaN if it is undefined.
+    occurrence : Occurrence, optional
+        The law of the counts Nᵢ. Without it, every term counts once.
+    inherited_scale : ThresholdScale, optional
+        Set on a form that is derived from another, so that log thresholds mean the same in both.
+    """
+
+    latent: Latent
+    margins: Margins
+    mean: float
+    occurrence: Occurrence | None = None
+    inherited_scale: ThresholdScale | None = None
+
+    @cached_property
+    def scale(self) -> ThresholdScale:
+        """With both signs, its unit is the typical total of the smaller side."""
+        if self.inherited_scale is not None:
+            return self.inherited_scale
+        if self.margins.common_sign:
+            return ThresholdScale(self.margins.common_sign)
+        positive = self.margins.signs > 0
+        totals = (np.logaddexp.reduce(self.log_scales[side]) for side in (positive, ~positive))
+        return ThresholdScale(0, min(totals))
+
+    @cached_property
+    def log_scales(self) -> Floats:
+        """The log of each term's typical size, shape (d,)."""
+        return self.margins.log_scales(self.latent.location)
+
+    @property
+    def lognormal(self) -> bool:
+        """Whether the sizes are positive and jointly lognormal."""
+        exponentials = self.margins.shape is Shape.LOG_LINEAR and self.margins.sum_is_convex
+        return exponentials and self.latent.mixing is None
+
+    @property
+    def log_atom(self) -> float:
+        """The log probability that no term occurs, so that the sum is exactly 0."""
+        return -np.inf if self.occurrence is None else self.occurrence.log_atom
+
+    @cached_property
+    def log_some(self) -> float:
+        """The log probability that some term occurs."""
+        return float(np.log(-np.expm1(self.log_atom)))
+
+    @property
+    def mean_given_some(self) -> float:
+        """The mean of the sum, given that some term occurs."""
+        return self.mean / float(-np.expm1(self.log_atom))
+
+    def given(self, mixing_values: Floats) -> "Form":
+        """The form with a Gaussian Y, at one value of the mixing variables. Its mean is unknown."""
+        if self.latent.mixing is None:
+            return self
+        latent = self.latent.given(mixing_values)
+        return replace(self, latent=latent, mean=np.nan, inherited_scale=self.scale)
+
+    def parity(self, integrand: Integrand) -> tuple[Floats, Floats]:
+        """`parity` for every row of the integrand, given that some term occurs."""
+        x, mean = self.scale.values(integrand.log_thresholds), self.mean_given_some
+        rules = [parity(payoff, integrand.right, x, mean) for payoff in integrand.payoffs]
+        base, sign = np.hstack(rules)
+        return base, sign

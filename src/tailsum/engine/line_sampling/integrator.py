@@ -1,0 +1,98 @@
+"""The two integrators that work along lines. They differ in how they integrate across them."""
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.budget import Budget
+from tailsum.engine.cubature.interpolated_run import InterpolatedRun
+from tailsum.engine.effects import Effects, EffectsRun
+from tailsum.engine.form import Form
+from tailsum.engine.integrator import Band, Integrator, Run
+from tailsum.engine.line_sampling.effects import SampledEffects
+from tailsum.engine.line_sampling.grid import MOST_AXES, Grids
+from tailsum.engine.line_sampling.occurrences.planning import OccurrencePlanner
+from tailsum.engine.line_sampling.planning import DesignPointPlanner, Plan, Planner
+from tailsum.engine.line_sampling.sample_size import Sampling
+from tailsum.engine.line_sampling.strata import DesignPointStratum
+from tailsum.engine.margins.base import Shape
+from tailsum.models.quantities import Payoff
+
+#: One proposal serves thresholds over this range of β at little more than the variance of one.
+_WIDEST_BAND = 2.4
+#: The keys of successive plans are this far apart. Each run within a plan adds to its key.
+_KEY_STEP = 2**32
+
+
+def planner_for(form: Form) -> Planner:
+    return DesignPointPlanner(form) if form.occurrence is None else OccurrencePlanner(form)
+
+
+class Plans:
+    """The plans of one question. The integrators share them, so that no band is planned twice."""
+
+    def __init__(self, form: Form, key: int) -> None:
+        self.form, self.planner, self.key = form, planner_for(form), key
+        self._unsampled: dict[tuple[object, ...], Plan] = {}
+
+    def look_at(self, band: Band) -> Plan:
+        """The band's plan, for a use that draws no points."""
+        if (name := _name(band)) not in self._unsampled:
+            self.key += _KEY_STEP
+            self._unsampled[name] = self.planner.plan(band.integrand, self.key, band.several)
+        return self._unsampled[name]
+
+    def take(self, band: Band) -> Plan:
+        """The band's plan, whose random streams no other run will get."""
+        self.look_at(band)
+        return self._unsampled.pop(_name(band))
+
+
+def _name(band: Band) -> tuple[object, ...]:
+    right, payoffs, log_thresholds = band.integrand
+    return right, payoffs, log_thresholds[0], log_thresholds[-1], band.several
+
+
+class _AlongLines(Integrator):
+    widest_band = _WIDEST_BAND
+
+    def __init__(self, plans: Plans, budget: Budget) -> None:
+        self._plans, self._form, self._budget = plans, plans.form, budget
+        self.scale, self.mean = plans.form.scale, plans.form.mean_given_some
+        self.rtol, self.log_atom = budget.rtol or 0.0, plans.form.log_atom
+
+    def sides(self, payoff: Payoff, right: bool, log_thresholds: Floats) -> np.ndarray:
+        return self._plans.planner.on_the_right(payoff, log_thresholds)
+
+    def betas_at(self, right: bool, log_thresholds: Floats) -> Floats:
+        return self._plans.planner.betas_at(right, log_thresholds)
+
+    def guess(self, right: bool, betas: Floats) -> Floats:
+        return self._plans.planner.guess(right, betas)
+
+
+class LineSampling(_AlongLines):
+    """Samples across the lines. It serves every form, and declines nothing."""
+
+    def start(self, band: Band) -> Run | None:
+        rule = Sampling(self._form, self._plans.take(band), self._budget.after(band.spent))
+        return InterpolatedRun.start(rule, band)
+
+    def start_effects(self, effects: Effects) -> EffectsRun:
+        return SampledEffects(self._plans.planner, effects, self._budget, self._plans.key)
+
+
+class GridAcrossLines(_AlongLines):
+    """Uses a sparse grid across the lines. It declines a band whose integrand is not smooth."""
+
+    @staticmethod
+    def serves(form: Form) -> bool:
+        gaussian = form.latent.mixing is None and form.occurrence is None
+        few = form.latent.rank - 1 <= MOST_AXES
+        return gaussian and few and form.margins.shape is Shape.LOG_LINEAR
+
+    def start(self, band: Band) -> Run | None:
+        plan = self._plans.look_at(band)
+        stratum = plan.sampler.strata[0]
+        if not (isinstance(stratum, DesignPointStratum) and stratum.smooth):
+            return None
+        return InterpolatedRun.start(Grids(self._form, plan, stratum, self._budget), band)

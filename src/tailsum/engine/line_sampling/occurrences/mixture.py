@@ -1,0 +1,182 @@
+"""Lines through the terms that occur, given that some do.
+
+The direction follows from what occurs: it is the one in which those terms move together, so that
+move is integrated exactly. The proposal is a mixture over two choices. A *tilt* makes terms occur
+more or less often. A *jump* makes one term occur, and shifts its size towards the threshold. Each
+point is weighted by the density of the whole mixture, which is the balance heuristic of Veach and
+Guibas (1995). So the choices decide only the variance.
+"""
+
+import copy
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.floats import HUGE, SMALL, TINY
+from tailsum.engine.form import Form
+from tailsum.engine.integrand import Integrand
+from tailsum.engine.latent import Latent
+from tailsum.engine.line_sampling.lines import LineBlock, WeightedLines
+from tailsum.engine.margins.base import Lines
+from tailsum.engine.margins.exponential import Exponentials
+from tailsum.errors import InputError
+from tailsum.kernels.blocks import dot
+from tailsum.sampling.points import Points, SobolPoints
+
+#: The Yᵢ of a term that does not occur. Its exponential is 0 beside any threshold.
+_ABSENT = -1e5
+#: Each slot takes one of the 21,201 coordinates of a Sobol point, and each term another.
+_MOST_COORDINATES = 21_000
+#: The mixture's chances are fitted in so many rounds, each of so many points.
+_PILOTS, _PILOT_POINTS = 2, 512
+#: No pilot takes a choice below this share of the chance that it began with.
+_KEPT = 0.15
+#: Nominal nanoseconds for a line: in all, for each slot, and for each multiplication in A·z.
+_LINE_COST, _SLOT_COST, _PRODUCT_COST = 150, 70, 0.25
+#: The same for a threshold: in all, and for each slot in a convex sum, in any other, and in a mean.
+_THRESHOLD_COST, _CONVEX_COST, _SIGNED_COST, _MEAN_COST = 30, 8, 50, 8
+
+
+class Components(NamedTuple):
+    """What the mixture is to try.
+
+    Attributes
+    ----------
+    sizes : (d,) array
+        Of the terms that occur in the event, up to a factor. They give the lines' direction.
+    tilts : (d, tilts) array
+        Exponential tilts of the counts.
+    jumps : (kinds, d) array
+        For each kind of jump, the shift of each Yᵢ in its own standard deviations.
+    chances : (kinds, d) array
+        For each kind, the probability that each term is the one to jump.
+    beta : float
+        The event's rough reliability index.
+    """
+
+    sizes: Floats
+    tilts: Floats
+    jumps: Floats
+    chances: Floats
+    beta: float
+
+
+class MixtureStratum:
+    """A `LineStratum` for the whole of one side, under the law given that some term occurs."""
+
+    def __init__(self, form: Form, components: Components, side: float) -> None:
+        assert form.occurrence is not None
+        means, self._log_totals = form.occurrence.tilted(components.tilts)
+        self._slots, d = form.occurrence.slots(means), form.latent.d
+        term = self._slots.terms  # of each slot
+        if term.size + d > _MOST_COORDINATES:
+            raise InputError(
+                f"this question needs sampling, which is limited to {_MOST_COORDINATES:,} terms "
+                "and possible occurrences together; the model has more"
+            )
+        self._first_slots = np.searchsorted(term, np.arange(d))
+        self._form = form if term.size == d else _independent_copies(form, term)
+        self._components, self._log_some, self._hint = (
+            components,
+            form.log_some,
+            side * components.beta,
+        )
+        self._sd = np.sqrt(self._form.latent.variance)[:, None]
+        self._along = (form.margins.signs * components.sizes)[term, None]
+        self._tilts, self._per_count = components.tilts[term].T, 1 / means[term].T
+        kinds = len(components.jumps) + 1  # the last kind of jump is none at all
+        self._tilt_chances = np.full(means.shape[1], 1 / means.shape[1])
+        self._kind_chances = np.full(kinds, 1 / kinds)
+        # A point has the two choices, a uniform for each term's count, and the normals.
+        self.dimension, self.rows = 2 + d + self._form.latent.rank, 2 * term.size
+
+    def seconds(self, integrand: Integrand) -> float:
+        latent = self._form.latent
+        each_slot = _CONVEX_COST if self._form.margins.sum_is_convex else _SIGNED_COST
+        each_slot += _MEAN_COST * ("excess" in integrand.payoffs)
+        line = _LINE_COST + _SLOT_COST * latent.d + _PRODUCT_COST * latent.operations
+        return 1e-9 * (
+            line + integrand.log_thresholds.size * (_THRESHOLD_COST + latent.d * each_slot)
+        )
+
+    def has_steps(self, integrand: Integrand) -> bool:
+        return True
+
+    def sample(self, points: Points) -> WeightedLines:
+        return self._sample(points)[0]
+
+    def draw(self, points: Points, integrand: Integrand) -> tuple[Floats, Floats]:
+        return self.sample(points).integrals(integrand)
+
+    def fitted(self, integrand: Integrand, key: int) -> Self:
+        """A copy that makes each choice about as often as it explains the payoffs of pilots.
+
+        This is the EM step of population Monte Carlo (Cappé and others 2008).
+        """
+        fitted = copy.copy(self)
+        for turn in range(_PILOTS):
+            points = SobolPoints(key, self.dimension, sets=range(turn, turn + 1))
+            points.next_block(_PILOT_POINTS)
+            lines, responsibilities = fitted._sample(points)
+            values = lines.integrals(integrand)[0].clip(-HUGE)
+            values = np.exp(values - values.max(axis=1, keepdims=True))
+            credit = responsibilities @ (values / values.sum(axis=1, keepdims=True)).mean(axis=0)
+            credit /= credit.sum()
+            fitted._kind_chances = _KEPT * self._kind_chances + (1 - _KEPT) * credit.sum(axis=1)
+            fitted._tilt_chances = _KEPT * self._tilt_chances + (1 - _KEPT) * credit.sum(axis=0)
+        return fitted
+
+    def _sample(self, points: Points) -> tuple[WeightedLines, Floats]:
+        """Lines, and each component's share of their density, shape (kinds + 1, tilts, lines)."""
+        latent, jumps, d = self._form.latent, self._components.jumps, self._first_slots.size
+        options = self._kind_chances[:-1, None] * self._components.chances
+        kind, jumper = np.divmod(points.choice(np.r_[options.ravel(), 0]), d)
+        tilt, jumping = points.choice(self._tilt_chances), np.flatnonzero(kind < len(jumps))
+        jumper[kind == len(jumps)] = -1
+        term, chances, forced = self._slots
+        chances = np.where(term[:, None] == jumper, forced[:, tilt], chances[:, tilt])
+        occurs = np.ascontiguousarray(points.uniform(d)[term] < chances, float)
+        empty = ~occurs.any(axis=0)
+        occurs[0, empty] = 1  # such a line gets the weight 0, but must be solvable
+
+        shift, slot = np.zeros(occurs.shape), self._first_slots[jumper[jumping]]
+        shift[slot, jumping] = jumps[kind[jumping], jumper[jumping]] / self._sd[slot, 0]
+        z = points.normal(latent.rank) + latent.transposed_times(shift)
+        u = latent.transposed_times(occurs * self._along)
+        u[0] += SMALL
+        u /= np.sqrt(dot(u, u))
+        across, slope = latent.times(z - u * dot(u, z)), latent.times(u) * occurs
+
+        log_density, responsibilities = self._density(occurs, across / self._sd, slope / self._sd)
+        start = np.where(occurs > 0, across + latent.location[:, None], _ABSENT)
+        lines = Lines(start, slope, bool(slope.min() < 0), self._hint)
+        block = LineBlock(self._form, lines, first_slots=self._first_slots)
+        log_ratio = np.where(empty, -np.inf, -log_density - self._log_some)
+        return WeightedLines(block, log_ratio, np.zeros(empty.size)), responsibilities
+
+    def _density(self, occurs: Floats, scores: Floats, cosines: Floats) -> tuple[Floats, Floats]:
+        """The log of the mixture's density over the model's, and the shares of its components.
+
+        For each slot and line, `scores` is its normal across the line, and `cosines` its part along
+        the line. Only the part of a jump that lies across the line changes the density.
+        """
+        term, components = self._slots.terms, self._components
+        jumps = components.jumps[:, term, None]
+        log_gains = np.where(occurs > 0, jumps * (scores - jumps / 2 * (1 - cosines**2)), -np.inf)
+        top = log_gains.max(axis=(0, 1)).clip(0)
+        parts = np.empty((self._kind_chances.size, self._tilt_chances.size, top.size))
+        parts[:-1] = (self._per_count * components.chances[:, None, term]) @ np.exp(log_gains - top)
+        parts[-1] = np.exp(-top)
+        tilted = self._tilts @ occurs + (np.log(self._tilt_chances) - self._log_totals)[:, None]
+        highest = tilted.max(axis=0)
+        parts *= self._kind_chances[:, None, None] * np.exp(tilted - highest)
+        total = parts.sum(axis=(0, 1)) + TINY
+        return np.log(total) + top + highest, parts / total
+
+
+def _independent_copies(form: Form, term: np.ndarray) -> Form:
+    """A form with one term for each slot."""
+    sd = np.sqrt(form.latent.variance[term])
+    latent = Latent(form.latent.location[term], np.empty((term.size, 0)), sd)
+    return Form(latent, Exponentials(form.margins.signs[term]), np.nan, inherited_scale=form.scale)

@@ -1,0 +1,195 @@
+"""What the engine asks of the margins gᵢ, the functions that turn Yᵢ into the terms."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.floats import MAX_EXPONENT, SMALL
+from tailsum.engine.margins import subdivision
+
+#: `inverse` bisects asinh(y) between ± this, which is |y| up to 1,490, in so many steps.
+_INVERSE_REACH, _INVERSE_STEPS = 8.0, 24
+#: The step in y of the difference that gives `curvatures`.
+_CURVATURE_STEP = 1e-3
+#: The assumed cost of `log_sizes` for one value, in nanoseconds.
+_EVALUATION_NANOSECONDS = 50.0
+#: About how often the default crossings, and the default partial means, evaluate each term.
+_CROSSING_EVALUATIONS, _MEAN_EVALUATIONS = 40, 150
+
+
+class Shape(Enum):
+    """What is known of the sizes |gᵢ(y)|. The more that is, the more shortcuts apply."""
+
+    LOG_LINEAR = auto()  # exp(y)
+    CONVEX = auto()  # convex and rising
+    MONOTONE = auto()  # rising
+
+
+class Lines(NamedTuple):
+    """Lines y(t) = start + slope·t in the latent space, along which t is standard normal.
+
+    Attributes
+    ----------
+    start, slope : (d, lines) arrays
+    any_falls : bool
+        Whether any slope is negative.
+    hint : float
+        A t near which the lines are expected to cross the thresholds.
+    spare_nodes : int
+        Further nodes for any quadrature rule along the lines, to measure that rule's error.
+    """
+
+    start: Floats
+    slope: Floats
+    any_falls: bool
+    hint: float
+    spare_nodes: int = 0
+
+
+class Targets(NamedTuple):
+    """Rising thresholds x = sign·exp(log_size), and how thoroughly their crossings are sought.
+
+    Attributes
+    ----------
+    sign, log_size : (thresholds,) arrays
+    reach : float
+        Crossings beyond t = ±reach hold no mass that matters.
+    tolerance : float
+        The relative error that is allowed in dS/dt at a crossing.
+    """
+
+    sign: Floats
+    log_size: Floats
+    reach: float
+    tolerance: float
+
+
+class Crossing(NamedTuple):
+    """A t at which S = x, with |dS/dt| = rate·exp(log_unit) there. Shapes (thresholds, lines)."""
+
+    t: Floats
+    rate: Floats | float
+    log_unit: Floats
+
+
+class Segment(NamedTuple):
+    """The part low < t < high of each line, and the log of a unit for results. Shapes (lines,)."""
+
+    low: Floats
+    high: Floats
+    log_unit: Floats
+
+
+class LineCosts(NamedTuple):
+    """Nominal nanoseconds for one line and one threshold. They size runs, and are never timed."""
+
+    crossings: float
+    partial_means: float
+
+
+class Margins(ABC):
+    """gᵢ(y) = signs[i]·|gᵢ(y)|, where the size |gᵢ| is positive, smooth and strictly rising.
+
+    A subclass must define `log_sizes`. It may replace any other method by a faster one.
+    """
+
+    shape = Shape.MONOTONE
+    #: The usual relative errors of `crossings` and `partial_means`, beyond rounding.
+    crossing_error, partial_mean_error = 1e-9, 1e-7
+
+    def __init__(self, signs: Floats) -> None:
+        self.signs = signs
+
+    @abstractmethod
+    def log_sizes(self, y: Floats) -> tuple[Floats, Floats]:
+        """log |gᵢ(y)| and its derivative in y, the *elasticity*, for y of shape (d, points).
+
+        Both must be finite for any finite y, however large.
+        """
+
+    @cached_property
+    def common_sign(self) -> int:
+        """The sign that all terms share; 0 if they differ."""
+        return int(self.signs[0]) if self.signs.min() == self.signs.max() else 0
+
+    @cached_property
+    def sum_is_convex(self) -> bool:
+        """Whether S is convex in Y. The event S ≤ x is then convex, and has one design point."""
+        return self.common_sign > 0 and self.shape is not Shape.MONOTONE
+
+    def log_scales(self, location: Floats) -> Floats:
+        """The log of a typical size of each term, if Y is centred on `location`. Shape (d,)."""
+        return self.log_sizes(location[:, None])[0][:, 0]
+
+    def inverse(self, log_size: float) -> Floats:
+        """Roughly the y at which each term has this size. Shape (d,)."""
+        guess, step = np.zeros((self.signs.size, 1)), _INVERSE_REACH
+        for _ in range(_INVERSE_STEPS):
+            step /= 2
+            guess += np.where(self.log_sizes(np.sinh(guess))[0] < log_size, step, -step)
+        return np.sinh(guess[:, 0])
+
+    def curvatures(self, y: Floats) -> Floats:
+        """Roughly g″/g′ of each term, which shapes the proposal across the lines. Shapes (d,)."""
+        logs, elasticities = self.log_sizes(y[:, None] + (-_CURVATURE_STEP, _CURVATURE_STEP))
+        log_slopes = logs + np.log(elasticities + SMALL)
+        return (log_slopes[:, 1] - log_slopes[:, 0]) / (2 * _CURVATURE_STEP)
+
+    def crossings(self, lines: Lines, targets: Targets) -> list[Crossing]:
+        """Every point where a line crosses a threshold, in rising order of t.
+
+        S ≤ x just before the last crossing, and the sides alternate from there. A line with fewer
+        crossings than others is padded with infinite ones.
+        """
+        t, log_rates = subdivision.crossings(
+            self.log_sizes, self.signs, lines.start, lines.slope, *targets[:3]
+        )
+        return as_crossings(t, log_rates)
+
+    def partial_means(self, lines: Lines, segment: Segment, total: Floats) -> None:
+        """Add E[|gᵢ(y(t))|; t in the segment] to `total`, shape (d, lines)."""
+        for _, sizes, _ in self._at_nodes(lines, segment):
+            total += sizes
+
+    def partial_slopes(self, lines: Lines, segment: Segment, centre: Floats | None) -> Floats:
+        """E[|gᵢ′(y)|·(y − centre); t in the segment], or without a `centre` E[|gᵢ′(y)|; the same].
+
+        These are the derivatives of `partial_means` in the spread and in the location of Yᵢ.
+        """
+        total = np.zeros(lines.start.shape)
+        for y, sizes, elasticities in self._at_nodes(lines, segment):
+            total += sizes * elasticities * (1 if centre is None else y - centre)
+        return total
+
+    def rule(self, lines: Lines, segment: Segment) -> Iterator[tuple[Floats, Floats]]:
+        """A quadrature rule for each term on each line: for each node, t and its log weight.
+
+        Both have shape (d, lines), and the weight includes the normal density.
+        """
+        bounds = segment.low, segment.high
+        ends = subdivision.bulk(self.log_sizes, lines.start, lines.slope, *bounds)
+        return subdivision.gauss_legendre(ends, subdivision.NODES + lines.spare_nodes)
+
+    def costs(self, slope: Floats, trial: Callable[[], tuple[Lines, Targets]]) -> LineCosts:
+        """For lines with this `slope`, shape (d,). `trial` makes a few, if some must be solved."""
+        evaluation = _EVALUATION_NANOSECONDS * self.signs.size
+        return LineCosts(_CROSSING_EVALUATIONS * evaluation, _MEAN_EVALUATIONS * evaluation)
+
+    def _at_nodes(self, lines: Lines, segment: Segment) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each node of the rule: y, the sizes times the node's weight, and the elasticities."""
+        for t, log_weight in self.rule(lines, segment):
+            y = lines.start + lines.slope * t
+            logs, elasticities = self.log_sizes(y)
+            log_weighted = logs + (log_weight - segment.log_unit)
+            yield y, np.exp(log_weighted.clip(max=MAX_EXPONENT)), elasticities
+
+
+def as_crossings(t: Floats, log_rates: Floats) -> list[Crossing]:
+    """From arrays of shape (crossings, thresholds, lines), in which S ≤ x from row 0 to row 1."""
+    all_start_within = t[0].max() == -np.inf
+    return [Crossing(t[k], 1.0, log_rates[k]) for k in range(int(all_start_within), len(t))]

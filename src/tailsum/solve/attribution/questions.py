@@ -1,0 +1,130 @@
+"""A call that wants a number for every term: contributions and sensitivities."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.effects import Parameter
+from tailsum.errors import InputError
+from tailsum.estimate import CLOSED_FORM, Estimate
+from tailsum.kernels.compiler import work_seconds
+from tailsum.models import Model, Problem, Quantity, checks
+from tailsum.models.netting import netted
+from tailsum.models.quantities import QUANTITIES, name_of
+from tailsum.result import Result
+from tailsum.simulation.task import ENGINE
+from tailsum.simulation.threads import one_thread
+from tailsum.solve import diagnostics, dispatch, report
+from tailsum.solve.answers import Answers
+from tailsum.solve.attribution.formulas import Request
+from tailsum.solve.attribution.values import values_by_term
+from tailsum.solve.keywords import Keywords
+from tailsum.solve.known import known_answer
+from tailsum.solve.progress import progress_bar
+from tailsum.solve.questions import answer, checked_model
+
+Wrt = Literal["shares", "mean", "sd", "weights"]
+
+#: A weight of 0 has a derivative too. It is taken at this fraction of the largest weight.
+_SLIGHT = 1e-30
+#: The `rtol` of a plain question that is asked only for its warnings, and so need not be precise.
+_ROUGH = 0.01
+#: The random streams of the terms' values start this far from those of the plain question.
+_OWN_STREAMS = 2**40
+#: A quantile within this share of the offset is the offset itself, but for rounding.
+_ROUNDING = 1e-13
+
+
+def by_term(
+    model: Model, quantity: Quantity, name: str, x: float, wrt: Wrt, keywords: Keywords
+) -> Result[Floats]:
+    """The derivatives of a quantity at x, which the caller calls `name`, in each term's `wrt`."""
+    if keywords.method not in ("auto", ENGINE) or keywords.sampler not in (None, "sobol"):
+        raise InputError(
+            f"only the method '{ENGINE}', on its own points, gives a value for each term"
+        )
+    keywords = keywords._replace(method=ENGINE).checked()
+    x, began = checks.scalar(name, x), work_seconds()
+    at_level = QUANTITIES[quantity].at_level
+    if at_level and not 0 < x < 1:
+        raise InputError(f"{name} is {x:g}; it must be between 0 and 1, such as 0.999")
+    problem = Problem(checked_model(model), quantity, x)
+    if model.signs.size and not netted(model).signs.size:
+        raise InputError(
+            "the terms cancel exactly, so the sum is constant and has no tail to share"
+        )
+    ask = partial(answer, model, quantity, name, x)
+    plain = ask(keywords) if at_level else known_answer(problem)
+    if plain and math.isinf(plain.value):
+        found = _infinite(problem, plain)
+    else:
+        request = _request(problem, wrt, plain, keywords)
+        with progress_bar(keywords.progress, 1) as report_on, one_thread():
+            budget, key = dispatch.budget_of(keywords, report_on(0)), keywords.key - _OWN_STREAMS
+            found = values_by_term(
+                request, dispatch.integrators(request.problem.model, budget, key)
+            )
+    if found.estimate.n and not plain:  # its warnings hold for sampled values too
+        plain = ask(keywords._replace(rtol=keywords.rtol and max(keywords.rtol, _ROUGH)))
+    return _result(problem, plain, found, keywords.rtol, work_seconds() - began)
+
+
+def _request(problem: Problem, wrt: Wrt, plain: Result | None, keywords: Keywords) -> Request:
+    """`plain` is the answer to the problem itself, which is needed at a level."""
+    model, meaning = problem.model, problem.definition
+    to_run, parameter, factors = _parameters(model, wrt)
+    request = partial(Request, replace(problem, model=to_run), parameter, factors)
+    if plain is None or not meaning.at_level:
+        return request(problem.threshold - model.offset)
+    if meaning.is_quantile:
+        return request(_less_offset(plain.value, model), plain.error)
+    x = plain._quantile
+    if math.isnan(x):
+        inverse = name_of("probability", not meaning.right, at_level=True)
+        x = _less_offset(answer(model, inverse, "", problem.threshold, keywords).value, model)
+    return request(x, total=(plain.value, plain.error) if wrt == "shares" else None)
+
+
+def _parameters(model: Model, wrt: Wrt) -> tuple[Model, Parameter, Floats]:
+    """The model to run, the parameter of the effects, and the factors from those to `wrt`."""
+    factors, weights = np.ones(model.d), model.weights
+    if wrt == "sd":
+        factors[model.active] = 1 / model.sd
+        return model, "sd", factors
+    if wrt != "weights":
+        return model, "mean" if wrt == "mean" else "size", factors
+    if not weights.all():
+        weights = np.where(weights == 0, _SLIGHT * weights[np.abs(weights).argmax()], weights)
+        model = model.holding(weights)
+    return model, "size", 1 / weights
+
+
+def _less_offset(quantile: float, model: Model) -> float:
+    """Exactly 0 at an atom, which rounding must not hide."""
+    at_atom = math.isclose(quantile, model.offset, rel_tol=_ROUNDING)
+    return 0.0 if at_atom else quantile - model.offset
+
+
+def _infinite(problem: Problem, plain: Result) -> Answers:
+    """The terms that make it so are infinite too, and the others are unknown."""
+    model, side = problem.model, problem.definition.side
+    values = np.full(model.d, math.nan)
+    values[model.active] = np.where(model.term_means() == side * math.inf, plain.value, math.nan)
+    errors = np.where(np.isnan(values), math.nan, 0)
+    return Answers.met(np.arange(model.d), Estimate.of_values(values, errors, 0.0, CLOSED_FORM))
+
+
+def _result(
+    problem: Problem, plain: Result | None, answers: Answers, rtol: float | None, seconds: float
+) -> Result[Floats]:
+    """The warnings of the `plain` question hold for its terms too."""
+    found, unmet = answers.estimate, rtol if answers.unmet.any() else None
+    warnings = (plain.warnings if plain else ()) + found.warnings
+    warnings += diagnostics.run_warnings(found.n, float(found.effective_size[0]), unmet)
+    found = replace(found, warnings=tuple(dict.fromkeys(warnings)))
+    method = plain.method if plain and not found.n else ENGINE
+    return report.for_each_term(problem, found, method, seconds)

@@ -1,0 +1,135 @@
+"""Runs an integrator on the terms' effects, and gives each term's value an honest error."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.effects import Effects, EffectsRun, Moments, Values, total_size
+from tailsum.engine.integrator import Integrator
+from tailsum.estimate import CLOSED_FORM, FEW, Estimate
+from tailsum.models import CompoundSum, Model
+from tailsum.solve.answers import Answers
+from tailsum.solve.attribution.formulas import Derivatives, Request
+from tailsum.solve.diagnostics import ROUNDED
+from tailsum.solve.refine import Reading, to_tolerance
+
+#: Slopes in x are taken over at most this many nats of the tail. A central difference is off by the
+#: square of its step, so the step is also kept to `_STEP_FACTOR` times the root of the tolerance.
+_LONGEST_STEP, _STEP_FACTOR = 0.01, 1 / 3
+#: The tolerance that sets the step if a number of replications is given instead.
+_STEP_RTOL = 1e-4
+#: The relative rounding error of the formulas.
+_ROUNDING = 1e-9
+#: The factor on the error of a term whose variance rests on few lines, and so is mostly too low.
+_WIDER = 3.0
+#: A term that may not occur gets at least this relative error, or what one line can add if less.
+_UNMET_COMBINATIONS = 0.05
+#: A term is rare in a run if it occurs on fewer lines than this, unless it is made to.
+_OFTEN = 100
+#: A value is lost in its noise if its relative error is above this.
+_LOST_IN_NOISE = 0.25
+_NO_HITS = "No replication hit the event, so these values are unknown."
+
+
+def values_by_term(request: Request, integrators: Iterable[Integrator]) -> Answers:
+    """One row for each term, by the first of the integrators that does not decline."""
+    model = request.problem.model
+    low, high = np.subtract(model.support, model.offset)
+    if not low < request.x < high or (request.in_atom and not request.needs_beyond):
+        # On one side of x there is nothing, so the moments there are 0.
+        nothing = np.zeros((2, model.signs.size + 1, 1))
+        formula = Derivatives(request, right=request.x >= high)
+        values, errors, log_unit = formula(Moments(np.arange(2.0), nothing, nothing[0], 0.0))
+        exact = Estimate.of_values(values[:, 0], errors, log_unit, CLOSED_FORM)
+        return Answers.met(np.arange(model.d), exact)
+
+    for integrator in integrators:
+        effects = _effects(request, integrator)
+        if (run := integrator.start_effects(effects)) is None:
+            continue
+        formula, rtol = Derivatives(request, effects.right), integrator.rtol
+        reading = to_tolerance(run, partial(_read, model, run, formula), rtol)
+        if reading is not None and (run.must_answer or reading.met(run, rtol).all()):
+            estimate = _estimate(request, effects, run, formula, reading.found, rtol)
+            unmet = bool(rtol and run.moments.hit and not reading.errors[0] <= rtol)
+            return Answers(np.arange(model.d), estimate, np.full(model.d, unmet))
+    raise ArithmeticError("no integrator gave the terms' values")
+
+
+def _effects(request: Request, integrator: Integrator) -> Effects:
+    """The moments that the formula needs, on the side that the integrator prefers."""
+    meaning, right, at = request.problem.definition, request.right, np.array([request.x])
+    if not request.needs_beyond or math.isfinite(integrator.mean):  # parity needs a mean
+        payoff = meaning.payoff if meaning.is_stop_loss else "probability"
+        right = bool(integrator.sides(payoff, right, integrator.scale.of(at))[0])
+    step = min(_LONGEST_STEP, _STEP_FACTOR * math.sqrt(integrator.rtol or _STEP_RTOL))
+    steps: tuple[float, ...] = (0.0, step) if meaning.is_quantile else (0.0,)
+    steps = (-step, step) if meaning.payoff == "density" else steps
+    needs_at = not meaning.is_stop_loss
+    return Effects(request.x, right, request.parameter, needs_at, request.needs_beyond, steps)
+
+
+def _read(model: Model, run: EffectsRun, formula: Derivatives) -> Reading[Values]:
+    found = run.apply(formula)
+    found.errors[model.active] *= np.where(run.effective_sizes[:-1] < FEW, _WIDER, 1)
+    error = found.errors.max() / total_size(found.values) if run.moments.hit else math.inf
+    return Reading(found, np.array([error]))
+
+
+def _estimate(
+    request: Request,
+    effects: Effects,
+    run: EffectsRun,
+    formula: Derivatives,
+    found: Values,
+    rtol: float,
+) -> Estimate:
+    """The values, with every error that the run's own does not include."""
+    model, values, warnings = request.problem.model, found.values, run.warnings()
+    event_bias, term_biases = run.bias_bounds()
+    biases = np.full(model.d, event_bias + _ROUNDING)
+    biases[model.active] += term_biases
+    own_errors = np.hypot(found.errors, formula(run.moments).errors)
+    if run.n and request.problem.definition.payoff == "density":
+        biases += effects.steps[-1] ** 2
+    errors = np.hypot(own_errors, biases * values)
+    errors = np.hypot(errors, formula.parity_errors(run.moments, event_bias))
+    if run.n:
+        errors = np.maximum(errors, _undrawn(model, run, formula, values, own_errors, rtol))
+
+    rounded = np.abs(term_biases * values[model.active]).max() / total_size(values)
+    if max(event_bias, float(rounded)) > (rtol or math.inf):
+        warnings += (ROUNDED,)
+    if not run.moments.hit:
+        errors[model.active], warnings = math.inf, (*warnings, _NO_HITS)
+    return replace(
+        Estimate.of_values(values, errors, found.log_unit, run.route),
+        effective_size=np.full(model.d, run.effective_sizes[-1]),  # that of the event
+        n=run.n,
+        dof=run.dof,
+        warnings=warnings,
+    )
+
+
+def _undrawn(
+    model: Model, run: EffectsRun, formula: Derivatives, values: Floats, errors: Floats, rtol: float
+) -> Floats:
+    """What lines that were not drawn may add to a minor term: at most what one line can add.
+
+    That is all that is known of a term whose value is lost in its noise: it may owe most of it to
+    its own jump, which is nothing to the sum and so is seldom drawn. And if terms may not occur, a
+    part of any value can rest on a combination of them that no line has met. A rare term may not
+    have been met at all beside the one that jumps, where it has its usual size.
+    """
+    sizes = np.abs(values)
+    one_line = total_size(sizes) * min(1 / run.n, rtol or 1)
+    unknown = errors > _LOST_IN_NOISE * sizes
+    if not isinstance(model, CompoundSum):
+        return np.where(unknown, one_line, 0.0)
+    rare = model.counts * run.n < _OFTEN
+    unmet = np.maximum(_UNMET_COMBINATIONS * sizes, rare * formula.if_independent(run.moments))
+    return np.where(unknown | (sizes == 0), one_line, np.minimum(one_line, unmet)) * model.active

@@ -1,0 +1,75 @@
+"""Gives a whole question to integrators, each in turn, and makes results of their answers."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tailsum.engine.integrator import Integrator
+from tailsum.kernels.compiler import work_seconds
+from tailsum.models import Problem
+from tailsum.result import Result
+from tailsum.simulation.task import ENGINE
+from tailsum.simulation.threads import one_thread
+from tailsum.solve import bounds_check, diagnostics, report
+from tailsum.solve.answers import Answers
+from tailsum.solve.atoms import search_around_atom
+from tailsum.solve.quantiles import Goal
+from tailsum.solve.thresholds import at_thresholds
+
+
+def results(
+    problems: Sequence[Problem], integrators: Iterable[Integrator]
+) -> Iterator[tuple[int, Result]]:
+    """Band by band, the index and the result of problems that differ only in their thresholds.
+
+    What one integrator declines goes to the next.
+    """
+    began, first, waiting = work_seconds(), problems[0], np.ones(len(problems), bool)
+    with one_thread():
+        for integrator in integrators:
+            members = np.flatnonzero(waiting)
+            for answers in _answers(integrator, [problems[i] for i in members.tolist()]):
+                indices, found = members[answers.indices].tolist(), answers.estimate
+                waiting[indices] = False
+                found = found.warned(
+                    *bounds_check.band_warnings([problems[i] for i in indices], found)
+                )
+                if first.definition.is_probability:  # noise can take one a little above 1
+                    found = replace(found, log_size=found.log_size.clip(max=0))
+                warnings = diagnostics.engine_warnings(found, answers.unmet, integrator.rtol)
+                seconds = work_seconds() - began
+                rows = report.results(first, found, ENGINE, seconds, warnings, answers.quantiles)
+                yield from zip(indices, rows, strict=True)
+                began = work_seconds()
+            if not waiting.any():
+                return
+    raise ArithmeticError(
+        f"no integrator answered at {problems[int(waiting.argmax())].threshold:g}"
+    )
+
+
+def _answers(integrator: Integrator, problems: Sequence[Problem]) -> Iterator[Answers]:
+    model, meaning = problems[0].model, problems[0].definition
+    given = np.array([problem.threshold for problem in problems])
+    if not meaning.at_level:
+        log_thresholds = integrator.scale.of(given - model.offset)
+        yield from at_thresholds(integrator, model.offset, *meaning[:2], log_thresholds)
+        return
+
+    # Each quantile is sought from its smaller tail. A shortfall on the other side then follows by
+    # parity, which needs a finite mean.
+    shortfall = meaning.right if meaning.is_shortfall else None
+    tails = [problem.tail for problem in problems]
+    if shortfall is not None and not math.isfinite(model.expectation()):
+        tails = [("sf" if shortfall else "cdf", 1 - level) for level in given]
+    on_the_right = np.array([name == "sf" for name, _ in tails])
+    log_p = np.array([math.log(probability) for _, probability in tails])
+    for right in (False, True):
+        members = np.flatnonzero(on_the_right == right)
+        if members.size:
+            distinct, first, where = np.unique(log_p[members], True, True)
+            goal = Goal(right, distinct, shortfall, np.log1p(-given[members[first]]))
+            for answers in search_around_atom(integrator, model, goal):
+                yield answers.repeated(where).within(members)

@@ -1,0 +1,37 @@
+"""The two formulas that turn estimates at a threshold into a quantile and an expected shortfall."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.floats import HUGE
+from tailsum.engine.scale import ThresholdScale
+from tailsum.estimate import Estimate
+
+
+def quantile(
+    scale: ThresholdScale, offset: float, roots: Floats, tail: Estimate, slopes: Floats
+) -> Estimate:
+    """The quantiles at the log thresholds `roots`, where the `tail` has its wanted probabilities.
+
+    By the delta method, a root's error is that of the log tail over the log tail's slope.
+    """
+    sign, log_x = scale.log_sizes(roots)
+    factor = -sign / slopes * np.exp(scale.log_slope(roots) - log_x.clip(-HUGE))
+    return tail.propagated(log_x, factor, sign).shifted(offset)
+
+
+def shortfall(
+    quantile: Estimate, excess: Estimate, right: bool, log_share: Floats, log_slope: Floats
+) -> Estimate:
+    """x ± excess(x)/share: the mean of the sum beyond its quantile x, in a tail with that share.
+
+    As a function of x this is stationary at the true quantile (Rockafellar and Uryasev 2002), and
+    it holds at an atom too. So the quantile's error enters only times the function's mean slope
+    between x and the truth, whose log is `log_slope`. That is about half the tail's relative error.
+    """
+    beyond = excess.times(-log_share, 1.0 if right else -1.0)
+    found = beyond.plus(quantile.sign, quantile.log_size)
+    inherited = quantile.error * np.exp(log_slope + quantile.log_size - found.log_size)
+    return replace(found, bias_bound=found.bias_bound + inherited)
