@@ -109,7 +109,10 @@ def record(models: int) -> pd.DataFrame:
         values, errors = np.ravel(result.value), np.ravel(result.error)
         call = {"group": group, "step": step, "function": function.__name__}
         call |= {"warnings": len(result.warnings), "seconds": seconds / values.size}
-        rows.extend(call | {"value": v, "error": e} for v, e in zip(values, errors, strict=True))
+        # The threshold or level of each entry. A value for each term has one for them all.
+        asked = np.broadcast_to([part._x for part in result._parts or [result]], values.size)
+        entries = zip(asked, values, errors, strict=True)
+        rows.extend(call | {"asked": x, "value": v, "error": e} for x, v, e in entries)
         return result
 
     wrapped = {name: partial(logged, getattr(ts, name)) for name in FUNCTIONS}
@@ -121,14 +124,15 @@ def record(models: int) -> pd.DataFrame:
 
 
 def compare(before: pd.DataFrame, after: pd.DataFrame) -> bool:
-    """A later question can depend on an earlier answer, so look into the first that has moved."""
     both = before.merge(after, on=["group", "step", "function", "place"], suffixes=("", "_after"))
+    times = both.groupby("group", sort=False)[["seconds", "seconds_after"]].sum()
+    # A later question can be an earlier answer, and is then another question if that has changed.
+    both = both[np.isclose(both.asked, both.asked_after, rtol=1e-13, atol=0)]
     same = np.isclose(both.value, both.value_after, rtol=1e-9, atol=0, equal_nan=True)
     same &= np.isclose(both.error, both.error_after, rtol=1e-3, atol=0, equal_nan=True)
     same &= both.warnings == both.warnings_after
     gaps = (both.value - both.value_after).abs()
     moved = ~same & ~(gaps <= ERRORS * np.hypot(both.error, both.error_after))
-    times = both.groupby("group", sort=False)[["seconds", "seconds_after"]].sum()
     print(times.assign(ratio=times.seconds_after / times.seconds).round(3).to_string())
     print(f"\nOf {len(before):,} answers, {len(both):,} were asked again.")
     print(f"{same.sum():,} are the same, and {moved.sum():,} have moved beyond their error bars.")

@@ -14,6 +14,8 @@ from tailsum._types import Floats
 #: may use several processes, and changes no number.
 Mapper = Callable[[Callable[[range], Floats], list[range], float], Iterable[Floats]]
 
+#: The costs of single operations are given in this unit.
+NANOSECOND = 1e-9
 #: The default limit on one run, in nominal seconds.
 WORK_SECONDS = 30.0
 #: A quantity that is derived from a tail, such as a quantile, runs until that tail too is within

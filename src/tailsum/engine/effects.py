@@ -122,7 +122,7 @@ class EffectsRun(ABC):
 
     @abstractmethod
     def apply(self, formula: Formula) -> Values:
-        """The formula's values, with the errors that refining would reduce."""
+        """The values of the run's one formula, with the errors that refining would reduce."""
 
     @property
     @abstractmethod

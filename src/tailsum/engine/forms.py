@@ -52,9 +52,8 @@ def _of_compound(model: CompoundSum) -> Form:
     latent = Latent(sizes.location[kept], sizes.loadings[kept], specific)
     counts = model.counts[model.active]
     occurrence = Poisson(counts) if model.poisson else Bernoulli(counts)
-    return Form(
-        latent, Exponentials(model.signs), _mean(model), None if occurrence.certain else occurrence
-    )
+    margins = Exponentials(model.signs)
+    return Form(latent, margins, _mean(model), None if occurrence.certain else occurrence)
 
 
 @form_of.register

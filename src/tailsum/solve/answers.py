@@ -68,9 +68,8 @@ def concluded(run: Run, answers: Answers, met: np.ndarray) -> Outcome:
     retried = answers.indices[verdict.retried]
     if not verdict.kept.any():
         return Outcome(None, retried)
-    answers = (answers if verdict.kept.all() else answers.take(verdict.kept)).warned(
-        *verdict.warnings
-    )
+    answers = answers if verdict.kept.all() else answers.take(verdict.kept)
+    answers = answers.warned(*verdict.warnings)
     if not verdict.at_limit and (answers.unmet & np.isfinite(answers.estimate.error)).any():
         answers = Answers.met(answers.indices, answers.estimate.warned(ROUNDED), answers.quantiles)
     return Outcome(answers, retried)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailsum import notation
+from tailsum.engine.floats import HUGE, MAX_LOG_THRESHOLD, TINY
 from tailsum.estimate import Estimate
 from tailsum.models import Problem
 from tailsum.reference.bounds import log_bounds
@@ -21,6 +22,8 @@ from tailsum.solve.diagnostics import ROUNDING, violation
 _REACH = 6.0
 #: A threshold or a quantile may be off by this share, which matters where the sum hardly varies.
 _ROUNDING_OF_X = 1e-11
+#: The cap, in nats, on that reach around a quantile; and on a log, where only its order matters.
+_WIDEST, _LARGE_LOG = 100, 1e6
 #: A band gets `_FEWEST_CHECKS` checks, and one more for every `_ANSWERS_A_CHECK` answers, up to
 #: `_MOST_CHECKS`.
 _FEWEST_CHECKS, _ANSWERS_A_CHECK, _MOST_CHECKS = 3, 200, 32
@@ -35,7 +38,7 @@ def band_warnings(problems: Sequence[Problem], found: Estimate) -> tuple[str, ..
     for row in _rows_to_check(problems, found):
         problem = problems[row]
         log_value, error = float(found.log_size[row]), float(found.error[row])
-        if not (error < math.inf and log_value < 709):
+        if not (error < math.inf and log_value < MAX_LOG_THRESHOLD):
             continue  # it claims nothing, and has a warning of its own
         if meaning.is_probability:
             warning = _about_probability(problem, log_value, error)
@@ -60,7 +63,7 @@ def _rows_to_check(problems: Sequence[Problem], found: Estimate) -> list[int]:
     order = np.argsort([problem.threshold for problem in problems])
     places = np.linspace(0, size - 1, count).round().astype(int).tolist()
     # On this scale the values keep their order, whatever their signs, and do not underflow.
-    values = (found.sign * (found.log_size.clip(-1e6, 1e6) + 1e6))[order]
+    values = (found.sign * (found.log_size.clip(-_LARGE_LOG, _LARGE_LOG) + _LARGE_LOG))[order]
     backward = -problems[0].definition.trend * np.diff(values)
     if backward[worst := int(backward.argmax())] > 0:
         places += [worst, worst + 1]
@@ -68,7 +71,7 @@ def _rows_to_check(problems: Sequence[Problem], found: Estimate) -> list[int]:
 
 
 def _about_probability(problem: Problem, log_value: float, error: float) -> str | None:
-    slack = ROUNDING * (1 + min(abs(log_value), 1e300))
+    slack = ROUNDING * (1 + min(abs(log_value), HUGE))
     reach = _REACH * error
     least = log_value + math.log1p(-reach) - slack if reach < 1 else -math.inf
     most = log_value + reach + slack
@@ -85,7 +88,7 @@ def _about_quantile(problem: Problem, value: float, error: float) -> str | None:
     side, probability = problem.tail
     log_p = math.log(probability)
     slack = ROUNDING * (1 - log_p)
-    leeway = abs(value) * math.expm1(min(_REACH * error, 100))
+    leeway = abs(value) * math.expm1(min(_REACH * error, _WIDEST))
     at_answer = Problem(problem.model, side, value)
     low, high = _broken_bounds(at_answer, log_p - slack, log_p + slack, leeway)
     tail = f"the probability {'above' if side == 'sf' else 'below'} it"
@@ -109,7 +112,7 @@ def _broken_bounds(
     if low <= most and least <= high:
         return None, None
     model, x = problem.model, problem.threshold
-    leeway += _ROUNDING_OF_X * (abs(x) + abs(model.offset)) + 1e-300
+    leeway += _ROUNDING_OF_X * (abs(x) + abs(model.offset)) + TINY
     toward_rarer = problem.definition.side * leeway
     moved = Problem(model, problem.quantity, x + (toward_rarer if low > most else -toward_rarer))
     low_there, high_there = log_bounds(moved, thorough=False)

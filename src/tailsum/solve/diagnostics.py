@@ -17,6 +17,9 @@ from tailsum.simulation.tally import Tally
 _REACH = 3.5
 #: A log value may miss a bound by this much, times 1 + its size, through rounding alone.
 ROUNDING = 1e-6
+#: Replications count as all the same below the first coefficient of variation if conditioning may
+#: have left nothing random, and otherwise below the second.
+_EXACT_CV, _CONSTANT_CV = 1e-9, 1e-13
 _LARGEST = math.log(sys.float_info.max)
 #: How the warning begins that a larger run may cure.
 FEW_CARRY = "A few replications"
@@ -85,9 +88,9 @@ def sample_warnings(tally: Tally, exact: bool) -> Iterator[str]:
     """What the replications show. `exact` says that they may well all be the same."""
     if not tally.hits:
         yield _no_hits(tally.n)
-    elif exact and tally.cv < 1e-9:
+    elif exact and tally.cv < _EXACT_CV:
         return
-    elif tally.cv < 1e-13:
+    elif tally.cv < _CONSTANT_CV:
         yield (
             f"All {tally.n:,} replications gave the same value, so the error bar is unknown, "
             "not zero."

@@ -33,9 +33,8 @@ def results(
             for answers in _answers(integrator, [problems[i] for i in members.tolist()]):
                 indices, found = members[answers.indices].tolist(), answers.estimate
                 waiting[indices] = False
-                found = found.warned(
-                    *bounds_check.band_warnings([problems[i] for i in indices], found)
-                )
+                asked = [problems[i] for i in indices]
+                found = found.warned(*bounds_check.band_warnings(asked, found))
                 if first.definition.is_probability:  # noise can take one a little above 1
                     found = replace(found, log_size=found.log_size.clip(max=0))
                 warnings = diagnostics.engine_warnings(found, answers.unmet, integrator.rtol)

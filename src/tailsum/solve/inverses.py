@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.floats import HUGE
+from tailsum.engine.floats import HUGE, MAX_EXPONENT
 from tailsum.engine.scale import ThresholdScale
 from tailsum.estimate import Estimate
 
@@ -23,7 +23,7 @@ def quantile(
 
 
 def shortfall(
-    quantile: Estimate, excess: Estimate, right: bool, log_share: Floats, log_slope: Floats
+    quantile: Estimate, excess: Estimate, right: bool, log_share: Floats, log_slope: Floats | float
 ) -> Estimate:
     """x ± excess(x)/share: the mean of the sum beyond its quantile x, in a tail with that share.
 
@@ -33,5 +33,6 @@ def shortfall(
     """
     beyond = excess.times(-log_share, 1.0 if right else -1.0)
     found = beyond.plus(quantile.sign, quantile.log_size)
-    inherited = quantile.error * np.exp(log_slope + quantile.log_size - found.log_size)
+    log_factor = (log_slope + quantile.log_size - found.log_size).clip(-MAX_EXPONENT, MAX_EXPONENT)
+    inherited = quantile.error * np.exp(log_factor)
     return replace(found, bias_bound=found.bias_bound + inherited)

@@ -6,6 +6,7 @@
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -45,7 +46,9 @@ _FAR_OFF_AIM, _FAR_REAIMS = 4.0, 10
 _PINNED = 1e-11
 #: An error bar holds if the tail's slope changes by less than this share over one standard error.
 _STRAIGHT = 0.1
-#: Where it changes more, the run is refined as if its error were so many tolerances, or up to
+#: If it changes by this share, the edge of a gap is within about four standard errors.
+_NEAR_EDGE = 0.25
+#: Where it changes too much, the run is refined as if its error were so many tolerances, or up to
 #: `_LONG_WAY` if it is.
 _FLAT_TOLERANCES = 2.0
 #: If the tail may be a staircase, its relative error is brought below this. More noise would hide
@@ -92,14 +95,11 @@ class _BandSearch:
     """The search for the quantiles of one band, which are the entries `members` of a question."""
 
     def __init__(self, integrator: Integrator, offset: float, goal: Goal, members: Indices) -> None:
-        self._integrator, self._offset, self._goal, self._members = (
-            integrator,
-            offset,
-            goal,
-            members,
-        )
+        self._integrator, self._offset = integrator, offset
+        self._goal, self._members = goal, members
         self._scale, self._rtol, self._single = integrator.scale, integrator.rtol, members.size == 1
         self._bracket = Bracket(goal.right, goal.log_p[0])
+        self._roots_seen: list[tuple[float, float]] = []  # each as (the tail's error, log x)
 
     def outcome(self) -> Outcome:
         goal, bracket, spent = self._goal, self._bracket, 0.0
@@ -137,7 +137,7 @@ class _BandSearch:
                 low, high = bracket.below, bracket.above
         if not self._single:
             raise TooWide
-        return Outcome(self._quantile_at((low + high) / 2, np.inf).warned(LOST))
+        return Outcome(self._lost((low + high) / 2))
 
     def _badly_aimed(self, first: Reading[Answers], tried: int) -> bool:
         assert first.roots is not None
@@ -154,10 +154,9 @@ class _BandSearch:
         if (roots := run.invert(goal.log_p)) is None:
             return None
         at, tail = roots.log_thresholds, roots.tail
-        found, integrated = (
-            inverses.quantile(self._scale, self._offset, at, tail, roots.slopes),
-            tail,
-        )
+        self._roots_seen.append((tail.error[0], at[0]))
+        found = inverses.quantile(self._scale, self._offset, at, tail, roots.slopes)
+        integrated = tail
         if goal.shortfall is not None:
             integrated = run.at("excess", at)
             integrand = Integrand(goal.right, ("excess",), at)
@@ -169,14 +168,14 @@ class _BandSearch:
         if run.has_steps:
             errors = np.maximum(errors, tail.error * rtol / _STAIRS)
         errors[np.abs(found.log_size) - _SURELY * found.error > _OVERFLOW] = 0
-        answers = Answers(
-            self._members, found, ~(errors <= (rtol or np.inf)), self._scale.values(at)
-        )
+        unmet = ~(errors <= (rtol or np.inf))
+        answers = Answers(self._members, found, unmet, self._scale.values(at))
 
-        # The error bar takes the tail for straight, and at the edge of a gap in the law it is not.
+        # The error bars take the tail for straight, and at the edge of a gap in the law it is not.
         # A shortfall hardly feels that, unless the gap is as wide as those between stairs.
-        bent = (np.abs(roots.curvatures) * tail.error > _STRAIGHT * roots.slopes**2).any()
-        if not (bent and (goal.shortfall is None or run.has_steps)):
+        bend = np.abs(roots.curvatures) * tail.error / roots.slopes**2
+        limit = _STRAIGHT if goal.shortfall is None else _NEAR_EDGE if run.has_steps else np.inf
+        if not (bend > limit).any():
             return Reading(answers, errors, roots)
         if not self._single:
             raise TooWide
@@ -199,17 +198,39 @@ class _BandSearch:
         found = inverses.quantile(self._scale, self._offset, at, tail, np.ones(1))
         return Answers.met(self._members, found, self._scale.values(at))
 
+    def _at(self, payoff: Payoff, right: bool, log_threshold: float) -> Answers | None:
+        at = np.array([log_threshold])
+        return next(at_thresholds(self._integrator, self._offset, payoff, right, at), None)
+
     def _pinned(self, log_threshold: float) -> Answers | None:
         """The answer if the tail jumps at this threshold: at an end of the law, or at a spike."""
-        quantile, at = self._quantile_at(log_threshold, _PINNED), np.array([log_threshold])
-        right, log_share = self._goal.shortfall, self._goal.log_shares
+        quantile, right = self._quantile_at(log_threshold, _PINNED), self._goal.shortfall
         if right is None:
             return quantile
-        excess = next(at_thresholds(self._integrator, self._offset, "excess", right, at), None)
-        if excess is None:
+        if (excess := self._at("excess", right, log_threshold)) is None:
             return None
-        if excess.estimate.log_size - log_share < self._scale.log_slope(at) + np.log(_PINNED):
+        log_share, log_scale = self._goal.log_shares, self._scale.log_slope(np.array(log_threshold))
+        if excess.estimate.log_size - log_share < log_scale + np.log(_PINNED):
             return quantile  # the law ends here
         # Across a jump the formula is not stationary, and its slope can be as large as 1/share.
         found = inverses.shortfall(quantile.estimate, excess.estimate, right, log_share, -log_share)
-        return Answers(self._members, found, excess.unmet, quantile.quantiles)
+        return quantile._replace(estimate=found, unmet=excess.unmet)
+
+    def _lost(self, guess: float) -> Answers | None:
+        """The answer if the root kept escaping, as it does from one side of a gap to the other.
+
+        Any threshold in a gap gives nearly the same shortfall. So that is taken at the best root,
+        and its error allows for a gap as wide as the shortfall itself.
+        """
+        right, log_share = self._goal.shortfall, self._goal.log_shares
+        if right is None or not self._roots_seen:
+            return self._quantile_at(guess, np.inf).warned(LOST)
+        _, root = min(self._roots_seen)
+        tail, excess = self._at("probability", right, root), self._at("excess", right, root)
+        if tail is None or excess is None:
+            return None
+        quantile = self._quantile_at(root, 0.0)
+        found = inverses.shortfall(quantile.estimate, excess.estimate, right, log_share, 0.0)
+        slope = np.abs(np.expm1(tail.estimate.log_size - log_share)) + tail.estimate.error
+        found = replace(found, bias_bound=found.bias_bound + slope)
+        return quantile._replace(estimate=found.warned(LOST))

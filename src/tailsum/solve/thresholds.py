@@ -59,9 +59,8 @@ def _one_band(
         if not offset:
             return Reading(found, found.error)
         # The offset's rounding moves the threshold. No refinement can lower that error.
-        log_move = np.log(_OFFSET_ROUNDING * abs(offset)) - integrator.scale.log_slope(
-            log_thresholds
-        )
+        log_scales = integrator.scale.log_slope(log_thresholds)
+        log_move = np.log(_OFFSET_ROUNDING * abs(offset)) - log_scales
         bias_bound = integrated.bias_bound + run.steepness * np.exp(log_move)
         rounded = as_asked(integrator, integrand, right, replace(integrated, bias_bound=bias_bound))
         return Reading(rounded, found.error)

@@ -29,8 +29,8 @@ _ERRORS_AROUND = 8
 #: They reach at least this many nats of the tail, if it is sampled and if it is not. Sampling noise
 #: is shared between the nodes, and so cancels in a slope; the error of a rule need not.
 _LEAST_NATS_SAMPLED, _LEAST_NATS_DETERMINISTIC = 1e-5, 1e-3
-#: Up to this many nats to each side, three nodes are enough. Otherwise five are used.
-_THREE_NODES = 0.1
+#: Up to `_SHORT_REACH` nats to each side, they are `_FEW_NODES`. Otherwise they are `_MORE_NODES`.
+_SHORT_REACH, _FEW_NODES, _MORE_NODES = 0.1, 3, 5
 #: The shortest reach, relative to the log threshold, at which nodes are still distinct doubles.
 _LEAST_REACH = 1e-14
 
@@ -146,7 +146,8 @@ class InterpolatedRun(Run):
         if self._resolved and reach >= half_as_far:
             return self._integrand
         reach = max(min(reach, half_as_far), _LEAST_REACH * (1 + abs(root)))
-        count = 3 if reach * slope < _THREE_NODES else min(5, self._rule.most_first_nodes)
+        count = _FEW_NODES if reach * slope < _SHORT_REACH else _MORE_NODES
+        count = min(count, self._rule.most_first_nodes)
         return self._integrand.at(chebyshev.nodes(root - reach, root + reach, count))
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:

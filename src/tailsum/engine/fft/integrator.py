@@ -5,13 +5,13 @@ tolerance, and leaves the lower ones to further runs. Values that a window canno
 """
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.effects import Effects, EffectsRun, Formula, Values, total_size
+from tailsum.engine.effects import Effects, EffectsRun, Formula, Moments, Values, total_size
 from tailsum.engine.fft.at_most_once import AtMostOnce
 from tailsum.engine.fft.effects import moments
 from tailsum.engine.fft.poisson import CompoundPoisson
@@ -110,8 +110,8 @@ class _FftRun(Run):
         if self._refinement.complete:
             reach = _ERRORS_AROUND * tail.error
             if (reach / slopes > _STRAIGHT).any():  # in a gap of the law, the slope is no guide
-                ends = (window.invert(right, log_p + side * reach) for side in (-1, 1))
-                slopes = np.minimum(slopes, reach / np.maximum(*(np.abs(e - roots) for e in ends)))
+                ends = window.invert(right, np.concatenate([log_p - reach, log_p + reach]))
+                slopes = np.minimum(slopes, reach / np.abs(ends.reshape(2, -1) - roots).max(axis=0))
             step = trend * (log_p - tail.log_size) / slopes
             roots = np.where(np.isfinite(step), roots + step, roots)
         return Roots(roots, tail, trend * slopes, np.zeros(roots.size))
@@ -140,20 +140,25 @@ class _FftEffects(EffectsRun):
 
     def __init__(self, refinement: Refinement, effects: Effects) -> None:
         self._refinement, self._log_x = refinement, np.log([effects.x])
-        self._moments_of = lru_cache(maxsize=3)(partial(moments, effects=effects))
-        self._noise = np.zeros(1)
+        self._effects, self._noise = effects, np.zeros(1)
+        self._read: dict[Window, tuple[Moments, Values]] = {}  # each takes an FFT for every term
 
     @np.errstate(all="ignore")
     def apply(self, formula: Formula) -> Values:
+        earlier, self._read = self._read, {}
+
         def read(window: Window) -> tuple[Floats, Floats]:
-            columns, _, log_unit = formula(self._moments_of(window))
+            if window not in earlier:
+                found = moments(window, self._effects)
+                earlier[window] = found, formula(found)
+            _, (columns, _, log_unit) = self._read[window] = earlier[window]
             values, size = columns[:, 0], total_size(columns[:, 0])
             noise = np.abs(columns[:, 1:] - columns[:, :1]).sum(axis=1)
             return np.r_[np.log(size) + log_unit, values / size], np.r_[0, noise / size]
 
         found, errors, noise = self._refinement.extrapolate(read)
-        self.moments, self._noise = self._moments_of(self._refinement.finest), noise.max()[None]
-        log_unit = formula(self.moments).log_unit
+        self.moments, (_, _, log_unit) = self._read[self._refinement.finest]
+        self._noise = noise.max(keepdims=True)
         size, fractions = np.exp(found[0] - log_unit), found[1:]
         errors = errors[1:] * (fractions != 0) + errors[0] * np.abs(fractions)
         return Values(size * fractions, size * errors, log_unit)

@@ -100,16 +100,18 @@ class Refinement:
 
     def resolves(self, log_x: Floats) -> np.ndarray:
         """Whether the errors at these points can be believed."""
-        return self.complete & (self.finest.log_step <= self._terms.log_longest_step(log_x))
+        if not self.complete:
+            return np.zeros(log_x.size, bool)
+        return self.finest.log_step <= self._terms.log_longest_step(log_x)
 
     def can_aim(self, log_anchor: float) -> bool:
         return self.allowance.covers(self._needed_cells(log_anchor) << (_WINDOWS - 1))
 
     def aim(self, log_anchor: float) -> bool:
         """Start afresh at this anchor, if the allowance covers that."""
-        if not self.can_aim(log_anchor):
-            return False
         cells = self._needed_cells(log_anchor)
+        if not self.allowance.covers(cells << (_WINDOWS - 1)):
+            return False
         # The saddle point can be sought only on a lattice that holds all the terms at once.
         while cells > _FEWEST_CELLS and cells * self._terms.sd.size > HELD:
             cells //= 2
@@ -118,9 +120,8 @@ class Refinement:
     def _needed_cells(self, log_anchor: float) -> int:
         """So many that the third window sees every feature of the law."""
         log_step = float(self._terms.log_longest_step(np.array(log_anchor)))
-        log2_cells = min(
-            (log_anchor + self._room - log_step) / math.log(2), _MOST_CELLS.bit_length()
-        )
+        log2_cells = (log_anchor + self._room - log_step) / math.log(2)
+        log2_cells = min(log2_cells, _MOST_CELLS.bit_length())
         return max(2 ** math.ceil(log2_cells - (_WINDOWS - 1) + _LOG2_SPARE), _FEWEST_CELLS)
 
     def extrapolate(
@@ -141,7 +142,7 @@ class Refinement:
         return fine + change / (_GAIN - 1), error + noise + _LEAST_ERROR, noise
 
     def refine(self, log_x: Floats, errors: Floats, noise: Floats, highest: int) -> bool:
-        """Add the window that the points need most. False if none would help, or can be afforded.
+        """Add the windows that the points need most. False if none would help, or can be afforded.
 
         The `errors` and the `noise` of the points are relative, and comparable with the tolerance.
         The point with the index `highest` is the one that the anchor stands for.
@@ -160,9 +161,11 @@ class Refinement:
         final_noise = noise[highest] * 2 ** (_WINDOWS - len(self._windows))
         if circle == SHORT_CIRCLE and final_noise > self._rtol:
             return self._restart(log_anchor, self._first_cells, LONG_CIRCLE, window.slope)
+        if not self.complete:
+            return all(self._halve() for _ in range(_WINDOWS - len(self._windows)))
         done = self.resolves(log_x) & (errors <= self._rtol)
-        if not self.complete or (~done & quiet & (log_x > log_anchor - _NEAR)).any():
-            return self._add(self._frame, self._windows, 2 * window.cells, window.slope)
+        if (~done & quiet & (log_x > log_anchor - _NEAR)).any():
+            return self._halve()
         if done[highest] or circle == LONG_CIRCLE:
             return False
         return self._restart(log_anchor, self._windows[0].cells, LONG_CIRCLE, window.slope)
@@ -173,6 +176,9 @@ class Refinement:
             return log_anchor + self._room * _STRIDE_GROWTH ** (self._moves + 2)
         far = abs(root - log_anchor) > (_NEAR if quiet else _OFF_ANCHOR * self._room)
         return root if far else None
+
+    def _halve(self) -> bool:
+        return self._add(self._frame, self._windows, 2 * self.finest.cells, self.finest.slope)
 
     def _restart(self, log_anchor: float, cells: int, circle: int, slope: float) -> bool:
         log_top = log_anchor + self._room - math.log1p(-(MARGIN + 0.5) / cells)

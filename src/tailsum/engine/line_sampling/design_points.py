@@ -45,6 +45,7 @@ _BATCH = 256
 _MOST_RECHECKED = 4
 #: The weights of terms that work against the event overshoot, and full steps can throw a search out
 #: of its basin. So with both signs, the searches from single terms take this share of a step.
+#: Where the optimiser cannot run, full steps lost part of the event in a third of random books.
 _SIGNED_PACE = 0.35
 #: The share of a step is halved after a step that moved further than the one before, and otherwise
 #: grows by this factor.
@@ -178,9 +179,8 @@ class Search:
             values, log_mass = self._mixing.given_events(tangents)
             own = chosen, np.arange(chosen.size)
             gaps = gaps - (self._mixing.drift @ values)[own]
-            betas = np.maximum(
-                gaps / np.sqrt(latent.variances(self._mixing.scales(values))[own]), 0
-            )
+            variances = latent.variances(self._mixing.scales(values))[own]
+            betas = np.maximum(gaps / np.sqrt(variances), 0)
         return Jumps(betas, values, np.where(signs[chosen] == self.side, log_mass, -np.inf))
 
     def all_points(self, central: DesignPoints) -> tuple[DesignPoints, float]:
@@ -332,9 +332,8 @@ class Search:
         following, has_threshold = values, not np.isnan(state[_X_LOG_SIZE, 0])
         if mixing is not None and has_threshold:
             gaps = self.side * ((new * shift).sum(axis=0) - state[_INTERCEPT])
-            following, state[_LOG_MASS] = mixing.given_events(
-                latent.tangents(self.side * new, gaps)
-            )
+            tangents = latent.tangents(self.side * new, gaps)
+            following, state[_LOG_MASS] = mixing.given_events(tangents)
             state[_INTERCEPT] += (new * (mixing.drift @ following - shift)).sum(axis=0)
             sizes = (np.abs(following) + np.abs(values)).sum(axis=0) + TINY
             change = np.abs(following - values).sum(axis=0) / sizes

@@ -95,10 +95,8 @@ class EffectsStratum:
         with np.errstate(divide="ignore"):
             logs = [np.log(np.maximum(effects, 0)) + log_unit, log_constant]
             if self._effects.parameter == "sd":
-                logs += [
-                    np.log(np.maximum(-effects, 0)) + log_unit,
-                    np.full(log_unit.size, -np.inf),
-                ]
+                nothing = np.full(log_unit.size, -np.inf)
+                logs += [np.log(np.maximum(-effects, 0)) + log_unit, nothing]
         return logs
 
 
@@ -127,9 +125,8 @@ def _by_stein(
     for t, log_density in edges:
         half = (log_density - log_unit) / 2  # of the weight, for each of the two factors X
         sizes = np.exp((_latent_at(block, t, half) + half).clip(max=MAX_EXPONENT / 2))
-        total += (
-            side * sizes * latent.times(scales**2 * latent.transposed_times(signs[:, None] * sizes))
-        )
+        gradient_in_z = scales**2 * latent.transposed_times(signs[:, None] * sizes)
+        total += side * sizes * latent.times(gradient_in_z)
     return total
 
 

@@ -11,9 +11,16 @@ from tailsum.engine.effects import Effects, EffectsRun, Formula, Moments, Values
 from tailsum.engine.floats import HUGE
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
-from tailsum.engine.line_sampling import rounding, sample_size
+from tailsum.engine.line_sampling import rounding
 from tailsum.engine.line_sampling.effect_integrals import EffectsStratum
 from tailsum.engine.line_sampling.planning import Planner
+from tailsum.engine.line_sampling.sample_size import (
+    ENOUGH,
+    GREATEST_GROWTH,
+    LEAST_GROWTH,
+    Sampling,
+    growth_needed,
+)
 from tailsum.engine.line_sampling.strata import LineStratum
 from tailsum.engine.line_sampling.trials import (
     FEWEST_POINTS,
@@ -62,7 +69,7 @@ class SampledEffects(EffectsRun):
         payoffs += ("excess",) if effects.beyond else ()
         self._at_x = Integrand(effects.right, payoffs, self._form.scale.of(np.array([effects.x])))
         plan = planner.plan(self._at_x, key, lines_only=True)
-        self._sampling = sample_size.Sampling(self._form, plan, budget)
+        self._sampling = Sampling(self._form, plan, budget)
         self._sampler, self._shares, self._selected = plan.sampler, plan.sampler.shares, False
         self._at_steps = self._at_x.at(self._stepped_thresholds())
 
@@ -113,9 +120,8 @@ class SampledEffects(EffectsRun):
         means = np.exp(found.log_size - log_unit)
         by_set = means[:, None] * (1 + found.deviations * np.sqrt(sets * (sets - 1)))
         total = by_set.sum(axis=1, keepdims=True)
-        groups = np.hstack([total / sets, (total - by_set) / (sets - 1)]).reshape(
-            -1, rows, sets + 1
-        )
+        columns = np.hstack([total / sets, (total - by_set) / (sets - 1)])
+        groups = columns.reshape(-1, rows, sets + 1)
         if self._effects.parameter == "sd":
             groups = groups[::2] - groups[1::2]
         x, none = self._form.scale.values(self._at_steps.log_thresholds), np.zeros_like(groups[:1])
@@ -137,7 +143,7 @@ class SampledEffects(EffectsRun):
     def trusted(self) -> bool:
         if self._budget.rtol is None:
             return self._at_limit
-        return self.effective_sizes[-1] >= sample_size.ENOUGH or self.n >= CONVINCING
+        return self.effective_sizes[-1] >= ENOUGH or self.n >= CONVINCING
 
     def refine(self, errors: Floats, roots: Any = None) -> bool:
         error = errors[0]
@@ -152,12 +158,8 @@ class SampledEffects(EffectsRun):
             self._at_limit or self._sampler.exact or (not self.moments.hit and self.n >= CONVINCING)
         ):
             return False
-        growth = sample_size.growth_needed(
-            np.fmin(error, LARGEST_ERROR) / (self._budget.rtol or np.inf)
-        )
-        self._sample(
-            self.n * np.clip(growth, sample_size.LEAST_GROWTH, sample_size.GREATEST_GROWTH)
-        )
+        tolerances = np.fmin(error, LARGEST_ERROR) / (self._budget.rtol or np.inf)
+        self._sample(self.n * np.clip(growth_needed(tolerances), LEAST_GROWTH, GREATEST_GROWTH))
         return True
 
     def bias_bounds(self) -> tuple[float, Floats | float]:

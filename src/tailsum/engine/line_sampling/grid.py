@@ -55,10 +55,8 @@ class Grids(Rule):
 
     def _with_more_shells(self, integrand: Integrand, more: int) -> Estimate | None:
         if integrand is not self._integrand:
-            log_f, block = (
-                partial(self._stratum.log_values, integrand),
-                block_size(self._stratum.rows),
-            )
+            log_f = partial(self._stratum.log_values, integrand)
+            block = block_size(self._stratum.rows)
             self._grid, self._integrand = SparseGrid(log_f, self._curvatures, block), integrand
         self._shells = self._shells + more if self._shells else self._first_shells()
         sampled = max(_SAMPLED_POINTS / self._rtol, _FEWEST_SAMPLED)

@@ -109,9 +109,8 @@ class LineBlock(NamedTuple):
         """The pieces at threshold k, with a unit for each line."""
         far = np.full(log_unit.size, np.inf)
         for low, high in pieces:
-            yield Segment(
-                -far if low is None else low[k], far if high is None else high[k], log_unit
-            )
+            ends = -far if low is None else low[k], far if high is None else high[k]
+            yield Segment(*ends, log_unit)
 
     def partial_means(self, pieces: list[Piece], k: int, log_unit: Floats) -> Floats:
         """The mean of each term's size over the pieces at threshold k, shape (d, lines)."""

@@ -157,9 +157,8 @@ class Probes(NamedTuple):
             location, log_shares, moves, proposal.variance, steps, self.sensitivity
         )
         log_g = self.integrals(start, integrand).reshape(integrand.rows, steps.size, -1)
-        return log_departures(
-            log_g, steps, (1 - proposal.scales**2) / 2 @ (directions * directions)
-        )
+        log_ratios = (1 - proposal.scales**2) / 2 @ (directions * directions)  # at one step
+        return log_departures(log_g, steps, log_ratios)
 
 
 class _Profile(NamedTuple):

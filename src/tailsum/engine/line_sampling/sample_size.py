@@ -53,11 +53,8 @@ class Sampling(Rule):
     """Randomised quasi-Monte Carlo across the lines of one plan."""
 
     def __init__(self, form: Form, plan: Plan, budget: Budget) -> None:
-        self.trials, self.sampler, self.steepness = (
-            Trials(form, plan, budget),
-            plan.sampler,
-            plan.steepness,
-        )
+        self.trials = Trials(form, plan, budget)
+        self.sampler, self.steepness = plan.sampler, plan.steepness
         self._selection, self._rtol = PilotSelection(self.trials, plan.rivals), budget.rtol
         self._last: Trial | None = None
         self._at_limit = False
@@ -75,9 +72,8 @@ class Sampling(Rule):
         if self._rtol is None:  # the given number of points must be drawn
             return self._at_limit
         rough = self._sampled_noise > max(_ROUGH_TAIL, TAIL_TOLERANCES * self._rtol)
-        return self.n >= CONVINCING or not (
-            rough or self._trial.estimate.effective_size.min() < ENOUGH
-        )
+        few_carry = self._trial.estimate.effective_size.min() < ENOUGH
+        return self.n >= CONVINCING or not (rough or few_carry)
 
     def refined(self, integrand: Integrand, error: float) -> Estimate | None:
         rtol, before, trials = self._rtol, self._trial, self.trials
@@ -94,9 +90,9 @@ class Sampling(Rule):
         self._last = best = self._selection.best(before, integrand, needed)
         self.sampler = best.sampler
         n = min(needed(best), GREATEST_GROWTH * best.n) if rtol else needed(best)
-        least = (
-            LEAST_GROWTH * best.n if best is before else trials.first_size(best.sampler, integrand)
-        )
+        least: float = LEAST_GROWTH * best.n
+        if best is not before:  # a pilot has been made since
+            least = trials.first_size(best.sampler, integrand)
         return self._sample(integrand, max(n, least))
 
     def _more_would_not_help(self) -> bool:
@@ -128,9 +124,8 @@ class Sampling(Rule):
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
         """Sampling is the last resort, so it keeps every row."""
         sizes = answers.effective_size
-        sparse = (sizes >= FEW) & (
-            sizes < min(_PLENTY, self.n / _SPARSE)
-        )  # fewer get another warning
+        # Below `FEW`, the solver gives a warning of its own.
+        sparse = (sizes >= FEW) & (sizes < min(_PLENTY, self.n / _SPARSE))
         warnings = self.sampler.warnings
         warnings += (_ASTRAY,) if sparse.any() and self._sampled_noise > _NOISY else ()
         return Verdict(np.ones(met.size, bool), np.zeros(met.size, bool), self._at_limit, warnings)

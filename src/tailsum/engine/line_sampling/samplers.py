@@ -230,17 +230,14 @@ class Samplers:
     ) -> Sampler:
         shares = np.exp(_FLATTENING * (points.log_mass - points.log_mass.max()))
         efforts = shares * (shares >= _LIGHT) / shares.sum()
-        options = [
-            own._replace(effort=effort) for own, effort in zip(options, efforts, strict=True)
-        ]
+        options = [own._replace(effort=efforts[k]) for k, own in enumerate(options)]
         strata = [
             DesignPointStratum(self._form, points.take([k]), self.integrand, own)
             for k, own in enumerate(options)
         ]
         bias_bound = _DROPPED_FACTOR * (self.dropped + left_out)
-        return Sampler(
-            self.integrand.right, strata, shares / shares.sum(), bias_bound, _warnings(strata)
-        )
+        shares /= shares.sum()
+        return Sampler(self.integrand.right, strata, shares, bias_bound, _warnings(strata))
 
     def _of_the_left(self, point: DesignPoints) -> Iterator[Candidate]:
         """The candidates for the left side of a convex sum, whose one design point is `point`."""
@@ -254,9 +251,8 @@ class Samplers:
         def sequential(pilots: tuple[int, ...]) -> Candidate:
             def build() -> Sampler:
                 left = self.integrand._replace(right=False)
-                stratum = SequentialStratum(form, point.log_threshold).fitted(
-                    left, self.key, pilots
-                )
+                stratum = SequentialStratum(form, point.log_threshold)
+                stratum = stratum.fitted(left, self.key, pilots)
                 return Sampler(False, [stratum], np.ones(1))
 
             if pilots:

@@ -16,6 +16,7 @@ from typing import Self, assert_never
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.budget import NANOSECOND
 from tailsum.engine.cubature import skewed_normal
 from tailsum.engine.cubature.heavy_tails import HeavyTailedNormals, usual_stretches
 from tailsum.engine.floats import HUGE, LOG_SQRT_2PI, TINY
@@ -43,8 +44,10 @@ _STRETCHED = 2
 #: Nominal nanoseconds for one point and threshold: in all, for each term, and for each pair of
 #: terms.
 _POINT_COST, _TERM_COST, _PAIR_COST = 30, 22, 0.03
-#: A step holds only about `_LEAST_ROWS` vectors at a time, and touches a third of the normals.
-_LEAST_ROWS = 12
+#: For the size of a block: a step holds about `_LEAST_ROWS` vectors at a time, and reads one in
+#: `_READ_ROWS` of the normals on average.
+_LEAST_ROWS, _READ_ROWS = 12, 3
+#: The largest uniform that has a finite normal score.
 _BELOW_ONE = 1 - 1e-16
 
 
@@ -63,14 +66,13 @@ class SequentialStratum:
         self._shift = root.T @ point.weights[order, 0] * (min(point.t[0], 0) / point.rate[0])
         stretches = usual_stretches(np.ones(min(self.dimension, _STRETCHED)))
         self._normals = HeavyTailedNormals(self.dimension, stretches)
-        self.rows = max(latent.d // 3, _LEAST_ROWS)
+        self.rows = max(latent.d // _READ_ROWS, _LEAST_ROWS)
         self._fit: Floats | None = None  # b and the coefficients of G, shape (steps, 6)
 
     def seconds(self, integrand: Integrand) -> float:
         d = self._sd.size
-        return (
-            1e-9 * integrand.log_thresholds.size * (_POINT_COST + d * (_TERM_COST + _PAIR_COST * d))
-        )
+        threshold = _POINT_COST + d * (_TERM_COST + _PAIR_COST * d)
+        return NANOSECOND * integrand.log_thresholds.size * threshold
 
     def has_steps(self, integrand: Integrand) -> bool:
         return False
@@ -108,9 +110,8 @@ class SequentialStratum:
         if self._fit is None:
             shift = self._shift[:-1]
             log_ratio += shift @ shift / 2 - shift @ z[:-1]
-        return log_ratio + np.array(
-            [_last_step(p, -m / sd, sd, log_room) for p in integrand.payoffs]
-        )
+        last = [_last_step(payoff, -m / sd, sd, log_room) for payoff in integrand.payoffs]
+        return log_ratio + np.array(last)
 
     def fitted(self, integrand: Integrand, key: int, sizes: tuple[int, ...]) -> Self:
         """A copy fitted to the first payoff at the middle threshold, by pilots of these sizes."""

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.budget import NANOSECOND
 from tailsum.engine.cubature.heavy_tails import HeavyTailedNormals, usual_stretches
 from tailsum.engine.cubature.sobol_sets import Stratum
 from tailsum.engine.floats import SMALL
@@ -37,15 +38,11 @@ _GRID_VARIANCE = 2.25
 #: component.
 _NARROW = 0.5
 #: Nominal nanoseconds for a line: for each coordinate, for each shift or cell that it is compared
-#: with, for each multiplication in a matrix product, for each normal that mixing variables rescale,
-#: and for each threshold apart from the margins' own work.
-_COORDINATE_COST, _COMPARISON_COST, _PRODUCT_COST, _RESCALING_COST, _THRESHOLD_COST = (
-    10,
-    4,
-    0.06,
-    8,
-    25,
-)
+#: with, and for each multiplication in a matrix product.
+_COORDINATE_COST, _COMPARISON_COST, _PRODUCT_COST = 10, 4, 0.06
+#: The same for each normal that mixing variables rescale, and for each threshold apart from the
+#: margins' own work.
+_RESCALING_COST, _THRESHOLD_COST = 8, 25
 #: With mixing variables a line takes this many products with A, in place of one.
 _MIXED_PRODUCTS = 3
 
@@ -163,9 +160,8 @@ class DesignPointStratum:
         if latent.mixing is None:
             return None
         w = integrand.side * self._along
-        gap = integrand.side * self._t * rate + w @ (
-            self._gaussian.latent.location - latent.location
-        )
+        drift = self._gaussian.latent.location - latent.location
+        gap = integrand.side * self._t * rate + w @ drift
         unbounded = "excess" in integrand.payoffs and (integrand.right or not convex_sum)
         tangent = latent.tangents(w[:, None], np.array([gap]))
         profile = partial(self._log_payoffs_given, integrand)
@@ -188,16 +184,13 @@ class DesignPointStratum:
     def seconds(self, integrand: Integrand) -> float:
         latent, shifts = self._form.latent, self._normals.shifts
         others = (shifts.chances.size if shifts else 0) + (self._cell[0].count if self._cell else 0)
-        products = (
-            latent.operations * (_MIXED_PRODUCTS if self._mixing else 1) + latent.rank * others
-        )
-        line = (
-            _COORDINATE_COST * self.dimension + _COMPARISON_COST * others + _PRODUCT_COST * products
-        )
+        products = latent.operations * (_MIXED_PRODUCTS if self._mixing else 1)
+        line: float = _COORDINATE_COST * self.dimension + _COMPARISON_COST * others
+        line += _PRODUCT_COST * (products + latent.rank * others)
         line += self._mixing.nanoseconds + _RESCALING_COST * latent.rank if self._mixing else 0
         threshold = _THRESHOLD_COST + self._costs.crossings
         threshold += self._costs.partial_means * ("excess" in integrand.payoffs)
-        return 1e-9 * (line + integrand.log_thresholds.size * threshold)
+        return NANOSECOND * (line + integrand.log_thresholds.size * threshold)
 
     def has_steps(self, integrand: Integrand) -> bool:
         """A density drops at the border of a cell, and has a spike where a line grazes x."""

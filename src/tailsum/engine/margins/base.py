@@ -146,10 +146,9 @@ class Margins(ABC):
         S ≤ x just before the last crossing, and the sides alternate from there. A line with fewer
         crossings than others is padded with infinite ones.
         """
-        t, log_rates = subdivision.crossings(
-            self.log_sizes, self.signs, lines.start, lines.slope, *targets[:3]
-        )
-        return as_crossings(t, log_rates)
+        terms, x = (self.log_sizes, self.signs), (targets.sign, targets.log_size)
+        found = subdivision.crossings(*terms, lines.start, lines.slope, *x, targets.reach)
+        return as_crossings(*found)
 
     def partial_means(self, lines: Lines, segment: Segment, total: Floats) -> None:
         """Add E[|gᵢ(y(t))|; t in the segment] to `total`, shape (d, lines)."""

@@ -97,7 +97,7 @@ def series_needed(signs: Floats, strikes: Floats, lines: Lines, targets: Targets
 
     They are many if long and short terms hedge closely, or if the lines graze the threshold.
     """
-    series = _solved(signs, strikes, lines, targets, _USUAL_CROSSINGS)[3]
+    *_, series = _solved(signs, strikes, lines, targets, _USUAL_CROSSINGS)
     return series / (lines.start.shape[1] * targets.sign.size)
 
 

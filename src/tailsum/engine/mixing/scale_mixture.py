@@ -148,7 +148,7 @@ class ScaleMixture(MixingLaw):
         tangent, tangent_coarse = log_joint(s) - log_density, log_joint(coarse) - self.at(coarse)[1]
         rows = []
         for row in event.log_payoffs(self._tau(coarse)[None]).clip(LOG_ZERO):
-            if row.max() > LOG_ZERO / 10:
+            if row.max() > LOG_ZERO / 2:  # or else no line met the event
                 # The log payoff less the tangent's is nearly linear, so that is interpolated. The
                 # clipping limits the harm where the tangent is far off.
                 guess = tangent + np.interp(s, coarse, row - tangent_coarse)

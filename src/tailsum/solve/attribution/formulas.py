@@ -100,11 +100,8 @@ class Derivatives:
         # The total is known better, and each term takes up the gap as it takes up the tail.
         (total, total_error), parts = request.total, np.abs(self._terms(further)[:, :1])
         parts /= parts.sum() + TINY
-        return (
-            values + parts * (total - values.sum(axis=0)),
-            _inherited(parts[:, 0], total_error),
-            0.0,
-        )
+        values += parts * (total - values.sum(axis=0))
+        return values, _inherited(parts[:, 0], total_error), 0.0
 
     def if_independent(self, moments: Moments) -> Floats:
         """The size that each value would have if its term were independent of the event."""
@@ -145,9 +142,8 @@ class Derivatives:
             return moments.beyond, moments.log_unit
         beyond = moments.beyond * math.exp(moments.log_unit)
         if self._turned:
-            beyond = (
-                np.r_[_mean_effects(self._model, request.parameter), 1 - atom][:, None] - beyond
-            )
+            whole = np.r_[_mean_effects(self._model, request.parameter), 1 - atom]
+            beyond = whole[:, None] - beyond
         beyond[-1] += of_the_atom
         return beyond, 0.0
 

@@ -65,9 +65,8 @@ def by_term(
         request = _request(problem, wrt, plain, keywords)
         with progress_bar(keywords.progress, 1) as report_on, one_thread():
             budget, key = dispatch.budget_of(keywords, report_on(0)), keywords.key - _OWN_STREAMS
-            found = values_by_term(
-                request, dispatch.integrators(request.problem.model, budget, key)
-            )
+            integrators = dispatch.integrators(request.problem.model, budget, key)
+            found = values_by_term(request, integrators)
     if found.estimate.n and not plain:  # its warnings hold for sampled values too
         plain = ask(keywords._replace(rtol=keywords.rtol and max(keywords.rtol, _ROUGH)))
     return _result(problem, plain, found, keywords.rtol, work_seconds() - began)

@@ -15,7 +15,10 @@ from tailsum.models import CallPortfolio, CompoundSum, KouSum, LogEllipticalSum,
 #: An event that is expected fewer times than this in a run may well be missing from it.
 _SELDOM = 10
 #: Up to this sd of its log, a term that is sure to occur hides little of its mean in such events.
-_TAME_SD = 2.0
+_MODERATE_SD = 2.0
+#: Rare events matter if they hold so many standard errors of the mean, and so many times the
+#: variance that was seen.
+_HIDDEN_MEAN, _HIDDEN_VARIANCE = 2, 3
 
 _INFINITE_VARIANCE = (
     "The sum has an infinite variance in this tail, so plain sampling has no reliable error bar, "
@@ -36,8 +39,7 @@ def excess_warnings(problem: Problem, n: int, error: float) -> Iterator[str]:
     with np.errstate(all="ignore"):
         chances, sums = _rare_events(model, _SELDOM / n)
         excess = np.maximum(side * (sums - problem.threshold), 0) / error  # in standard errors
-        # The rare events hold a part of the mean that matters, and more variance than was seen.
-        unseen = chances @ excess > 2 and chances @ excess**2 > 3 * n
+        unseen = chances @ excess > _HIDDEN_MEAN and chances @ excess**2 > _HIDDEN_VARIANCE * n
     if unseen:
         yield _UNSEEN.format(n=n)
 
@@ -76,7 +78,7 @@ def _rare_terms(
     tops = signs * np.exp(location + sd**2 / 2 + log_ndtr(sd + ndtri(share))) / share
     medians = signs * np.exp(location)
     usual = model.offset + counts[share < 1] @ medians[share < 1]
-    large = (sd > _TAME_SD) | (counts < 0.5)
+    large = (sd > _MODERATE_SD) | (counts < 0.5)
     absent = may_fail & (counts < 1) & (counts > 1 - rare)
     chances = np.r_[(counts * share)[large], 1 - counts[absent]]
     return chances, usual + np.r_[tops[large], -medians[absent]]

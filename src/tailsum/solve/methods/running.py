@@ -89,9 +89,8 @@ def _by_formula(task: Task, rtol: float) -> Result:
     if at_level and result.rel_error > rtol:
         result = run(task)  # on its finest grids
     warning = f"The quadrature's error is above rtol={rtol:g}."
-    return (
-        replace(result, warnings=(*result.warnings, warning)) if result.rel_error > rtol else result
-    )
+    short = result.rel_error > rtol
+    return replace(result, warnings=(*result.warnings, warning)) if short else result
 
 
 class _GrowingRun:

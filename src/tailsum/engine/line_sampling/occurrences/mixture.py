@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.budget import NANOSECOND
 from tailsum.engine.floats import HUGE, SMALL, TINY
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
@@ -77,11 +78,8 @@ class MixtureStratum:
             )
         self._first_slots = np.searchsorted(term, np.arange(d))
         self._form = form if term.size == d else _independent_copies(form, term)
-        self._components, self._log_some, self._hint = (
-            components,
-            form.log_some,
-            side * components.beta,
-        )
+        self._components, self._log_some = components, form.log_some
+        self._hint = side * components.beta
         self._sd = np.sqrt(self._form.latent.variance)[:, None]
         self._along = (form.margins.signs * components.sizes)[term, None]
         self._tilts, self._per_count = components.tilts[term].T, 1 / means[term].T
@@ -96,9 +94,8 @@ class MixtureStratum:
         each_slot = _CONVEX_COST if self._form.margins.sum_is_convex else _SIGNED_COST
         each_slot += _MEAN_COST * ("excess" in integrand.payoffs)
         line = _LINE_COST + _SLOT_COST * latent.d + _PRODUCT_COST * latent.operations
-        return 1e-9 * (
-            line + integrand.log_thresholds.size * (_THRESHOLD_COST + latent.d * each_slot)
-        )
+        threshold = _THRESHOLD_COST + latent.d * each_slot
+        return NANOSECOND * (line + integrand.log_thresholds.size * threshold)
 
     def has_steps(self, integrand: Integrand) -> bool:
         return True

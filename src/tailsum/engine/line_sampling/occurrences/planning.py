@@ -110,9 +110,8 @@ class OccurrencePlanner(Planner):
         components = self._components(ends)
         stratum = MixtureStratum(self.form, components, ends.side).fitted(ends, key)
         steepness = 1 + (1 + components.beta) / self._sd.max()
-        return Plan(
-            Sampler(ends.right, [stratum], np.ones(1)), iter(()), _LINE_ERROR, steepness, key
-        )
+        sampler = Sampler(ends.right, [stratum], np.ones(1))
+        return Plan(sampler, iter(()), _LINE_ERROR, steepness, key)
 
     def _components(self, integrand: Integrand) -> Components:
         form, counts, side = self.form, self._occurrence.means, integrand.side
@@ -171,23 +170,19 @@ class OccurrencePlanner(Planner):
                 tilts = (thetas * sizes).clip(*_TILT_LIMITS)
                 means, log_totals = occurrence.tilted(tilts)
                 # Given that a term occurs, it moves by its covariance with itself and the others.
-                others = (
-                    latent.times(latent.transposed_times(means * sizes)) - variance * means * sizes
-                )
+                expected = means * sizes
+                others = latent.times(latent.transposed_times(expected)) - variance * expected
                 moves = thetas * (others + variance * sizes)
-                totals = (signs * means * np.exp((centre + moves).clip(max=MAX_EXPONENT))).sum(
-                    axis=0
-                )
+                tilted_sizes = np.exp((centre + moves).clip(max=MAX_EXPONENT))
+                totals = (signs * means * tilted_sizes).sum(axis=0)
                 reached = np.flatnonzero(side * (totals - x) >= 0)
                 k = reached[0] if reached.size else thetas.size - 1
-                theta, thetas = (
-                    thetas[k],
-                    np.linspace(thetas[max(k - 1, 0)], thetas[k], _FINE_POINTS),
-                )
+                theta = thetas[k]
+                thetas = np.linspace(thetas[max(k - 1, 0)], theta, _FINE_POINTS)
             moved = (moved + moves[:, k, None]) / 2
-        divergence = (
-            means[:, k] @ (tilts[:, k] + theta * sizes[:, 0] * moves[:, k] / 2) - log_totals[k]
-        )
+        # The probability is about exp(−Kullback–Leibler divergence) of the tilted law.
+        each_occurrence = tilts[:, k] + theta * sizes[:, 0] * moves[:, k] / 2
+        divergence = means[:, k] @ each_occurrence - log_totals[k]
         return np.abs(sizes[:, 0]), tilts[:, k], -float(divergence)
 
 

@@ -1,0 +1,91 @@
+"""Every way of integrating answers through the one interface, with the solver's own search."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+import tailsum as ts
+from tailsum.engine.budget import Budget
+from tailsum.engine.fft.integrator import Fft
+from tailsum.engine.forms import form_of
+from tailsum.engine.line_sampling.integrator import GridAcrossLines, LineSampling, Plans
+from tailsum.models import Problem
+from tailsum.simulation.task import Task
+from tailsum.solve import dispatch
+from tailsum.solve.methods.pilot import MethodIntegrator
+from tailsum.solve.quantiles import Goal, search
+from tailsum.solve.thresholds import at_thresholds
+
+from truths import two_terms
+
+PAIR = ts.equicorrelated([0, 0.5], [0.05, 0.2])
+E = ts.equicorrelated
+
+
+def named(method, n):
+    return MethodIntegrator(Task(Problem(PAIR, "sf", 1.0), method, n, 1), np.random.SeedSequence(1))
+
+
+INTEGRATORS = {
+    "line sampling": lambda: LineSampling(Plans(form_of(PAIR), 1), Budget(1e-3)),
+    "sparse grid": lambda: GridAcrossLines(Plans(form_of(PAIR), 1), Budget(1e-3)),
+    "fft": lambda: Fft(form_of(PAIR), 1e-3, seconds=1),
+    "quadrature": lambda: named("quadrature", 0),
+    "polar": lambda: named("polar", 2**18),
+}
+
+
+@pytest.mark.parametrize("route", INTEGRATORS)
+def test_a_tail_its_quantile_and_its_shortfall(route):
+    x, integrator = 3.5, INTEGRATORS[route]()
+    p = two_terms(PAIR.mean, PAIR.cov, "sf", x)
+    excess = integrate.quad(lambda s: two_terms(PAIR.mean, PAIR.cov, "sf", s), x, 12)[0]
+    log_p = np.log([p])
+    questions = [
+        (at_thresholds(integrator, 0.0, "probability", True, np.log([x])), p),
+        (search(integrator, 0.0, Goal(True, log_p, None, log_p)), x),
+    ]
+    if route != "polar":  # it estimates no stop-loss
+        questions.append((search(integrator, 0.0, Goal(True, log_p, True, log_p)), x + excess / p))
+    for (answers,), truth in questions:
+        found = answers.estimate
+        assert found.route == route and found.error[0] < 0.01
+        assert abs(found.log_size[0] - np.log(truth)) <= 4.5 * found.error[0] + 1e-8
+
+
+@pytest.mark.parametrize(
+    ("model", "rtol", "expected"),
+    [
+        (E(0, 0.3, d=10), 1e-3, [Fft, GridAcrossLines, LineSampling]),
+        (E(0, 0.3, d=10), None, [LineSampling]),
+        (E(0, 0.3, 0.2, d=10), 1e-3, [GridAcrossLines, LineSampling]),
+        (E(0, 0.3, 0.2, d=20), 1e-3, [LineSampling]),
+        (ts.CompoundSum(PAIR, 0.1), 1e-3, [Fft, LineSampling]),
+    ],
+)
+def test_the_order_in_which_integrators_are_tried(model, rtol, expected):
+    assert list(map(type, dispatch.integrators(model, Budget(rtol, 1000), key=1))) == expected
+
+
+def test_what_the_grid_declines_is_sampled():
+    """A second design point appears far to the right, where one term carries the sum."""
+    model = E(0, 0.8, 0.1, d=3)
+    found, truth = (
+        ts.sf(model, [0.3, 300], method=m, rng=1) for m in ("conditional_qmc", "quadrature")
+    )
+    assert [part.route for part in found] == ["sparse grid", "line sampling"]
+    assert (np.abs(found.value - truth.value) <= 4.5 * found.error + truth.error).all()
+
+
+def test_a_shortfall_between_narrow_clusters_of_outcomes():
+    """The level falls near the edge of a gap, where noise in the tail moves the root a long way."""
+    sizes, chances = np.array([1.0, 2.0, 4.0, 0.5]), np.array([1, 0.47, 0.037, 0.21])
+    model = ts.CompoundSum(E(np.log(sizes), 1e-4, 0.3), chances)
+    occurs = (np.arange(16)[:, None] >> np.arange(4)) & 1
+    sums, masses = occurs @ sizes, np.where(occurs, chances, 1 - chances).prod(axis=1)
+    share = 0.47 * 0.037 * 0.21 * 1.003  # just beyond the top cluster
+    truth = 7.0 + masses @ np.maximum(sums - 7.0, 0) / share
+    for seed in range(12):
+        found = ts.expected_shortfall(model, 1 - share, rtol=0.01, rng=seed)
+        assert abs(found.value - truth) <= 4.5 * found.error + 2e-5 and found.rel_error < 0.05
+        assert found.value == pytest.approx(truth, rel=2e-3)
