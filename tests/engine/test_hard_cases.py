@@ -478,3 +478,18 @@ def test_a_threshold_that_is_nearly_the_constant_term():
     assert_estimates(
         ts.cdf(model, x, **ENGINE), special.ndtr((math.log(left_over) + 4) / 2.5), 1e-4
     )
+
+
+@pytest.mark.parametrize("levels", [0.4, [0.35, 0.4, 0.45]])
+def test_a_fine_staircase_is_not_taken_for_its_smooth_trend(levels):
+    """Some twenty narrow gains, and a rare loss that keeps the sum from the FFT."""
+    sizes = ts.equicorrelated(np.log([0.0176, 1.44]), [0.028, 0.1], weights=[1, -1])
+    rng, n = np.random.default_rng(0), 2_000_000
+    gains, losses = rng.poisson(22.5, n), rng.poisson(0.155, n)
+    # A gain is so narrow that a total of them is normal. Any loss takes the sum below 0.
+    mean = 0.0176 * math.exp(0.028**2 / 2)
+    sums = mean * (gains + 0.028 * np.sqrt(gains) * rng.normal(size=n)) - 9 * losses
+    for seed in range(2):
+        found = ts.ppf(ts.CompoundSum(sizes, rates=[22.5, 0.155]), levels, rng=seed, rtol=3e-3)
+        assert not found.warnings and np.max(found.rel_error) <= 3e-3
+        assert (np.abs(found.value - np.quantile(sums, levels)) <= 4.5 * found.error + 2e-4).all()

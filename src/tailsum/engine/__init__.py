@@ -14,6 +14,7 @@ An `integrator` then gives the mean of payoffs at thresholds, its `integrand`, w
     `fft/`              independent lognormal terms
 
 Both can also give each term's `effects`. `cubature/` has their general tools, `scale` is the scale
-of the thresholds, and `floats` guards against overflow. Which integrator runs, for how long, and
-what becomes of its numbers is decided in `tailsum.solve`.
+of the thresholds, `resolution` says how finely those must be spaced, and `floats` guards against
+overflow. Which integrator runs, for how long, and what becomes of its numbers is decided in
+`tailsum.solve`.
 """

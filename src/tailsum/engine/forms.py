@@ -53,7 +53,7 @@ def _of_compound(model: CompoundSum) -> Form:
     counts = model.counts[model.active]
     occurrence = Poisson(counts) if model.poisson else Bernoulli(counts)
     margins = Exponentials(model.signs)
-    return Form(latent, margins, _mean(model), None if occurrence.certain else occurrence)
+    return Form(latent, margins, _mean(model), None if occurrence.sure.all() else occurrence)
 
 
 @form_of.register

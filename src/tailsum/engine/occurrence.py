@@ -43,9 +43,9 @@ class Occurrence(ABC):
         self.means = means
 
     @property
-    def certain(self) -> bool:
-        """Whether every count is surely 1."""
-        return False
+    def sure(self) -> np.ndarray:
+        """For each term, whether its count is surely 1."""
+        return np.zeros(self.means.size, bool)
 
     @cached_property
     def log_atom(self) -> float:
@@ -80,8 +80,8 @@ class Bernoulli(Occurrence):
     """Each term occurs once, with the probability `means`, or not at all."""
 
     @property
-    def certain(self) -> bool:
-        return bool(self.means.min() == 1)
+    def sure(self) -> np.ndarray:
+        return self.means == 1
 
     def log_none(self, chance: Floats | float) -> Floats:
         with np.errstate(divide="ignore"):

@@ -43,6 +43,8 @@ class Rule(ABC):
     steepness: float
     #: The most nodes to start with. Few are best if each costs a whole run of its own.
     most_first_nodes: int = _MOST_NODES
+    #: Nodes further apart than this in the log threshold could step over features of the law.
+    widest_spacing: float = np.inf
 
     @abstractmethod
     def evaluate(self, integrand: Integrand) -> Estimate | None:
@@ -97,8 +99,18 @@ class InterpolatedRun(Run):
                 self.curves = {p: chebyshev.Curve(nodes, e) for p, e in self._known.items()}
             elif self._band.log_p is None:
                 raise TooWide
-        self._resolved = all(map(self._resolves, self.curves))
+        self._resolved = all(map(self._resolves, self.curves)) and not self._may_skip_features()
         return True
+
+    def _may_skip_features(self) -> bool:
+        nodes = self._integrand.log_thresholds
+        if not self.curves or np.diff(nodes).max() <= self._rule.widest_spacing:
+            return False
+        if self._band.several:
+            return True
+        # Nodes that are as close to one quantile as its noise allows hide nothing that matters.
+        tails = self._known["probability"]
+        return bool(np.ptp(tails.log_size) / 4 > _ERRORS_AROUND * tails.error.max())
 
     def _resolves(self, payoff: Payoff) -> bool:
         """Whether the payoff's polynomial adds little to the error of its nodes."""

@@ -70,11 +70,6 @@ class AtMostOnce(Summands):
     def of_the_others(self, total: float, own: Floats) -> Floats:
         return total - own
 
-    @property
-    def log_certain_width(self) -> float:
-        log_variances = (2 * self.log_widths + np.log(self.copies))[self.count == 1]
-        return float(np.logaddexp.reduce(log_variances)) / 2
-
 
 def _tilt(masses: Floats, growth: Floats) -> Floats:
     """Tilt each row in place and scale it to add up to 1. Returns the totals before that."""

@@ -21,6 +21,7 @@ from tailsum.engine.fft.window import Window
 from tailsum.engine.form import Form
 from tailsum.engine.integrator import Band, Integrator, Roots, Run, TooWide, Verdict
 from tailsum.engine.occurrence import Poisson
+from tailsum.engine.resolution import Resolution
 from tailsum.estimate import FFT, Estimate
 from tailsum.kernels.normal import ndtri_exp
 from tailsum.models.quantities import Payoff
@@ -47,7 +48,8 @@ class Fft(Integrator):
         else:
             chances = np.ones(sd.size) if occurrence is None else occurrence.means
             self._terms = AtMostOnce(location, sd, chances)
-        self._refinement = partial(Refinement, self._terms, Allowance(self._terms, seconds), rtol)
+        allowance = Allowance(self._terms, seconds)
+        self._refinement = partial(Refinement, self._terms, Resolution(form), allowance, rtol)
 
     @staticmethod
     def serves(form: Form) -> bool:

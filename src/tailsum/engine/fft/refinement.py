@@ -13,6 +13,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.fft.summands import HELD, Summands
 from tailsum.engine.fft.window import LONG_CIRCLE, MARGIN, SHORT_CIRCLE, Frame, Window
+from tailsum.engine.resolution import Resolution
 
 #: With fewer cells, the margins would take much of a window. With more, sampling is the quicker.
 _FEWEST_CELLS, _MOST_CELLS = 128, 2**19
@@ -78,13 +79,15 @@ class Refinement:
     def __init__(
         self,
         terms: Summands,
+        resolution: Resolution,
         allowance: Allowance,
         rtol: float,
         right: bool,
         room: float = 0.0,
         long_circle: bool = False,
     ) -> None:
-        self._terms, self.allowance, self._rtol = terms, allowance, rtol
+        self._terms, self._resolution = terms, resolution
+        self.allowance, self._rtol = allowance, rtol
         self._right, self._room, self._moves = right, room, 0
         self._first_circle = LONG_CIRCLE if long_circle or rtol < _STRICT else SHORT_CIRCLE
         self._windows: list[Window] = []
@@ -102,7 +105,7 @@ class Refinement:
         """Whether the errors at these points can be believed."""
         if not self.complete:
             return np.zeros(log_x.size, bool)
-        return self.finest.log_step <= self._terms.log_longest_step(log_x)
+        return self.finest.log_step <= self._resolution.log_step(log_x)
 
     def can_aim(self, log_anchor: float) -> bool:
         return self.allowance.covers(self._needed_cells(log_anchor) << (_WINDOWS - 1))
@@ -119,7 +122,7 @@ class Refinement:
 
     def _needed_cells(self, log_anchor: float) -> int:
         """So many that the third window sees every feature of the law."""
-        log_step = float(self._terms.log_longest_step(np.array(log_anchor)))
+        log_step = float(self._resolution.log_step(np.array(log_anchor)))
         log2_cells = (log_anchor + self._room - log_step) / math.log(2)
         log2_cells = min(log2_cells, _MOST_CELLS.bit_length())
         return max(2 ** math.ceil(log2_cells - (_WINDOWS - 1) + _LOG2_SPARE), _FEWEST_CELLS)

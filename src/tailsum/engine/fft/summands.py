@@ -15,12 +15,6 @@ from tailsum.kernels.normal import log_ndtr, ndtri_exp
 HELD = 2**21
 #: So many are transformed at a time, to stay in the cache.
 TRANSFORMED = 2**15
-#: With so many occurrences expected among some terms, half as many are as good as certain.
-_MANY = 20
-#: The cells in the width of the narrowest feature of the sum's law.
-_CELLS_IN_A_FEATURE = 8
-#: The number of occurrences is taken to stay within this many standard deviations of its mean.
-_COUNT_SDS = 3
 #: In a guess at a quantile: the cap on a term's log variance, as moments say little beyond it; the
 #: cap on the log probability of one term's jump; and how far in log x the sum may pass that jump.
 _GUESS_VARIANCE, _GUESS_LOG_P, _GUESS_BEYOND_JUMP = 4, -0.1, 3
@@ -114,11 +108,6 @@ class Summands(ABC):
     def of_the_others(self, total: float, own: Floats) -> Floats | float:
         """What is left of a `total` over all terms, given one occurrence of each in turn."""
 
-    @property
-    def log_certain_width(self) -> float:
-        """The log of the standard deviation that the terms which surely occur give to the sum."""
-        return -math.inf
-
     @cached_property
     def log_atom(self) -> float:
         """log P(S = 0)."""
@@ -152,30 +141,3 @@ class Summands(ABC):
         jump = (self.location - self.sd * scores).max(axis=1)
         together = np.minimum(together, jump + _GUESS_BEYOND_JUMP)
         return np.maximum(np.logaddexp(jump, self.log_mean), together)
-
-    def log_longest_step(self, log_x: Floats) -> Floats:
-        """The log step of the coarsest lattice that sees every feature of the law near each x.
-
-        Narrow terms that may not occur give the density the teeth of a comb. Lattices too coarse
-        for them agree with each other, so their differences would not show the error. Three facts
-        bound the teeth: if n terms make up x, the sum has an sd of at least min(sd)·x/√n; the teeth
-        merge once n·sd² passes 2; and terms that surely occur smooth everything.
-        """
-        sd, n = float(self.sd.min()), 1 + self.occurrences + _COUNT_SDS * self.occurrences**0.5
-        parts = max(min(n, 2 / sd**2), _CELLS_IN_A_FEATURE * math.sqrt(n))
-        smoothed = self._log_smoothing - math.log(_CELLS_IN_A_FEATURE)
-        return np.maximum(log_x + math.log(sd / parts), smoothed)
-
-    @cached_property
-    def log_widths(self) -> Floats:
-        """The log of the width of each term's density at its mode."""
-        return np.log(self.sd) + self.location - self.sd**2
-
-    @cached_property
-    def _log_smoothing(self) -> float:
-        """The log of a width that the sum has, whichever terms occur."""
-        if self.occurrences <= 2 * _MANY:
-            return self.log_certain_width
-        widest_first = np.argsort(-self.log_widths)
-        enough = widest_first[np.searchsorted(self._expected[widest_first].cumsum(), _MANY)]
-        return max(self.log_certain_width, self.log_widths[enough] + math.log(_MANY / 2) / 2)

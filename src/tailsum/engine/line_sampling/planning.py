@@ -53,6 +53,8 @@ class Plan(NamedTuple):
         Roughly the size of the log payoff's slope in the log threshold.
     key : int
         Where its random streams start.
+    widest_spacing : float
+        Of nodes in the log threshold, between which the payoffs may be interpolated.
     """
 
     sampler: Sampler
@@ -60,6 +62,7 @@ class Plan(NamedTuple):
     line_error: float
     steepness: float
     key: int
+    widest_spacing: float = np.inf
 
 
 class Planner(ABC):

@@ -55,6 +55,7 @@ class Sampling(Rule):
     def __init__(self, form: Form, plan: Plan, budget: Budget) -> None:
         self.trials = Trials(form, plan, budget)
         self.sampler, self.steepness = plan.sampler, plan.steepness
+        self.widest_spacing = plan.widest_spacing
         self._selection, self._rtol = PilotSelection(self.trials, plan.rivals), budget.rtol
         self._last: Trial | None = None
         self._at_limit = False

@@ -14,6 +14,7 @@ from tailsum.engine.line_sampling.occurrences.mixture import Components, Mixture
 from tailsum.engine.line_sampling.planning import BAND_NATS, Plan, Planner
 from tailsum.engine.line_sampling.samplers import Sampler
 from tailsum.engine.margins.base import Shape
+from tailsum.engine.resolution import STEPS_IN_A_FEATURE, Resolution
 from tailsum.kernels.normal import log_ndtr, ndtri_exp
 from tailsum.sampling.points import SobolPoints
 
@@ -46,6 +47,9 @@ _EVEN = 0.2
 #: all that occur. A term that jumps must move along its line, or the density there is a spike that
 #: no sample meets.
 _LEAST_LEAN = 0.5
+#: Nodes may be this many standard deviations of the narrowest feature apart. A staircase then makes
+#: their polynomial visibly rough.
+_SPACING_SDS = 2
 #: The relative error of the integrals along a line, with the cut-off of a Poisson count.
 _LINE_ERROR = 1e-11
 
@@ -58,7 +62,7 @@ class OccurrencePlanner(Planner):
         assert form.occurrence is not None
         self._occurrence, self._log_counts = form.occurrence, np.log(form.occurrence.means)
         self._location, self._sd = form.latent.location, np.sqrt(form.latent.variance)
-        self._signs = form.margins.signs
+        self._signs, self._resolution = form.margins.signs, Resolution(form)
 
     @cached_property
     def _body(self) -> Floats:
@@ -111,7 +115,10 @@ class OccurrencePlanner(Planner):
         stratum = MixtureStratum(self.form, components, ends.side).fitted(ends, key)
         steepness = 1 + (1 + components.beta) / self._sd.max()
         sampler = Sampler(ends.right, [stratum], np.ones(1))
-        return Plan(sampler, iter(()), _LINE_ERROR, steepness, key)
+        log_scales = self.form.scale.log_slope(ends.log_thresholds)
+        log_step = float((self._resolution.log_step(log_scales) - log_scales).min())
+        spacing = _SPACING_SDS * STEPS_IN_A_FEATURE * np.exp(min(log_step, MAX_EXPONENT))
+        return Plan(sampler, iter(()), _LINE_ERROR, steepness, key, spacing)
 
     def _components(self, integrand: Integrand) -> Components:
         form, counts, side = self.form, self._occurrence.means, integrand.side
