@@ -480,8 +480,8 @@ def test_a_threshold_that_is_nearly_the_constant_term():
     )
 
 
-@pytest.mark.parametrize("levels", [0.4, [0.35, 0.4, 0.45]])
-def test_a_fine_staircase_is_not_taken_for_its_smooth_trend(levels):
+@pytest.mark.parametrize(("levels", "rtol"), [(0.4, 1e-3), ([0.35, 0.4, 0.45], 3e-3)])
+def test_a_fine_staircase_is_not_taken_for_its_smooth_trend(levels, rtol):
     """Some twenty narrow gains, and a rare loss that keeps the sum from the FFT."""
     sizes = ts.equicorrelated(np.log([0.0176, 1.44]), [0.028, 0.1], weights=[1, -1])
     rng, n = np.random.default_rng(0), 2_000_000
@@ -490,6 +490,6 @@ def test_a_fine_staircase_is_not_taken_for_its_smooth_trend(levels):
     mean = 0.0176 * math.exp(0.028**2 / 2)
     sums = mean * (gains + 0.028 * np.sqrt(gains) * rng.normal(size=n)) - 9 * losses
     for seed in range(2):
-        found = ts.ppf(ts.CompoundSum(sizes, rates=[22.5, 0.155]), levels, rng=seed, rtol=3e-3)
-        assert not found.warnings and np.max(found.rel_error) <= 3e-3
+        found = ts.ppf(ts.CompoundSum(sizes, rates=[22.5, 0.155]), levels, rng=seed, rtol=rtol)
+        assert not found.warnings and np.max(found.rel_error) <= rtol
         assert (np.abs(found.value - np.quantile(sums, levels)) <= 4.5 * found.error + 2e-4).all()

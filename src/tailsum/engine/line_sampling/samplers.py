@@ -68,7 +68,7 @@ _SHORT_FIT, _LONG_FIT = (256, 512), (2048, 4096, 8192)
 _STRATUM_SECONDS, _FIT_SECONDS, _AXES_SECONDS, _ENTRY_SECONDS = 4e-4, 1e-3, 2e-3, 1e-7
 #: The same for those leading axes: for each normal, and for each multiplication in A·z.
 _AXES_NORMAL_SECONDS, _AXES_PRODUCT_SECONDS = 6e-6, 1e-8
-_UNCOVERED = "There are more rival modes than the sampler can cover, so the estimate may be low."
+_UNCOVERED = "There are more design points than the sampler can cover, so the estimate may be low."
 
 
 class Sampler(NamedTuple):
