@@ -23,6 +23,8 @@ _KEYWORDS = """method : str, default "auto"
         The quickest reliable method, or one by name, such as "quadrature" or "crude".
     rtol : float, optional
         Run until `rel_error` is at most this; 1e-3 by default for "auto" and "conditional_qmc".
+        A quantile or shortfall of terms of both signs can be near 0. Its error is then held to
+        `rtol` times the tail's width, probability/density, so `rel_error` may be larger.
     n : int, optional
         Alone, the number of replications: 100,000 by default for the published methods, and rounded
         up for Sobol points. With `rtol`, the work limit, by default about half a minute's worth.
@@ -173,6 +175,8 @@ def ppf(
     **options: float | str,
 ) -> Result[Numbers]:
     """The x with P(S ≤ x) = q.
+
+    If S is the value of a portfolio, its VaR at the confidence 1 − q is today's value less this.
 
     Parameters
     ----------

@@ -44,6 +44,7 @@ class Estimate:
         The coefficient of variation of one replication; NaN without sampling.
     effective_size : (rows,) array
         How many replications, in effect, carry the variance: (Σ d²)²/Σ d⁴ over their deviations d.
+        This is stricter than the usual effective sample size, which is about the mean.
     sign : float or (rows,) array
         +1 or −1.
     n : int

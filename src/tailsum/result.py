@@ -33,7 +33,8 @@ class Result(Generic[_Value]):
     log_value : float
         Its natural log; NaN if it is negative.
     rel_error : float
-        One standard error as a fraction of the estimate; for quadrature, the estimated error.
+        The error as a fraction of the estimate: √(standard error² + bias bound²). The bias bound is
+        a cautious estimate of what sampling cannot show, such as rounding or the error of a grid.
         Infinite if no replication hit the event, NaN for an approximation without an error bar.
     error : float
         The same in the unit of the estimate.
@@ -82,7 +83,7 @@ class Result(Generic[_Value]):
 
     @property
     def error(self) -> Any:
-        """One absolute standard error."""
+        """`rel_error` in the unit of the estimate."""
         return self._absolute(self.rel_error)
 
     def _absolute(self, relative: Any) -> Any:

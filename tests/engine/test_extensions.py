@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 from two_regimes import RegimeSum
-from weibull_margin import WeibullSum
+from weibull_margin import Weibulls, WeibullSum
 
 import tailsum as ts
 from tailsum.engine.forms import form_of
@@ -203,3 +203,16 @@ def test_a_model_without_a_form_is_refused():
 
     with pytest.raises(ts.InputError, match="no form for a Formless"):
         form_of(Formless())
+
+
+def test_a_margin_that_underflows_is_an_error_and_not_a_number():
+    class Naive(Weibulls):
+        def log_sizes(self, y):
+            with np.errstate(divide="ignore"):
+                return np.log(stats.expon.ppf(special.ndtr(y))), super().log_sizes(y)[1]
+
+    class NaiveSum(WeibullSum):
+        margins = property(lambda self: Naive(self.weights, self.shapes), lambda self, _: None)
+
+    with pytest.raises(ArithmeticError, match=r"Naive\.log_sizes is not finite at y = "):
+        ts.sf(NaiveSum([1, 1], [1, 1], np.eye(2)), 5)

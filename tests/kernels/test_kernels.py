@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special, stats
 
 import tailsum as ts
-from tailsum.kernels import blocks, events, moments, normal, random, roots
+from tailsum.kernels import blocks, events, lines, moments, normal, random
 from tailsum.sampling.factor import Factor
 
 SEEDS = st.integers(0, 2**32)
@@ -110,7 +110,7 @@ def test_roots_bound_the_sublevel_set(seed, d):
     rng = np.random.default_rng(seed)
     start = rng.normal(-3, 3, (d, 24))
     slope = rng.normal(0.5, 1, (d, 24)) * (rng.random((d, 24)) < 0.85)
-    lower, upper = roots.lower_root(start, slope), roots.upper_root(start, slope)
+    lower, upper = lines.lower_root(start, slope), lines.upper_root(start, slope)
     for a, b, low, high in zip(start.T, slope.T, lower, upper, strict=True):
 
         def f(t, a=a, b=b):
@@ -131,7 +131,7 @@ def test_no_narrow_interval_is_leapt_over():
     slope = rng.normal(size=(4, 200_000)) * np.exp(rng.normal(0, 1.5, (4, 200_000)))
     slope[0], slope[1] = np.abs(slope[0]), -np.abs(slope[1])
     start = special.log_softmax(rng.normal(0, 3, slope.shape), axis=0) - np.logspace(-7, 0, 200_000)
-    lower, upper = roots.lower_root(start, slope), roots.upper_root(start, slope)
+    lower, upper = lines.lower_root(start, slope), lines.upper_root(start, slope)
     assert ((lower < 0) & (upper > 0)).all()
     for end in (lower, upper):
         assert np.abs(special.logsumexp(start + slope * end, axis=0)).max() < 1e-8
@@ -148,11 +148,11 @@ def test_block_operations(seed, d):
     assert_allclose(np.exp(blocks.log_shortfall(y)), room, atol=1e-14)
     for indices in (k, np.sort(k)):
         assert_array_equal(blocks.columns(y, indices), y[:, indices])
-    low, high = roots.leading_interval(y, slope, k)
+    low, high = lines.leading_interval(y, slope, k)
     assert_array_equal((low < t) & (t < high), blocks.along(y, slope, t).argmax(axis=0) == k)
 
 
 def test_of_two_equal_terms_only_the_first_leads():
     start, slope = np.zeros((2, 2)), np.ones((2, 2))
-    low, high = roots.leading_interval(start, slope, np.arange(2))
+    low, high = lines.leading_interval(start, slope, np.arange(2))
     assert_array_equal(low < high, [True, False])

@@ -8,7 +8,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.integrand import Integrand, parity
 from tailsum.engine.latent import Latent
-from tailsum.engine.margins.base import Margins, Shape
+from tailsum.engine.margins.base import Convexity, Margins
 from tailsum.engine.occurrence import Occurrence
 from tailsum.engine.scale import ThresholdScale
 
@@ -56,7 +56,7 @@ class Form:
     @property
     def lognormal(self) -> bool:
         """Whether the sizes are positive and jointly lognormal."""
-        exponentials = self.margins.shape is Shape.LOG_LINEAR and self.margins.sum_is_convex
+        exponentials = self.margins.convexity is Convexity.LOG_LINEAR and self.margins.sum_is_convex
         return exponentials and self.latent.mixing is None
 
     @property

@@ -6,7 +6,7 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.kernels.blocks import log_sum_exp
-from tailsum.kernels.roots import leading_interval, lower_root, upper_root
+from tailsum.kernels.lines import leading_interval, lower_root, upper_root
 
 
 def log_leading_excess(

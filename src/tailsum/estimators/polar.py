@@ -16,7 +16,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.estimators.base import Estimator, Seed
-from tailsum.kernels import roots
+from tailsum.kernels import lines
 from tailsum.kernels.blocks import dot, log_sum_exp
 from tailsum.models import CallPortfolio, LogEllipticalSum, Problem
 from tailsum.sampling.calls import CallValues
@@ -41,7 +41,7 @@ class Polar(Estimator):
         else:
             assert isinstance(model, LogEllipticalSum)
             law = model
-            self.upper_root, self.centre = roots.upper_root, law.location - problem.log_threshold
+            self.upper_root, self.centre = lines.upper_root, law.location - problem.log_threshold
             at_centre = np.logaddexp.reduce(self.centre)
         self.starts_within = at_centre < 0
         self.factor = Factor(law.root)

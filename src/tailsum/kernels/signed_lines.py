@@ -1,8 +1,8 @@
 """Every crossing of a threshold by Σ ±exp(start + slope·t), one line at a time.
 
-The threshold joins the positive or the negative terms, and the sum is above it where
-G = log P − log N > 0. Both logs are convex, so their slopes at the ends of an interval bound the
-slope of G within it. An interval is halved until G is monotone there or cannot reach 0, so no
+Write S − x = P − N, where P and N are the totals of its positive and its negative parts. S > x
+where G = log P − log N > 0. Both logs are convex, so their slopes at the ends of an interval bound
+the slope of G within it. An interval is halved until G is monotone there or cannot reach 0, so no
 crossing is missed, however many there are. If the terms are calls on the exponentials, only P and N
 themselves are convex, and the same bounds apply to P − N.
 
@@ -36,6 +36,8 @@ _REMOTE = 39.0
 _MOST_INTERVALS = 200_000
 #: After so many intervals of one line, a further test is worth its cost.
 _MANY_INTERVALS = 100
+#: What is kept of a *point* of a line: t, G, the slopes of log P and of log N, and log N.
+_T, _G, _SLOPE_P, _SLOPE_N, _LOG_N, _FIELDS = range(6)
 
 
 @inline
@@ -53,7 +55,7 @@ def _side(a: Floats, b: Floats, t: float) -> tuple[float, float]:
 
 @inline
 def _sides(work: Floats, split: int, calls: bool, t: float) -> tuple[float, float, float, float]:
-    """`_side` of the terms before `split`, and of the others.
+    """log P, its slope, log N and its slope, without the threshold. P has the terms before `split`.
 
     The rows of `work` are start, slope, log strike and volatility, and two that are spare.
     """
@@ -68,11 +70,13 @@ def _sides(work: Floats, split: int, calls: bool, t: float) -> tuple[float, floa
 
 @inline
 def _clear(near: Floats, far: Floats, calls: bool) -> bool:
-    """Whether G has at most one root between two points, each given as t, G, both slopes, log N."""
-    g0, g1, dp0, dn0, dp1, dn1 = near[1], far[1], near[2], near[3], far[2], far[3]
+    """Whether G has at most one root between two points, by the convexity of P and N."""
+    g0, dp0, dn0 = near[_G], near[_SLOPE_P], near[_SLOPE_N]
+    g1, dp1, dn1 = far[_G], far[_SLOPE_P], far[_SLOPE_N]
     least, greatest, size0, size1 = dp0 - dn1, dp1 - dn0, abs(g0), abs(g1)
     if calls:  # each slope of P − N has its own unit, and each size that of its divisor
-        n0, n1, p0, p1 = near[4], far[4], near[4] + g0, far[4] + g1
+        n0, n1 = near[_LOG_N], far[_LOG_N]
+        p0, p1 = n0 + g0, n1 + g1
         low, high = max(p0, n1), max(p1, n0)
         least = dp0 * exp(p0 - low) - dn1 * exp(n1 - low)
         greatest = dp1 * exp(p1 - high) - dn0 * exp(n0 - high)
@@ -81,7 +85,7 @@ def _clear(near: Floats, far: Floats, calls: bool) -> bool:
     if least >= 0 or greatest <= 0:
         return True
     falling, rising = (-least, greatest) if g0 > 0 else (greatest, -least)
-    return (g0 > 0) == (g1 > 0) and size0 / falling + size1 / rising > far[0] - near[0]
+    return (g0 > 0) == (g1 > 0) and size0 / falling + size1 / rising > far[_T] - near[_T]
 
 
 @inline
@@ -148,8 +152,8 @@ def _one_call_outweighs(
     """
     first, stop = (0, split) if above else (split, work.shape[1])
     others = work[:2, split:] if above else work[:2, :split]
-    most_low = _joined(_side(others[0], others[1], low)[0], 0.0, log_constant)[0]
-    most_high = _joined(_side(others[0], others[1], high)[0], 0.0, log_constant)[0]
+    most_low = _with_constant(_side(others[0], others[1], low)[0], 0.0, log_constant)[0]
+    most_high = _with_constant(_side(others[0], others[1], high)[0], 0.0, log_constant)[0]
     for i in range(first, stop):
         at_low = log_call(work[0, i] + work[1, i] * low, work[2, i], work[3, i])[0]
         at_high = log_call(work[0, i] + work[1, i] * high, work[2, i], work[3, i])[0]
@@ -159,18 +163,53 @@ def _one_call_outweighs(
 
 
 @inline
-def _note(point: Floats, t: float, p: float, dp: float, n: float, dn: float) -> None:
-    point[0], point[1], point[2], point[3], point[4] = t, p - n, dp, dn, n
+def _with_constant(log_total: float, rate: float, log_constant: float) -> tuple[float, float]:
+    """The log of a total and that log's slope, once a constant is added to the total."""
+    if log_constant == -np.inf:
+        return log_total, rate
+    ratio = math.exp(-abs(log_total - log_constant))
+    share = 1 / (1 + ratio) if log_total > log_constant else ratio / (1 + ratio)
+    return max(log_total, log_constant) + math.log1p(ratio), rate * share
 
 
 @inline
-def _joined(log_total: float, rate: float, log_x: float) -> tuple[float, float]:
-    """The same, with one more term that is constant."""
-    if log_x == -np.inf:
-        return log_total, rate
-    ratio = math.exp(-abs(log_total - log_x))
-    share = 1 / (1 + ratio) if log_total > log_x else ratio / (1 + ratio)
-    return max(log_total, log_x) + math.log1p(ratio), rate * share
+def _record(
+    point: Floats, t: float, sides: tuple[float, float, float, float], in_p: float, in_n: float
+) -> None:
+    """Fill in a point from `_sides` at t. The threshold adds exp(in_p) to P, and exp(in_n) to N."""
+    p, point[_SLOPE_P] = _with_constant(sides[0], sides[1], in_p)
+    n, point[_SLOPE_N] = _with_constant(sides[2], sides[3], in_n)
+    point[_T], point[_G], point[_LOG_N] = t, p - n, n
+
+
+@inline
+def _root(
+    work: Floats,
+    split: int,
+    calls: bool,
+    constants: tuple[float, float],
+    interval: tuple[float, float],
+    starts_above: bool,
+    guess: float,
+    tolerance: float,
+) -> tuple[float, float]:
+    """The one root of G in an interval, by Newton's method within a bracket; and log |dS/dt|."""
+    low, high = interval
+    t, small_step = guess if low < guess < high else (low + high) / 2, _TOLERANCE
+    for turn in range(_NEWTON_STEPS):
+        p, dp, n, dn = _sides(work, split, calls, t)
+        p, dp = _with_constant(p, dp, constants[0])
+        n, dn = _with_constant(n, dn, constants[1])
+        low, high = (t, high) if (p > n) == starts_above else (low, t)
+        step = (p - n) / (dp - dn)
+        # Bisection takes over from a slow start, and is sure to end within the steps.
+        inside = low <= t - step <= high and turn < _NEWTON_STEPS // 2
+        t = t - step if inside else (low + high) / 2
+        if high - low < _TOLERANCE or (inside and abs(step) < small_step):
+            break
+        small_step = max(min(tolerance, _QUADRATIC * abs(step) * inside), _TOLERANCE)
+    rate = max(abs(dp - dn), _ROUNDING * abs(dp))  # less is rounding alone
+    return t, p + math.log(rate + 1e-300)
 
 
 @kernel(BLOCK, BLOCK, VECTOR, BLOCK, VECTOR, VECTOR, REAL, REAL, REAL, INT, reassociate=True)
@@ -183,95 +222,93 @@ def all_crossings(
     log_x: Floats,
     hint: float,
     reach: float,
-    last_step: float,
+    tolerance: float,
     rows: int,
 ) -> tuple[Floats, Floats, int, int]:
-    """The crossings within ±reach of each threshold, log |dS/dt| at each, and the rows they need.
+    """Every t within ±reach at which a line crosses a threshold x = sign_x·exp(log_x).
 
-    The last number is the work: how many series were formed. Newton's method ends with a step below
-    `last_step`, which is about the error of log |dS/dt|; that of the crossing is its square.
+    Parameters
+    ----------
+    start, slope : (d, lines) arrays
+    signs : (d,) array
+    strikes : (2, d) array
+        For calls, a row of log strikes and one of volatilities. For exponentials it is empty.
+    hint : float
+        A first guess at a crossing.
+    tolerance : float
+        The last step of Newton's method is below this, which is about the error of log |dS/dt|.
+        That of the crossing is its square.
+    rows : int
+        The crossings of one line for which room is made.
 
-    The arrays have so many `rows` for crossings, then one for each threshold, and a column for each
-    line. If more are needed, the arrays are incomplete, and the caller must ask again. The
-    sum is within the threshold from the first crossing to the second, from the third to the fourth,
-    and so on. A line that starts within it has −∞ first, and spare rows are +∞. For calls,
-    `strikes` has a row of log strikes and one of volatilities; otherwise it is empty.
+    Returns
+    -------
+    t, log_rates : (rows, thresholds, lines) arrays
+        The crossings, and log |dS/dt| at each. S ≤ x from row 0 to row 1, from row 2 to row 3, and
+        so on. A line that starts with S ≤ x has −∞ first, and spare rows are +∞.
+    rows_needed : int
+        If it is above `rows`, the arrays are incomplete and the caller must ask again.
+    series : int
+        How many Taylor series were formed, as a measure of the work.
     """
     d, m = start.shape
-    roots = np.full((rows, log_x.size, m), np.inf)
-    gains, most = np.zeros((rows, log_x.size, m)), 2
-    order, split, series = np.empty(d, np.int64), 0, 0
+    roots, log_rates = np.full((rows, log_x.size, m), np.inf), np.zeros((rows, log_x.size, m))
+    rows_needed, series, calls = 2, 0, strikes.size > 0
+    # The positive terms go first in `work`, and the negative ones from `split` on.
+    order, split, work = np.empty(d, np.int64), 0, np.empty((6, d))
     for i in range(d):
         split += signs[i] > 0
     ahead, behind = 0, split
     for i in range(d):
         order[ahead if signs[i] > 0 else behind] = i
         ahead, behind = ahead + (signs[i] > 0), behind + (signs[i] <= 0)
-    work, calls = np.empty((6, d)), strikes.size > 0
     for i in range(strikes.shape[1]):
         work[2, i], work[3, i] = strikes[0, order[i]], strikes[1, order[i]]
-    stack, near, ends = np.empty((_HALVINGS + 2, 5)), np.empty(5), np.empty((2, 4))
+
+    # A line is swept from left to right. The present interval runs from the point `near` to the one
+    # on top of the `stack`, below which lie the ends of the intervals still to come.
+    stack, near = np.empty((_HALVINGS + 2, _FIELDS)), np.empty(_FIELDS)
     for j in range(m):
         for i in range(d):
             work[0, i], work[1, i] = start[order[i], j], slope[order[i], j]
-        for end in range(2):
-            ends[end, 0], ends[end, 1], ends[end, 2], ends[end, 3] = _sides(
-                work, split, calls, reach * (1 - 2 * end)
-            )
+        leftmost, rightmost = _sides(work, split, calls, -reach), _sides(work, split, calls, reach)
         guess = hint
         for k in range(log_x.size):
-            on_p = log_x[k] if sign_x[k] < 0 else -np.inf
-            on_n = -np.inf if sign_x[k] < 0 else log_x[k]
-            for end in range(2):  # the stack holds the points ahead, nearest on top
-                p, dp = _joined(ends[end, 0], ends[end, 1], on_p)
-                n, dn = _joined(ends[end, 2], ends[end, 3], on_n)
-                _note(near if end else stack[0], reach * (1 - 2 * end), p, dp, n, dn)
+            in_p, in_n = (log_x[k], -np.inf) if sign_x[k] < 0 else (-np.inf, log_x[k])
+            _record(near, -reach, leftmost, in_p, in_n)
+            _record(stack[0], reach, rightmost, in_p, in_n)
             top, count, intervals = 0, 0, 0
-            if near[1] <= 0:
+            if near[_G] <= 0:
                 roots[0, k, j], count = -np.inf, 1
             while top >= 0:
                 if (intervals := intervals + 1) > _MOST_INTERVALS:
                     raise ArithmeticError(
                         "the long and short terms cancel too closely to be solved"
                     )
-                low, high, above = near[0], stack[top, 0], near[1] > 0
+                # An interval is clear if it is known to hold at most one root. The cheapest of the
+                # three tests goes first.
+                low, high, above = near[_T], stack[top, _T], near[_G] > 0
                 clear = high - low < 2 * reach / 2**_HALVINGS or _clear(near, stack[top], calls)
                 if not clear and calls and intervals > _MANY_INTERVALS:
-                    other = on_n if above else on_p
-                    clear = _one_call_outweighs(work, split, above, other, low, high)
+                    clear = _one_call_outweighs(
+                        work, split, above, in_n if above else in_p, low, high
+                    )
                 if not clear and high - low < 2.1 * reach / 2**_SERIES_FROM:
                     threshold, radius = (sign_x[k], log_x[k]), (high - low) / 2
                     clear = _clear_by_series(work, split, calls, threshold, low + radius, radius)
                     series += 1
-                crosses = above != (stack[top, 1] > 0)
-                t = guess if clear and low < guess < high else (low + high) / 2
-                small = _TOLERANCE
-                for turn in range(_NEWTON_STEPS * crosses if clear else 1):
-                    p, dp, n, dn = _sides(work, split, calls, t)
-                    p, dp = _joined(p, dp, on_p)
-                    n, dn = _joined(n, dn, on_n)
-                    if not clear:
-                        break
-                    low, high = (t, high) if (p > n) == above else (low, t)
-                    step = (p - n) / (dp - dn)
-                    # Bisection takes over from a slow start, and is sure to end within the steps.
-                    inside = low <= t - step <= high and turn < _NEWTON_STEPS // 2
-                    t = t - step if inside else (low + high) / 2
-                    if high - low < _TOLERANCE or (inside and abs(step) < small):
-                        break
-                    small = max(min(last_step, _QUADRATIC * abs(step) * inside), _TOLERANCE)
                 if not clear:
-                    top += 1
-                    _note(stack[top], t, p, dp, n, dn)
+                    top, middle = top + 1, (low + high) / 2
+                    _record(stack[top], middle, _sides(work, split, calls, middle), in_p, in_n)
                     continue
-                if crosses:
-                    row = min(count, rows - 1)
-                    roots[row, k, j], guess = t, t
-                    rate = max(abs(dp - dn), _ROUNDING * abs(dp))  # less is rounding alone
-                    gains[row, k, j] = p + math.log(rate + 1e-300)
-                    count += 1
-                for i in range(5):
+                if above != (stack[top, _G] > 0):
+                    guess, log_rate = _root(
+                        work, split, calls, (in_p, in_n), (low, high), above, guess, tolerance
+                    )
+                    row, count = min(count, rows - 1), count + 1
+                    roots[row, k, j], log_rates[row, k, j] = guess, log_rate
+                for i in range(_FIELDS):
                     near[i] = stack[top, i]
                 top -= 1
-            most = max(most, count + count % 2)
-    return roots, gains, most, series
+            rows_needed = max(rows_needed, count + count % 2)
+    return roots, log_rates, rows_needed, series

@@ -37,7 +37,8 @@ class Model(ABC):
     offset : float
         The total of the constants.
     signs, sd : array
-        For each random term, ±1 and the spread of its log.
+        For each random term: ±1, and the sd of its latent variable Yᵢ, which for an exponential
+        term is its log.
     log_atom : float
         The log probability that the sum is just the offset, although some terms are random.
     """
@@ -61,7 +62,7 @@ class Model(ABC):
     def term_means(self, shift: float = 0.0, stretch: float = 1.0) -> Floats:
         """Of the random terms, with their signs. They may be infinite or too large for a double.
 
-        `shift` is added to each log, and `stretch` multiplies its `sd`.
+        `shift` is added to each Yᵢ, and `stretch` multiplies its `sd`. Sensitivities need both.
         """
 
     @abstractmethod
@@ -70,7 +71,7 @@ class Model(ABC):
 
     @abstractmethod
     def finite_means(self) -> np.ndarray:
-        """Which of those are finite."""
+        """For each random term, whether its mean is finite."""
 
     def expectation(self) -> float:
         """E S, which may be infinite; NaN where it is undefined."""

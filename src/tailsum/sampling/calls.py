@@ -1,4 +1,7 @@
-"""Black–Scholes values of the calls in a `CallPortfolio`, and where their sum crosses a level."""
+"""Black–Scholes values of the calls in a `CallPortfolio`, and where their sum crosses a level.
+
+The method `polar` uses these. It shares no code with the engine's calls, and so can check them.
+"""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -35,7 +38,7 @@ class CallValues:
         return brentq(excess, self._log_level - 1, high + 1)
 
     def upper_root(self, start: Floats, slope: Floats) -> Floats:
-        """sup {t : the portfolio at start + slope·t is within the level}, as in `kernels.roots`.
+        """sup {t : the portfolio at start + slope·t is within the level}, as in `kernels.lines`.
 
         The value is convex in t, so Newton's method from the right never passes the root.
         """

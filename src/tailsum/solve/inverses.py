@@ -15,7 +15,8 @@ def quantile(
 ) -> Estimate:
     """The quantiles at the log thresholds `roots`, where the `tail` has its wanted probabilities.
 
-    By the delta method, a root's error is that of the log tail over the log tail's slope.
+    By the delta method, a root's error is that of the log tail over the log tail's slope. The
+    roots and `slopes` are on the `scale`, which with terms of both signs is asinh and not log.
     """
     sign, log_x = scale.log_sizes(roots)
     factor = -sign / slopes * np.exp(scale.log_slope(roots) - log_x.clip(-HUGE))

@@ -184,7 +184,7 @@ class _BandSearch:
         return Reading(answers.warned(FLAT), urge, roots)
 
     def _errors(self, found: Estimate, roots: Roots) -> Floats:
-        """Relative to the answer or, where that can be near 0, to the width of the tail."""
+        """Relative to the answer or, where that can be near 0, to the tail's width p/density."""
         if self._scale.sign and self._scale.sign * self._offset >= 0:
             return found.error
         log_slope = np.log(np.maximum(np.abs(roots.slopes), 1))

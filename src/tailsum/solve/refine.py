@@ -43,7 +43,8 @@ def to_tolerance(
 ) -> Reading[_Found] | None:
     """Refine the run until every row has met `rtol`, or it can do no better.
 
-    Returns the last reading; or None if `read` does, because the run has lost what was sought.
+    Returns the last reading; or None if `read` does, because the run has lost what was sought,
+    or if the guard is reached. The caller then looks elsewhere, and warns if that fails too.
     Pass the `first` reading if it has been made already.
     """
     reading = first or read()

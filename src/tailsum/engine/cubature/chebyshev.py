@@ -3,6 +3,8 @@
 The log of a payoff's mean is smooth in the log threshold, and the same lines serve every node. So
 the polynomial through a few nodes has their statistical error and little more. That little is
 estimated from its last coefficients (Trefethen, Approximation Theory and Approximation Practice).
+
+The log threshold is that of `ThresholdScale`: log x for positive terms, and asinh for both signs.
 """
 
 from dataclasses import replace

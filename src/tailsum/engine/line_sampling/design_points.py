@@ -2,7 +2,8 @@
 
 In the space of the normals z, a design point is a point of the boundary S = x that is locally
 nearest the origin. There z is parallel to the gradient of S, which is Aᵀw, where the *weights* w
-are the terms' signed shares of the sum times their elasticities.
+are the terms' signed shares of the sum times their elasticities. They are neither the model's
+weights nor importance weights.
 
 The search is the fixed-point iteration of Hasofer and Lind (1974) and Rackwitz and Fiessler (1978).
 From w it goes along Aᵀw to the tangent plane of the boundary, and takes the weights there. Many
@@ -22,14 +23,14 @@ from tailsum._types import Floats, Indices
 from tailsum.engine.floats import FAR, SMALL, TINY
 from tailsum.engine.form import Form
 from tailsum.engine.line_sampling.optimiser import MOST_NORMALS, nearest_points
-from tailsum.engine.margins.base import Shape
+from tailsum.engine.margins.base import Convexity
 from tailsum.kernels.tangents import advance
 from tailsum.models.quantities import Payoff
 
 #: Design points whose log mass is this far below the heaviest one's are not looked for.
 NEGLIGIBLE = 25.0
-#: At a distance β, the log of a payoff's mean falls with β at about the rate (β + √(β² + c))/2.
-#: These are the c that make it exact at β = 0.
+#: At a distance t, the log of a payoff's mean falls with t at about the rate (t + √(t² + c))/2.
+#: These are the c that make it exact at t = 0.
 DECAY_CONSTANTS: dict[Payoff, float] = {"probability": 8 / np.pi, "density": 0, "excess": 2 * np.pi}
 #: A search has converged once it moves less than this, in standard deviations, or stops after so
 #: many steps. Mixing variables are placed only roughly, and each of their steps costs far more.
@@ -66,7 +67,9 @@ class DesignPoints(NamedTuple):
     slope : (d, points) array
         A·u, the slope of Y along the line through the origin and the point.
     t : (points,) array
-        Negative in the left tail. Its size is about the reliability index β.
+        Negative in the left tail. Its size is the point's *distance* from the origin. For a
+        Gaussian Y that is about the reliability index β. With mixing variables it is less, since
+        they take on a part of the rarity.
     rate : (points,) array
         The slope of log S along that line.
     log_threshold : (points,) array
@@ -119,7 +122,7 @@ class Jumps(NamedTuple):
     The log mass is −∞ for a term whose sign works against the event.
     """
 
-    betas: Floats
+    distances: Floats
     mixing_values: Floats
     log_mass: Floats
 
@@ -136,7 +139,7 @@ class Search:
     def __init__(self, form: Form, right: bool, payoff: Payoff, corrected: bool = True) -> None:
         self.form, self.side, self.payoff = form, 1.0 if right else -1.0, payoff
         self._latent, self._margins, self._mixing = form.latent, form.margins, form.latent.mixing
-        self._correction = float(corrected and form.margins.shape is Shape.LOG_LINEAR)
+        self._correction = float(corrected and form.margins.convexity is Convexity.LOG_LINEAR)
         self.convex_event = form.margins.sum_is_convex and not right
         self._unbounded = payoff == "excess" and not self.convex_event
         self._typical = np.empty((0, 1)) if self._mixing is None else self._mixing.typical
@@ -145,10 +148,10 @@ class Search:
         """For each threshold, the point that is reached from "all terms move together"."""
         return self._from_the_centre(self._state(log_thresholds))
 
-    def at_betas(self, betas: Floats) -> DesignPoints:
+    def at_distances(self, distances: Floats) -> DesignPoints:
         """The same at given distances from the origin, with typical mixing values."""
-        state = self._state(np.zeros(betas.size))
-        state[_X_LOG_SIZE], state[_GIVEN_T] = np.nan, self.side * betas
+        state = self._state(np.zeros(distances.size))
+        state[_X_LOG_SIZE], state[_GIVEN_T] = np.nan, self.side * distances
         return self._from_the_centre(state)
 
     def through(
@@ -172,16 +175,16 @@ class Search:
             log_needed = max(against, form.log_scales.max())
         gaps = (self._margins.inverse(log_needed) - latent.location)[chosen]
         if self._mixing is None:
-            betas = np.maximum(gaps / np.sqrt(latent.variance[chosen]), 0)
-            values, log_mass = np.empty((0, chosen.size)), -(betas**2) / 2
+            distances = np.maximum(gaps / np.sqrt(latent.variance[chosen]), 0)
+            values, log_mass = np.empty((0, chosen.size)), -(distances**2) / 2
         else:
             tangents = latent.tangents(latent.unit_vectors(chosen), gaps)
             values, log_mass = self._mixing.given_events(tangents)
             own = chosen, np.arange(chosen.size)
             gaps = gaps - (self._mixing.drift @ values)[own]
             variances = latent.variances(self._mixing.scales(values))[own]
-            betas = np.maximum(gaps / np.sqrt(variances), 0)
-        return Jumps(betas, values, np.where(signs[chosen] == self.side, log_mass, -np.inf))
+            distances = np.maximum(gaps / np.sqrt(variances), 0)
+        return Jumps(distances, values, np.where(signs[chosen] == self.side, log_mass, -np.inf))
 
     def all_points(self, central: DesignPoints) -> tuple[DesignPoints, float]:
         """The distinct design points at the threshold of one `central` point, heaviest first.
@@ -213,11 +216,11 @@ class Search:
         for first in range(0, latent.d, _BATCH):
             batch, known = order[first : first + _BATCH], found.size
             state = self._state(np.full(batch.size, log_threshold))
-            betas = np.sqrt(max((self.side * found.t).min(), 0) ** 2 + 2 * NEGLIGIBLE)
+            distances = np.sqrt(max((self.side * found.t).min(), 0) ** 2 + 2 * NEGLIGIBLE)
             mixing_values = np.empty((0, batch.size))
             if self._mixing is not None:
-                betas, mixing_values, _ = self.jumps(log_threshold, batch)
-            state[_GIVEN_T] = self.side * betas
+                distances, mixing_values, _ = self.jumps(log_threshold, batch)
+            state[_GIVEN_T] = self.side * distances
             starts = latent.unit_vectors(batch) * self._margins.signs[:, None]
             new = self._iterate(starts, state, mixing_values, central, pace)
             if not new.size:
@@ -356,7 +359,7 @@ class Search:
         """The kernel's step. Any other margin is taken for the exponential that touches it."""
         decay_constant = DECAY_CONSTANTS[self.payoff] * (-1 if self._unbounded else 1)
         signs, rest = self._margins.signs, (self.side, decay_constant, self._correction)
-        if self._margins.shape is Shape.LOG_LINEAR:
+        if self._margins.convexity is Convexity.LOG_LINEAR:
             terms = location, variance, signs, weights, covariance_w
             return advance(*terms, log_shares, state, *rest, pace)
         rate = np.sqrt(np.maximum((weights * covariance_w).sum(axis=0), TINY))
@@ -372,10 +375,10 @@ class Search:
         """With the log masses under a Gaussian Y. With mixing variables, each step sets them."""
         if self._mixing is not None:
             return found
-        beta = np.maximum(self.side * found.t, 0)
+        distance = np.maximum(self.side * found.t, 0)
         # A sum that grows faster than the density falls has its mean further out, at t = rate.
-        further = np.maximum(found.rate - beta, 0) if self._unbounded else 0
-        return found._replace(log_mass=(further**2 - beta**2) / 2)
+        further = np.maximum(found.rate - distance, 0) if self._unbounded else 0
+        return found._replace(log_mass=(further**2 - distance**2) / 2)
 
 
 def _distinct(points: DesignPoints) -> DesignPoints:

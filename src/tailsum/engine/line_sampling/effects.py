@@ -28,7 +28,7 @@ from tailsum.engine.line_sampling.trials import (
     POINTS_A_STRATUM,
     shares_after,
 )
-from tailsum.engine.margins.base import Shape
+from tailsum.engine.margins.base import Convexity
 from tailsum.estimate import CONVINCING, LINE_SAMPLING, Estimate
 from tailsum.models.quantities import Payoff
 
@@ -73,7 +73,7 @@ class SampledEffects(EffectsRun):
         self._sampler, self._shares, self._selected = plan.sampler, plan.sampler.shares, False
         self._at_steps = self._at_x.at(self._stepped_thresholds())
 
-        exponentials = self._form.margins.shape is Shape.LOG_LINEAR
+        exponentials = self._form.margins.convexity is Convexity.LOG_LINEAR
         self._by_stein = self._comparing = (
             exponentials and effects.parameter == "sd" and effects.beyond
         )

@@ -14,7 +14,7 @@ from tailsum.engine.line_sampling.occurrences.planning import OccurrencePlanner
 from tailsum.engine.line_sampling.planning import DesignPointPlanner, Plan, Planner
 from tailsum.engine.line_sampling.sample_size import Sampling
 from tailsum.engine.line_sampling.strata import DesignPointStratum
-from tailsum.engine.margins.base import Shape
+from tailsum.engine.margins.base import Convexity
 from tailsum.models.quantities import Payoff
 
 #: One proposal serves thresholds over this range of β at little more than the variance of one.
@@ -88,7 +88,7 @@ class GridAcrossLines(_AlongLines):
     def serves(form: Form) -> bool:
         gaussian = form.latent.mixing is None and form.occurrence is None
         few = form.latent.rank - 1 <= MOST_AXES
-        return gaussian and few and form.margins.shape is Shape.LOG_LINEAR
+        return gaussian and few and form.margins.convexity is Convexity.LOG_LINEAR
 
     def start(self, band: Band) -> Run | None:
         plan = self._plans.look_at(band)

@@ -34,9 +34,9 @@ _LEAST_RATIO = 1.01
 _NEARLY_CERTAIN = -1e-3
 #: The relative error of the crossings and of the normal cdf, and that of a Yᵢ itself.
 _LINE_ROUNDING, _LATENT_ROUNDING = 1e-13, 1e-15
-#: In the estimate of that rounding, β counts up to `_LARGEST_BETA` and the slope of log S along a
-#: line down to `_LEAST_RATE`. Beyond those, the `rounding` module measures it instead.
-_LARGEST_BETA, _LEAST_RATE = 1e3, 1e-5
+#: In the estimate of that rounding, |t| counts up to `_LARGEST_DISTANCE` and the slope of log S
+#: along a line down to `_LEAST_RATE`. Beyond those, the `rounding` module measures it instead.
+_LARGEST_DISTANCE, _LEAST_RATE = 1e3, 1e-5
 
 
 class Plan(NamedTuple):
@@ -106,13 +106,15 @@ class DesignPointPlanner(Planner):
 
     @cached_property
     def median(self) -> float:
-        return float(Search(self.form, True, "probability").at_betas(np.zeros(1)).log_threshold[0])
+        return float(
+            Search(self.form, True, "probability").at_distances(np.zeros(1)).log_threshold[0]
+        )
 
     def guess(self, right: bool, betas: Floats) -> Floats:
         latent, search = self.form.latent, Search(self.form, right, "probability")
         if latent.mixing is not None:
             return self._guess_under_mixing(search, betas)
-        together = search.at_betas(betas).log_threshold
+        together = search.at_distances(betas).log_threshold
         if not (right and self.form.lognormal):
             return together
         jumps = latent.location[:, None] + np.sqrt(latent.variance)[:, None] * betas
@@ -120,7 +122,7 @@ class DesignPointPlanner(Planner):
 
     def _guess_under_mixing(self, search: Search, betas: Floats) -> Floats:
         """β grows ever more slowly with the threshold, so this looks far out, and then closer."""
-        median, one_sd_out = search.at_betas(np.arange(2.0)).log_threshold
+        median, one_sd_out = search.at_distances(np.arange(2.0)).log_threshold
         unit, distances = one_sd_out - median, np.geomspace(_NEAREST, _FARTHEST, _SURVEYED)
         for _ in range(2):
             reached = np.maximum.accumulate(self._betas(search, median + unit * distances))
@@ -160,12 +162,12 @@ class DesignPointPlanner(Planner):
         samplers = Samplers(search, central, points, dropped, integrand.at(ends), key)
         candidates = samplers.candidates(lines_only)
 
-        # An error δ in t changes the log payoff by about β·δ, and δ in Y moves t by δ/rate.
-        margins, beta = self.form.margins, 1 + min(abs(points.t[0]), _LARGEST_BETA)
+        # An error δ in t changes the log payoff by about decay·δ, and δ in Y moves t by δ/rate.
+        margins, decay = self.form.margins, 1 + min(abs(points.t[0]), _LARGEST_DISTANCE)
         moved = _LATENT_ROUNDING * (1 + abs(aim)) / max(points.rate[0], _LEAST_RATE)
-        line_error = beta * (_LINE_ROUNDING * beta + moved + margins.crossing_error)
+        line_error = decay * (_LINE_ROUNDING * decay + moved + margins.crossing_error)
         line_error += margins.partial_mean_error * ("excess" in integrand.payoffs)
-        steepness = 1 + beta / max(points.rate[0], _LATENT_ROUNDING)
+        steepness = 1 + decay / max(points.rate[0], _LATENT_ROUNDING)
         return Plan(next(candidates).build(), candidates, float(line_error), float(steepness), key)
 
 

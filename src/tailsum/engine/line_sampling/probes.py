@@ -196,9 +196,9 @@ class _Profile(NamedTuple):
         return Shifts(vectors, chances[kept] / chances[kept].sum())
 
 
-def _first_steps(beta: float) -> Floats:
+def _first_steps(distance: float) -> Floats:
     """Out to where any design point that matters could lie, a little way back, and lastly 0."""
-    reach = math.sqrt(beta**2 + 2 * NEGLIGIBLE)
+    reach = math.sqrt(distance**2 + 2 * NEGLIGIBLE)
     count = min(round(reach / _SPACING), _FIRST_STEPS)
     ahead = np.arange(1, count + 1) * max(_SPACING, reach / count)
     return np.concatenate([ahead, -_SPACING * np.arange(1, _STEPS_BACK + 1), [0.0]])

@@ -26,7 +26,7 @@ from tailsum.engine.latent import FEW_TERMS
 from tailsum.engine.line_sampling.design_points import NEGLIGIBLE, DesignPoints, Jumps, Search
 from tailsum.engine.line_sampling.sequential import SequentialStratum
 from tailsum.engine.line_sampling.strata import Cells, DesignPointStratum, Options
-from tailsum.engine.margins.base import Shape
+from tailsum.engine.margins.base import Convexity
 
 #: Above this variance of its log, a term is far from linear in its normal.
 LARGE_VARIANCE = 1.5
@@ -47,15 +47,16 @@ _FLATTENING = 0.6
 _LIGHT = 0.1
 #: The mass of dropped design points is rough, so it counts this many times in the bias bound.
 _DROPPED_FACTOR = 3
-#: Below this β, the regions of several design points overlap, and cells do harm.
+#: Below this distance from the origin, the regions of several design points overlap, and cells do
+#: harm.
 _SEPARATE = 1.0
-#: Up to this β on the right, one less the left side is a candidate too.
+#: Up to this distance on the right, one less the left side is a candidate too.
 _BODY = 2.4
 #: So it is for an excess of terms with large variances, up to this many times their mean.
 _MEANS = 10
 #: If the left side is a box, its sequential sampler is even the first choice for the right side, up
-#: to this β for a probability or an excess, and up to that for a density.
-_SEQUENTIAL_BETA, _SEQUENTIAL_DENSITY_BETA = 2.2, 1.7
+#: to this distance for a probability or an excess, and up to that for a density.
+_SEQUENTIAL_DISTANCE, _SEQUENTIAL_DENSITY_DISTANCE = 2.2, 1.7
 #: The left side is a box if there are over `_FEWEST_SIDES` terms, and if the square roots of the
 #: shares of those with large variances add up to over `_BOX_SHARES`.
 _FEWEST_SIDES, _BOX_SHARES = 4, 0.6
@@ -139,7 +140,7 @@ class Samplers:
         return self.search.form
 
     @property
-    def _beta(self) -> float:
+    def _distance(self) -> float:
         return self.integrand.side * self.points.t[0]
 
     def candidates(self, lines_only: bool) -> Iterator[Candidate]:
@@ -152,8 +153,8 @@ class Samplers:
             yield from self._of_the_design_points()
             return
         density = "density" in self.integrand.payoffs
-        limit = _SEQUENTIAL_DENSITY_BETA if density else _SEQUENTIAL_BETA
-        if self._beta < limit and self._is_box(points):
+        limit = _SEQUENTIAL_DENSITY_DISTANCE if density else _SEQUENTIAL_DISTANCE
+        if self._distance < limit and self._is_box(points):
             yield from self._of_the_left(points.take([0]))
             yield from self._of_the_design_points()
         else:
@@ -169,12 +170,12 @@ class Samplers:
         if heavy and form.scale.values(points.log_threshold)[0] < _MEANS * form.mean:
             return True
         if form.latent.mixing is None:
-            return self._beta < _BODY
+            return self._distance < _BODY
         return points.log_mass[0] > -(_BODY**2) / 2
 
     def _of_the_design_points(self) -> list[Candidate]:
         form, points, each = self._form, self.points, self._stratum_seconds()
-        count, apart = min(points.size, _MOST_STRATA), self._beta > _SEPARATE
+        count, apart = min(points.size, _MOST_STRATA), self._distance > _SEPARATE
         candidates = [Candidate(count * each, lambda: self._by_points(count))]
         if count > 1 and not apart:
             candidates.insert(0, Candidate(each, lambda: self._by_points(1)))
@@ -183,7 +184,11 @@ class Samplers:
 
         heavy = points.log_mass >= points.log_mass[0] - _HEAVY
         least_lead = (self.integrand.side * points.weights[:, heavy]).max(axis=0).min()
-        able = form.latent.d > 1 and form.latent.definite and form.margins.shape is Shape.LOG_LINEAR
+        able = (
+            form.latent.d > 1
+            and form.latent.definite
+            and form.margins.convexity is Convexity.LOG_LINEAR
+        )
         if able and (least_lead > _LEADS or self._variances_across(points).max() > LARGE_VARIANCE):
             jumps = self.search.jumps(points.log_threshold[0])
             likely = np.count_nonzero(jumps.log_mass > jumps.log_mass.max() - NEGLIGIBLE)
@@ -218,7 +223,11 @@ class Samplers:
         side, mass = self.integrand.side, np.exp(jumps.log_mass - jumps.log_mass.max())
         chosen = np.flatnonzero(mass > np.exp(-NEGLIGIBLE))
         axes = self._form.latent.unit_vectors(chosen)
-        along, t, values = side * axes, side * jumps.betas[chosen], jumps.mixing_values[:, chosen]
+        along, t, values = (
+            side * axes,
+            side * jumps.distances[chosen],
+            jumps.mixing_values[:, chosen],
+        )
         points = self.search.through(along, t, values, self.points.log_threshold[0])
         cells, rivals = Cells(axes.T, np.zeros(chosen.size)), self.points.weights
         options = [Options((cells, k), rivals, along[:, k]) for k in range(chosen.size)]

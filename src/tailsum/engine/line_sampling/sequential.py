@@ -7,7 +7,7 @@ variance, each within the *room* that those before it leave of x. The last is in
 At first each step is a shifted, truncated normal, as in the method `sequential_tilt` (Botev,
 Salomone and MacKinlay). After a fit to pilot runs, step j draws the logit of the fraction of the
 room that its term takes, as v = b·m + G(ξ). Here m is the log of the fraction that the model would
-give the term, and G is a `skewed_normal` map.
+give the term, and G is a `normal_transform` map.
 """
 
 import copy
@@ -17,7 +17,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.budget import NANOSECOND
-from tailsum.engine.cubature import skewed_normal
+from tailsum.engine.cubature import normal_transform
 from tailsum.engine.cubature.heavy_tails import HeavyTailedNormals, usual_stretches
 from tailsum.engine.floats import HUGE, LOG_SQRT_2PI, TINY
 from tailsum.engine.form import Form
@@ -151,4 +151,4 @@ def _fit_steps(m: Floats, v: Floats, weights: Floats) -> Floats:
     """Each step's b, by weighted least squares, and the law of what is left. Shape (steps, 6)."""
     centred = m - (m @ weights)[:, None]
     b = np.clip((centred * v) @ weights / (centred**2 @ weights + _RIDGE), 0, _STEEPEST)
-    return np.column_stack([b, skewed_normal.fit(v - b[:, None] * m, weights)])
+    return np.column_stack([b, normal_transform.fit(v - b[:, None] * m, weights)])

@@ -22,10 +22,10 @@ from tailsum.engine.line_sampling import probes
 from tailsum.engine.line_sampling.design_points import DECAY_CONSTANTS, DesignPoints
 from tailsum.engine.line_sampling.lines import LineBlock, WeightedLines
 from tailsum.engine.line_sampling.proposal import laplace_proposal
-from tailsum.engine.margins.base import Lines, Shape, Targets
+from tailsum.engine.margins.base import Convexity, Lines, Targets
 from tailsum.engine.mixing.base import Event, MixingProposal
 from tailsum.kernels.blocks import dot
-from tailsum.kernels.roots import leading_interval
+from tailsum.kernels.lines import leading_interval
 from tailsum.sampling.points import Points, SobolPoints
 
 #: The lines that show a mixing law the payoff at each value of its variables.
@@ -62,15 +62,15 @@ class Cells:
 
     @classmethod
     def around(cls, latent: Latent, points: DesignPoints, side: float) -> Self:
-        """Point k scores βₖ·(tₖ(y) − βₖ), where tₖ(y) is how far y lies in its direction.
+        """Point k, at the distance rₖ, scores rₖ·(tₖ(y) − rₖ); y lies tₖ(y) in its direction.
 
         So y belongs to the design point whose tangent plane it has passed the furthest.
         """
-        beta, centres = np.maximum(side * points.t, 1), latent.location[:, None]
+        distance, centres = np.maximum(side * points.t, 1), latent.location[:, None]
         if latent.mixing is not None:
             centres = centres + latent.mixing.drift @ points.mixing_values
-        tilts = points.weights * (side * beta / points.rate)
-        return cls(tilts.T, -(tilts * centres).sum(axis=0) - beta * side * points.t)
+        tilts = points.weights * (side * distance / points.rate)
+        return cls(tilts.T, -(tilts * centres).sum(axis=0) - distance * side * points.t)
 
     def interval(self, k: int, start: Floats, slope: Floats) -> tuple[Floats, Floats]:
         """The t between which each line is in cell k. One column of slopes may stand for all."""
@@ -138,7 +138,7 @@ class DesignPointStratum:
         self._slopes = np.empty((y.size, 0))
 
         self._normals = HeavyTailedNormals(proposal.dimension, usual_stretches(proposal.importance))
-        self.covered, exponentials = True, margins.shape is Shape.LOG_LINEAR
+        self.covered, exponentials = True, margins.convexity is Convexity.LOG_LINEAR
         lone = exponentials and cell is None and rivals is None and along is None
         if effort and proposal.dimension and (not lone or probes.are_needed(proposal)):
             probed = self._gaussian, proposal, weights, self._t, sensitivity, self._integrals

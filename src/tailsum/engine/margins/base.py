@@ -1,4 +1,7 @@
-"""What the engine asks of the margins gᵢ, the functions that turn Yᵢ into the terms."""
+"""What the engine asks of the margins gᵢ, the functions that turn Yᵢ into the terms.
+
+For a standard normal Yᵢ, the margin F⁻¹(Φ(y)) gives the term the marginal distribution F.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -22,7 +25,7 @@ _EVALUATION_NANOSECONDS = 50.0
 _CROSSING_EVALUATIONS, _MEAN_EVALUATIONS = 40, 150
 
 
-class Shape(Enum):
+class Convexity(Enum):
     """What is known of the sizes |gᵢ(y)|. The more that is, the more shortcuts apply."""
 
     LOG_LINEAR = auto()  # exp(y)
@@ -98,7 +101,7 @@ class Margins(ABC):
     A subclass must define `log_sizes`. It may replace any other method by a faster one.
     """
 
-    shape = Shape.MONOTONE
+    convexity = Convexity.MONOTONE
     #: The usual relative errors of `crossings` and `partial_means`, beyond rounding.
     crossing_error, partial_mean_error = 1e-9, 1e-7
 
@@ -109,8 +112,19 @@ class Margins(ABC):
     def log_sizes(self, y: Floats) -> tuple[Floats, Floats]:
         """log |gᵢ(y)| and its derivative in y, the *elasticity*, for y of shape (d, points).
 
-        Both must be finite for any finite y, however large.
+        Both must be finite even for |y| in the millions, which searches and empty segments reach.
+        They need be accurate only where the event has mass. So work on the log scale, with an
+        asymptote where a tail would underflow.
         """
+
+    def _finite_log_sizes(self, y: Floats) -> tuple[Floats, Floats]:
+        """For the defaults below, which would take a NaN for a term that crosses nothing."""
+        logs, elasticities = self.log_sizes(y)
+        if not (finite := np.isfinite(logs) & np.isfinite(elasticities)).all():
+            raise ArithmeticError(
+                f"{type(self).__name__}.log_sizes is not finite at y = {y[~finite][0]:g}"
+            )
+        return logs, elasticities
 
     @cached_property
     def common_sign(self) -> int:
@@ -120,7 +134,7 @@ class Margins(ABC):
     @cached_property
     def sum_is_convex(self) -> bool:
         """Whether S is convex in Y. The event S ≤ x is then convex, and has one design point."""
-        return self.common_sign > 0 and self.shape is not Shape.MONOTONE
+        return self.common_sign > 0 and self.convexity is not Convexity.MONOTONE
 
     def log_scales(self, location: Floats) -> Floats:
         """The log of a typical size of each term, if Y is centred on `location`. Shape (d,)."""
@@ -131,7 +145,7 @@ class Margins(ABC):
         guess, step = np.zeros((self.signs.size, 1)), _INVERSE_REACH
         for _ in range(_INVERSE_STEPS):
             step /= 2
-            guess += np.where(self.log_sizes(np.sinh(guess))[0] < log_size, step, -step)
+            guess += np.where(self._finite_log_sizes(np.sinh(guess))[0] < log_size, step, -step)
         return np.sinh(guess[:, 0])
 
     def curvatures(self, y: Floats) -> Floats:
@@ -146,7 +160,7 @@ class Margins(ABC):
         S ≤ x just before the last crossing, and the sides alternate from there. A line with fewer
         crossings than others is padded with infinite ones.
         """
-        terms, x = (self.log_sizes, self.signs), (targets.sign, targets.log_size)
+        terms, x = (self._finite_log_sizes, self.signs), (targets.sign, targets.log_size)
         found = subdivision.crossings(*terms, lines.start, lines.slope, *x, targets.reach)
         return as_crossings(*found)
 
@@ -171,7 +185,7 @@ class Margins(ABC):
         Both have shape (d, lines), and the weight includes the normal density.
         """
         bounds = segment.low, segment.high
-        ends = subdivision.bulk(self.log_sizes, lines.start, lines.slope, *bounds)
+        ends = subdivision.bulk(self._finite_log_sizes, lines.start, lines.slope, *bounds)
         return subdivision.gauss_legendre(ends, subdivision.NODES + lines.spare_nodes)
 
     def costs(self, slope: Floats, trial: Callable[[], tuple[Lines, Targets]]) -> LineCosts:

@@ -14,8 +14,16 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.floats import SMALL
 from tailsum.engine.margins import subdivision
-from tailsum.engine.margins.base import Crossing, LineCosts, Lines, Margins, Segment, Shape, Targets
-from tailsum.engine.margins.exponential import convex_term_crossings, series_needed
+from tailsum.engine.margins.base import (
+    Convexity,
+    Crossing,
+    LineCosts,
+    Lines,
+    Margins,
+    Segment,
+    Targets,
+)
+from tailsum.engine.margins.exponential import crossings_by_halving, series_needed
 from tailsum.engine.margins.subdivision import FARTHEST, NATS, NODES
 from tailsum.kernels.calls import log_calls
 
@@ -35,7 +43,7 @@ _CROSSING_OVERHEAD, _SERIES_OVERHEAD = 700, 300
 class Calls(Margins):
     """`log_strikes` are discounted, and `volatilities` are over the time left. Shapes (d,)."""
 
-    shape = Shape.CONVEX
+    convexity = Convexity.CONVEX
     crossing_error = 0.0
 
     def __init__(self, signs: Floats, log_strikes: Floats, volatilities: Floats) -> None:
@@ -55,7 +63,7 @@ class Calls(Margins):
         return np.logaddexp(log_size, self._log_strikes[:, 0])
 
     def crossings(self, lines: Lines, targets: Targets) -> list[Crossing]:
-        return convex_term_crossings(self.signs, self._strikes, lines, targets)
+        return crossings_by_halving(self.signs, self._strikes, lines, targets)
 
     def rule(self, lines: Lines, segment: Segment) -> Iterator[tuple[Floats, Floats]]:
         start, slope = lines.start, lines.slope

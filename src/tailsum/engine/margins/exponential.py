@@ -1,7 +1,8 @@
 """gᵢ(y) = ±exp(y): lognormal and log-elliptical terms. Their weights are part of Y's location.
 
 Along a line, every integral has a closed form in the normal cdf. If all terms are positive, log S
-is convex in t, so a line crosses a threshold at most twice.
+is convex in t, so a line crosses a threshold at most twice. With both signs it can cross many
+times, and intervals are halved until each holds at most one crossing.
 """
 
 from collections.abc import Callable
@@ -11,12 +12,12 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.floats import FAR, LOG_SQRT_2PI, MAX_EXPONENT
 from tailsum.engine.margins.base import (
+    Convexity,
     Crossing,
     LineCosts,
     Lines,
     Margins,
     Segment,
-    Shape,
     Targets,
     as_crossings,
 )
@@ -34,7 +35,7 @@ _NO_STRIKES = np.empty((2, 0))
 
 
 class Exponentials(Margins):
-    shape = Shape.LOG_LINEAR
+    convexity = Convexity.LOG_LINEAR
     crossing_error = partial_mean_error = 0.0
 
     def log_sizes(self, y: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +49,7 @@ class Exponentials(Margins):
 
     def crossings(self, lines: Lines, targets: Targets) -> list[Crossing]:
         if not self.sum_is_convex:
-            return convex_term_crossings(self.signs, _NO_STRIKES, lines, targets)
+            return crossings_by_halving(self.signs, _NO_STRIKES, lines, targets)
         log_x = targets.log_size
         t, rate = rising_crossings(lines.start, lines.slope, log_x, 1.0, lines.hint)
         upper = Crossing(t, rate, log_x[:, None])
@@ -82,7 +83,7 @@ class Exponentials(Margins):
         return LineCosts(_SIGNED_OVERHEAD + _SIGNED_COST * d + hedging, _MEAN_COST * d)
 
 
-def convex_term_crossings(
+def crossings_by_halving(
     signs: Floats, strikes: Floats, lines: Lines, targets: Targets
 ) -> list[Crossing]:
     """For exponentials of any sign or, with `strikes`, calls on them; see `all_crossings`."""
@@ -93,7 +94,7 @@ def convex_term_crossings(
 
 
 def series_needed(signs: Floats, strikes: Floats, lines: Lines, targets: Targets) -> float:
-    """The Taylor series that `convex_term_crossings` forms for a line and a threshold, on average.
+    """The Taylor series that `crossings_by_halving` forms for a line and a threshold, on average.
 
     They are many if long and short terms hedge closely, or if the lines graze the threshold.
     """

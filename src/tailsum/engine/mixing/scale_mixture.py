@@ -4,7 +4,7 @@
 
 The density of log τ has at worst exponential tails, but over one day they can be thousands of units
 long. So everything here is in the variable s, where log τ = mode + L·sinh(s/L). Near the mode s is
-log τ itself, and far tails are drawn in. The proposal for s is a skewed normal, fitted to the
+log τ itself, and far tails are drawn in. The proposal for s is a transformed normal, fitted to the
 density of s times the payoff.
 """
 
@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.cubature import skewed_normal
+from tailsum.engine.cubature import normal_transform
 from tailsum.engine.cubature.heavy_tails import STRONG_STRETCH, HeavyTailedNormals
 from tailsum.engine.floats import HUGE, LOG_SQRT_2PI, LOG_ZERO, SMALL, TINY
 from tailsum.engine.mixing.base import Event, MixingDraws, MixingLaw, MixingProposal, Tangents
@@ -103,7 +103,7 @@ class ScaleMixture(MixingLaw):
                 break
             wider = [low, high] + (high - low) / 2 * too_short * (-1, 1)
             low, high = np.clip(wider, -self._reach, self._reach)
-        return _SkewedProposal(self, skewed_normal.fit(s[None], mass)[0])
+        return _TransformedNormal(self, normal_transform.fit(s[None], mass)[0])
 
     def _tau(self, s: Floats) -> Floats:
         return np.exp(self.at(s)[0])
@@ -159,8 +159,8 @@ class ScaleMixture(MixingLaw):
         return s, (shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
 
 
-class _SkewedProposal:
-    """s = G(ξ), where G is a `skewed_normal` map and ξ a normal with heavier tails."""
+class _TransformedNormal:
+    """s = G(ξ), where G is a `normal_transform` map and ξ a normal with heavier tails."""
 
     dimension, nanoseconds = 1, 150.0
 
@@ -170,7 +170,7 @@ class _SkewedProposal:
 
     def draw(self, points: Points) -> MixingDraws:
         (xi,), log_control = self._normals.draw(points)
-        s, slope = skewed_normal.evaluate(self._coefficients, xi)
+        s, slope = normal_transform.evaluate(self._coefficients, xi)
         log_tau, log_density = self._law.at(s.clip(-_LARGEST_S, _LARGEST_S))
         log_ratio = log_density + np.log(slope) + (xi**2 / 2 + LOG_SQRT_2PI)
         return MixingDraws(np.exp(log_tau)[None], log_ratio.clip(-HUGE), log_control)

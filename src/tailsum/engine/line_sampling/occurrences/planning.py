@@ -13,7 +13,7 @@ from tailsum.engine.line_sampling.design_points import NEGLIGIBLE
 from tailsum.engine.line_sampling.occurrences.mixture import Components, MixtureStratum
 from tailsum.engine.line_sampling.planning import BAND_NATS, Plan, Planner
 from tailsum.engine.line_sampling.samplers import Sampler
-from tailsum.engine.margins.base import Shape
+from tailsum.engine.margins.base import Convexity
 from tailsum.engine.resolution import STEPS_IN_A_FEATURE, Resolution
 from tailsum.kernels.normal import log_ndtr, ndtri_exp
 from tailsum.sampling.points import SobolPoints
@@ -57,7 +57,7 @@ _LINE_ERROR = 1e-11
 class OccurrencePlanner(Planner):
     def __init__(self, form: Form) -> None:
         super().__init__(form)
-        if form.margins.shape is not Shape.LOG_LINEAR or form.latent.mixing is not None:
+        if form.margins.convexity is not Convexity.LOG_LINEAR or form.latent.mixing is not None:
             raise NotImplementedError("only lognormal terms can have an uncertain count")
         assert form.occurrence is not None
         self._occurrence, self._log_counts = form.occurrence, np.log(form.occurrence.means)
