@@ -12,6 +12,7 @@ from tailsum.engine.line_sampling.integrator import GridAcrossLines, LineSamplin
 from tailsum.models import Problem
 from tailsum.simulation.task import Task
 from tailsum.solve import dispatch
+from tailsum.solve.diagnostics import ROUNDED
 from tailsum.solve.methods.pilot import MethodIntegrator
 from tailsum.solve.quantiles import Goal, search
 from tailsum.solve.thresholds import at_thresholds
@@ -89,3 +90,32 @@ def test_a_shortfall_between_narrow_clusters_of_outcomes():
         found = ts.expected_shortfall(model, 1 - share, rtol=0.01, rng=seed)
         assert abs(found.value - truth) <= 4.5 * found.error + 2e-5 and found.rel_error < 0.05
         assert found.value == pytest.approx(truth, rel=2e-3)
+
+
+def test_a_shortfall_just_short_of_the_atom_needs_no_long_run():
+    """The tail that is integrated is 3e-5 of the share that the shortfall averages over."""
+    model = ts.CompoundSum(E(0, 1, d=2, weights=[-1, -1]), [0.1, 0.2])
+    found = ts.expected_shortfall(model, 0.27999, rng=1)
+    truth = ts.expected_shortfall(model.holding(np.ones(2)), 0.27999, tail="left")
+    assert truth.route == "fft" and found.n <= 2**16 and found.rel_error <= 1e-3
+    assert abs(found.value + truth.value) <= 4.5 * found.error + truth.error
+
+
+def test_a_level_beyond_a_methods_reach_gives_just_its_own_warning():
+    found = ts.isf(E(0, 0.5, 0.3, d=4), 1e-4, method="crude", n=500, rng=1)
+    assert "lie beyond this quantile" in found.warnings[0]
+
+
+def test_a_shortfall_over_nearly_all_of_a_law_without_a_mean():
+    student = ts.LogEllipticalSum(
+        [0, 0], [[1, 0.3], [0.3, 1]], ts.GeneralisedHyperbolic.student_t(4)
+    )
+    assert ts.expected_shortfall(student, 1e-17, tail="left", rng=1).warnings
+
+
+def test_a_shortfall_that_is_lost_in_rounding_says_so_at_once():
+    """It is the mean, 1.6e-12, as the difference of two numbers near 70."""
+    model = ts.CompoundSum(E(0, 1, d=1), rates=1e-12)
+    found = ts.expected_shortfall(model, 1e-17, tail="left", rng=1)
+    assert ROUNDED in found.warnings and found.n <= 2**16
+    assert abs(found.value - model.expectation()) <= 3 * found.error < 0.1 * found.value

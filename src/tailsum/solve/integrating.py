@@ -61,10 +61,10 @@ def _answers(integrator: Integrator, problems: Sequence[Problem]) -> Iterator[An
     # parity, which needs a finite mean.
     shortfall = meaning.right if meaning.is_shortfall else None
     tails = [problem.tail for problem in problems]
-    if shortfall is not None and not math.isfinite(model.expectation()):
-        tails = [("sf" if shortfall else "cdf", 1 - level) for level in given]
     on_the_right = np.array([name == "sf" for name, _ in tails])
     log_p = np.array([math.log(probability) for _, probability in tails])
+    if shortfall is not None and not math.isfinite(model.expectation()):
+        on_the_right[:], log_p = shortfall, np.log1p(-given)
     for right in (False, True):
         members = np.flatnonzero(on_the_right == right)
         if members.size:

@@ -30,7 +30,8 @@ def shortfall(
 
     As a function of x this is stationary at the true quantile (Rockafellar and Uryasev 2002), and
     it holds at an atom too. So the quantile's error enters only times the function's mean slope
-    between x and the truth, whose log is `log_slope`. That is about half the tail's relative error.
+    between x and the truth, whose log is `log_slope`. That is about half the tail's absolute error,
+    over the share.
     """
     beyond = excess.times(-log_share, 1.0 if right else -1.0)
     found = beyond.plus(quantile.sign, quantile.log_size)

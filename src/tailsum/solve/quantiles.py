@@ -54,6 +54,8 @@ _FLAT_TOLERANCES = 2.0
 #: If the tail may be a staircase, its relative error is brought below this. More noise would hide
 #: the stairs.
 _STAIRS = 0.01
+#: An error below this share of the quantile is its rounding, which no refinement lowers.
+_CANCELLATION = 2e-15
 #: A value whose log is this many errors outside ± `_OVERFLOW` is 0 or ∞, and needs no refining.
 _SURELY, _OVERFLOW = 4, 750.0
 
@@ -155,14 +157,15 @@ class _BandSearch:
             return None
         at, tail = roots.log_thresholds, roots.tail
         self._roots_seen.append((tail.error[0], at[0]))
-        found = inverses.quantile(self._scale, self._offset, at, tail, roots.slopes)
+        found = quantile = inverses.quantile(self._scale, self._offset, at, tail, roots.slopes)
         integrated = tail
         if goal.shortfall is not None:
             integrated = run.at("excess", at)
             integrand = Integrand(goal.right, ("excess",), at)
             excess = as_asked(self._integrator, integrand, goal.shortfall, integrated)
-            log_slope = np.log(tail.error / 2 + TINY)
-            found = inverses.shortfall(found, excess, goal.shortfall, goal.log_shares, log_slope)
+            log_mass = goal.log_p + np.log(-np.expm1(self._integrator.log_atom))  # in the whole law
+            log_slope = np.log(tail.error / 2 + TINY) + log_mass - goal.log_shares
+            found = inverses.shortfall(quantile, excess, goal.shortfall, goal.log_shares, log_slope)
 
         errors = np.maximum(self._errors(found, roots), integrated.error / TAIL_TOLERANCES)
         if run.has_steps:
@@ -170,6 +173,9 @@ class _BandSearch:
         errors[np.abs(found.log_size) - _SURELY * found.error > _OVERFLOW] = 0
         unmet = ~(errors <= (rtol or np.inf))
         answers = Answers(self._members, found, unmet, self._scale.values(at))
+        if goal.shortfall is not None:  # it can be the small difference of x and the excess
+            rounded = np.log(found.error / _CANCELLATION) < quantile.log_size - found.log_size
+            errors[rounded] = np.minimum(errors, integrated.error / TAIL_TOLERANCES)[rounded]
 
         # The error bars take the tail for straight, and at the edge of a gap in the law it is not.
         # A shortfall hardly feels that, unless the gap is as wide as those between stairs.

@@ -171,3 +171,12 @@ def test_quantiles_and_shortfalls_respect_the_atom():
     assert_bounded(right, [0.2 * size.mean() / 0.3, upper / 0.1], 1e-5, 1e-12)
     below = [0, (0.2 * size.mean() - upper) / 0.9]
     assert [result.value for result in left] == pytest.approx(below, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("sd", "rate", "above"), [(0.01, 0.1, 1e-10), (0.02, 3, 1e-10), (0.02, 0.6, 1e-9)]
+)
+def test_a_shortfall_whose_quantile_is_in_the_gap_above_the_atom(sd, rate, above):
+    model, level = ts.CompoundSum(independent([0], [sd]), rates=rate), math.exp(-rate) + above
+    found, truth = ts.expected_shortfall(model, level, rng=1), model.expectation() / (1 - level)
+    assert abs(found.value / truth - 1) <= 4.5 * found.rel_error + 2 * above / rate < 1e-3

@@ -29,8 +29,6 @@ from tailsum.models.quantities import Payoff
 #: A window for a quantile reaches this far above the guess in log x; in a deep tail, only as far as
 #: about this many nats of it.
 _ROOM, _ROOM_NATS = 0.3, 5.0
-#: Over so short a range of log x, any tail is straight.
-_STRAIGHT = 1e-9
 #: A root's slope is checked over this many of the tail's errors to each side.
 _ERRORS_AROUND = 2
 
@@ -104,17 +102,19 @@ class _FftRun(Run):
 
     @np.errstate(all="ignore")
     def invert(self, log_p: Floats) -> Roots:
-        """The finest window's roots, moved by a Newton step on the extrapolated tail."""
+        """The finest window's roots, moved by a secant step on the extrapolated tail."""
         window, right = self._refinement.finest, self._right
         roots = window.invert(right, log_p)
         tail, trend = self.at("probability", roots), -1 if right else 1
         slopes = np.exp(window.at("density", right, roots)[0] + roots - log_p)
         if self._refinement.complete:
-            reach = _ERRORS_AROUND * tail.error
-            if (reach / slopes > _STRAIGHT).any():  # in a gap of the law, the slope is no guide
-                ends = window.invert(right, np.concatenate([log_p - reach, log_p + reach]))
-                slopes = np.minimum(slopes, reach / np.abs(ends.reshape(2, -1) - roots).max(axis=0))
-            step = trend * (log_p - tail.log_size) / slopes
+            # In a gap of the law the slope is no guide. So the roots are also found for tails that
+            # are a few errors lower and higher, and the secants to those limit the slope.
+            reach, miss = _ERRORS_AROUND * tail.error, log_p - tail.log_size
+            ends = window.invert(right, np.concatenate([log_p - reach, log_p + reach]))
+            to_lower, to_higher = ends.reshape(2, -1) - roots
+            slopes = np.minimum(slopes, reach / np.maximum(np.abs(to_lower), np.abs(to_higher)))
+            step = np.where(miss > 0, to_higher, to_lower) * np.abs(miss) / reach
             roots = np.where(np.isfinite(step), roots + step, roots)
         return Roots(roots, tail, trend * slopes, np.zeros(roots.size))
 

@@ -104,7 +104,7 @@ class _TaskAtEachNode(Rule):
                 rows.append(at_threshold(trial, problem, outcome))
         log_size = np.array([row.log_size[0] if np.min(row.sign) > 0 else -np.inf for row in rows])
         errors = np.nan_to_num([row.error[0] for row in rows], nan=0, posinf=np.inf)
-        self.n, hit = rows[0].n, np.isfinite(log_size + errors)
+        self.n, hit = rows[0].n, np.isfinite(log_size) & np.isfinite(errors)
         found = Estimate.without_replicates(log_size, np.where(hit, 0, np.inf), task.method)
         return replace(found, deviations=np.diag(np.where(hit, errors, 0)), n=self.n)
 

@@ -126,6 +126,6 @@ def _shortfall(problem: Problem, excess: Estimate, located: Located) -> Estimate
 def _at_root(problem: Problem, located: Located, miss: float, tail: Estimate) -> Estimate:
     """The threshold at which the log tail is larger by `miss` than at the pilot's."""
     offset, slopes = problem.model.offset, np.array([located.slope])
-    root = (math.log(located.at - offset) + miss / slopes).clip(max=MAX_LOG_THRESHOLD)
+    root = math.log(located.at - offset) + (miss / slopes).clip(max=MAX_LOG_THRESHOLD)
     with np.errstate(invalid="ignore"):  # as in `_plus`
         return inverses.quantile(ThresholdScale(1), offset, root, tail, slopes)
