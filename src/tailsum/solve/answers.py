@@ -52,14 +52,14 @@ class Answers(NamedTuple):
         return self.take(row_of[where[answered]])._replace(indices=answered)
 
 
-class Outcome(NamedTuple):
+class BandOutcome(NamedTuple):
     """What became of one band: its answers, and the entries that another run is to try."""
 
     answers: Answers | None = None
     retried: Indices = np.empty(0, np.int64)
 
 
-def concluded(run: Run, answers: Answers, met: np.ndarray) -> Outcome:
+def concluded(run: Run, answers: Answers, met: np.ndarray) -> BandOutcome:
     """The `answers` that a finished run keeps, with its warnings.
 
     Their `unmet` marks every error above the tolerance. It stays only if the work limit is why.
@@ -67,9 +67,9 @@ def concluded(run: Run, answers: Answers, met: np.ndarray) -> Outcome:
     verdict = run.verdict(met, answers.estimate)
     retried = answers.indices[verdict.retried]
     if not verdict.kept.any():
-        return Outcome(None, retried)
+        return BandOutcome(None, retried)
     answers = answers if verdict.kept.all() else answers.take(verdict.kept)
     answers = answers.warned(*verdict.warnings)
     if not verdict.at_limit and (answers.unmet & np.isfinite(answers.estimate.error)).any():
         answers = Answers.met(answers.indices, answers.estimate.warned(ROUNDED), answers.quantiles)
-    return Outcome(answers, retried)
+    return BandOutcome(answers, retried)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.engine.integrator import TooWide
-from tailsum.solve.answers import Answers, Outcome
+from tailsum.solve.answers import Answers, BandOutcome
 
 #: A range of up to this many bands is cut evenly, so that the last band is not left nearly empty.
 _EVENLY_CUT = 4
@@ -15,7 +15,7 @@ _LEEWAY = 1.01
 
 
 def band_by_band(
-    betas: Floats, widest: float, solve: Callable[[Indices], Outcome]
+    betas: Floats, widest: float, solve: Callable[[Indices], BandOutcome]
 ) -> Iterator[Answers]:
     """Solve entries with these monotone reliability indices, in bands no wider than `widest`.
 

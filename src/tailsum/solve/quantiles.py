@@ -21,11 +21,11 @@ from tailsum.estimate import CONVINCING, LINE_SAMPLING, Estimate
 from tailsum.kernels.normal import ndtri_exp
 from tailsum.models.quantities import Payoff
 from tailsum.solve import inverses
-from tailsum.solve.answers import Answers, Outcome, concluded
+from tailsum.solve.answers import Answers, BandOutcome, concluded
 from tailsum.solve.bands import band_by_band
 from tailsum.solve.bracketing import Bracket, next_range
 from tailsum.solve.diagnostics import FLAT, LOST
-from tailsum.solve.refine import Reading, to_tolerance
+from tailsum.solve.refine import Readout, to_tolerance
 from tailsum.solve.thresholds import as_asked, at_thresholds
 
 #: A range reaches this far in β beyond the quantiles; in a deep tail, only about this many nats.
@@ -87,7 +87,7 @@ class Goal(NamedTuple):
 def search(integrator: Integrator, offset: float, goal: Goal) -> Iterator[Answers]:
     """The quantiles or shortfalls of `offset` plus the sum, where the integrator serves them."""
 
-    def solve(members: Indices) -> Outcome:
+    def solve(members: Indices) -> BandOutcome:
         return _BandSearch(integrator, offset, goal.take(members), members).outcome()
 
     return band_by_band(-ndtri_exp(goal.log_p), integrator.widest_band, solve)
@@ -103,7 +103,7 @@ class _BandSearch:
         self._bracket = Bracket(goal.right, goal.log_p[0])
         self._roots_seen: list[tuple[float, float]] = []  # each as (the tail's error, log x)
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> BandOutcome:
         goal, bracket, spent = self._goal, self._bracket, 0.0
         betas = -ndtri_exp(goal.log_p)
         margin = min(_MARGIN, _MARGIN_NATS / max(betas.max(), 1))
@@ -117,7 +117,7 @@ class _BandSearch:
             integrand = Integrand(goal.right, payoffs, np.array([low, high]))
             run = self._integrator.start(Band(integrand, np.ptp(outer_betas), goal.log_p, spent))
             if run is None:
-                return Outcome()
+                return BandOutcome()
             read = partial(self._read, run)
             first = read()
             worth_refining = first is not None and not self._badly_aimed(first, tried)
@@ -126,22 +126,22 @@ class _BandSearch:
 
             (nodes, log_tails), spent = run.known_tails(), spent + run.spent
             if not nodes.size:
-                return Outcome()
+                return BandOutcome()
             least, greatest = sorted(log_tails[[0, -1]])
             if least <= goal.log_p.min() and goal.log_p.max() <= greatest:
                 if not self._single:
                     raise TooWide
                 if nodes[-1] - nodes[0] < _PINNED:
-                    return Outcome(self._pinned((nodes[0] + nodes[-1]) / 2))
+                    return BandOutcome(self._pinned((nodes[0] + nodes[-1]) / 2))
             low, high = next_range(goal.right, nodes, log_tails, betas, outer_betas)
             outside = not bracket.below < (low + high) / 2 < bracket.above
             if self._single and bracket.closed and (outside or tried >= _BISECTING):
                 low, high = bracket.below, bracket.above
         if not self._single:
             raise TooWide
-        return Outcome(self._lost((low + high) / 2))
+        return BandOutcome(self._lost((low + high) / 2))
 
-    def _badly_aimed(self, first: Reading[Answers], tried: int) -> bool:
+    def _badly_aimed(self, first: Readout[Answers], tried: int) -> bool:
         assert first.roots is not None
         off_aim, long_way = first.roots.off_aim, first.errors[0] > _LONG_WAY * self._rtol
         return self._single and (
@@ -150,7 +150,7 @@ class _BandSearch:
         )
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")  # a run may give NaN
-    def _read(self, run: Run) -> Reading[Answers] | None:
+    def _read(self, run: Run) -> Readout[Answers] | None:
         goal, rtol = self._goal, self._rtol
         self._bracket.narrow(*run.known_tails())
         if (roots := run.invert(goal.log_p)) is None:
@@ -182,12 +182,12 @@ class _BandSearch:
         bend = np.abs(roots.curvatures) * tail.error / roots.slopes**2
         limit = _STRAIGHT if goal.shortfall is None else _NEAR_EDGE if run.has_steps else np.inf
         if not (bend > limit).any():
-            return Reading(answers, errors, roots)
+            return Readout(answers, errors, roots)
         if not self._single:
             raise TooWide
         # It may be noise, so the run grows until it is convincing.
         urge = errors.clip(rtol * _FLAT_TOLERANCES, rtol * _LONG_WAY) * (run.n < CONVINCING)
-        return Reading(answers.warned(FLAT), urge, roots)
+        return Readout(answers.warned(FLAT), urge, roots)
 
     def _errors(self, found: Estimate, roots: Roots) -> Floats:
         """Relative to the answer or, where that can be near 0, to the tail's width p/density."""

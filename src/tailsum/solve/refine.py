@@ -13,7 +13,7 @@ _Found = TypeVar("_Found")
 _MOST_REFINEMENTS = 100
 
 
-class Reading(NamedTuple, Generic[_Found]):
+class Readout(NamedTuple, Generic[_Found]):
     """What a question makes of a run as it stands.
 
     Attributes
@@ -37,10 +37,10 @@ class Reading(NamedTuple, Generic[_Found]):
 
 def to_tolerance(
     run: Refinable,
-    read: Callable[[], Reading[_Found] | None],
+    read: Callable[[], Readout[_Found] | None],
     rtol: float,
-    first: Reading[_Found] | None = None,
-) -> Reading[_Found] | None:
+    first: Readout[_Found] | None = None,
+) -> Readout[_Found] | None:
     """Refine the run until every row has met `rtol`, or it can do no better.
 
     Returns the last reading; or None if `read` does, because the run has lost what was sought,

@@ -11,9 +11,9 @@ from tailsum.engine.integrand import Integrand, parity, payoff_at_zero
 from tailsum.engine.integrator import Band, Integrator
 from tailsum.estimate import Estimate
 from tailsum.models.quantities import Payoff
-from tailsum.solve.answers import Answers, Outcome, concluded
+from tailsum.solve.answers import Answers, BandOutcome, concluded
 from tailsum.solve.bands import band_by_band
-from tailsum.solve.refine import Reading, to_tolerance
+from tailsum.solve.refine import Readout, to_tolerance
 
 #: The relative rounding error of the constant terms' total. It counts where x is close to that.
 _OFFSET_ROUNDING = 4e-16
@@ -46,27 +46,27 @@ def _one_band(
     right: bool,
     betas: Floats,
     members: Indices,
-) -> Outcome:
+) -> BandOutcome:
     integrand = integrand.at(integrand.log_thresholds[members])
     (payoff,), log_thresholds = integrand.payoffs, integrand.log_thresholds
     run = integrator.start(Band(integrand, abs(betas[members[-1]] - betas[members[0]])))
     if run is None:
-        return Outcome()
+        return BandOutcome()
 
-    def read() -> Reading[Estimate]:
+    def read() -> Readout[Estimate]:
         integrated = run.at(payoff, log_thresholds)
         found = as_asked(integrator, integrand, right, integrated)
         if not offset:
-            return Reading(found, found.error)
+            return Readout(found, found.error)
         # The offset's rounding moves the threshold. No refinement can lower that error.
         log_scales = integrator.scale.log_slope(log_thresholds)
         log_move = np.log(_OFFSET_ROUNDING * abs(offset)) - log_scales
         bias_bound = integrated.bias_bound + run.steepness * np.exp(log_move)
         rounded = as_asked(integrator, integrand, right, replace(integrated, bias_bound=bias_bound))
-        return Reading(rounded, found.error)
+        return Readout(rounded, found.error)
 
     if (reading := to_tolerance(run, read, integrator.rtol)) is None:
-        return Outcome()
+        return BandOutcome()
     unmet = ~(reading.found.error <= (integrator.rtol or np.inf))
     return concluded(run, Answers(members, reading.found, unmet), reading.met(run, integrator.rtol))
 

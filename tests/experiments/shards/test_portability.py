@@ -12,7 +12,7 @@ from tailsum.experiments.fingerprints import fingerprint
 from tailsum.experiments.plan import Plan
 from tailsum.kernels import compiler
 from tailsum.models import constructors
-from tailsum.solve import questions
+from tailsum.solve.methods import running
 
 from command import write
 from pipeline import ROOT, checkout, edit, snakemake
@@ -121,10 +121,10 @@ def test_timings_leave_out_the_loading_of_kernels(monkeypatch):
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no affinity")
 def test_all_workers_means_the_cores_that_the_process_may_use(monkeypatch):
-    asked, usual, allowed = [], questions.run, os.sched_getaffinity(0)
+    asked, usual, allowed = [], running.run, os.sched_getaffinity(0)
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(
-        questions, "run", lambda task, workers, _: asked.append(workers) or usual(task)
+        running, "run", lambda task, workers, _: asked.append(workers) or usual(task)
     )
     os.sched_setaffinity(0, {min(allowed)})
     try:

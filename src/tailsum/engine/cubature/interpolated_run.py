@@ -114,8 +114,9 @@ class InterpolatedRun(Run):
 
     def _resolves(self, payoff: Payoff) -> bool:
         """Whether the payoff's polynomial adds little to the error of its nodes."""
-        allowed = _INTERPOLATION_SHARE * float(np.median(self._known[payoff].error))
-        return self.curves[payoff].interpolation_error <= max(allowed, _EXACT)
+        errors = np.sort(self._known[payoff].error)
+        allowed = _INTERPOLATION_SHARE * errors[errors.size // 2]
+        return bool(self.curves[payoff].interpolation_error <= max(allowed, _EXACT))
 
     def at(self, payoff: Payoff, log_thresholds: Floats) -> Estimate:
         return self.curves[payoff].at(log_thresholds) if self.curves else self._known[payoff]

@@ -15,7 +15,7 @@ from tailsum.models import CompoundSum, Model
 from tailsum.solve.answers import Answers
 from tailsum.solve.attribution.formulas import Derivatives, Request
 from tailsum.solve.diagnostics import ROUNDED
-from tailsum.solve.refine import Reading, to_tolerance
+from tailsum.solve.refine import Readout, to_tolerance
 
 #: Slopes in x are taken over at most this many nats of the tail. A central difference is off by the
 #: square of its step, so the step is also kept to `_STEP_FACTOR` times the root of the tolerance.
@@ -73,11 +73,11 @@ def _effects(request: Request, integrator: Integrator) -> Effects:
     return Effects(request.x, right, request.parameter, needs_at, request.needs_beyond, steps)
 
 
-def _read(model: Model, run: EffectsRun, formula: Derivatives) -> Reading[Values]:
+def _read(model: Model, run: EffectsRun, formula: Derivatives) -> Readout[Values]:
     found = run.apply(formula)
     found.errors[model.active] *= np.where(run.effective_sizes[:-1] < FEW, _WIDER, 1)
     error = found.errors.max() / total_size(found.values) if run.moments.hit else math.inf
-    return Reading(found, np.array([error]))
+    return Readout(found, np.array([error]))
 
 
 def _estimate(

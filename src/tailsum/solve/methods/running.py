@@ -22,7 +22,7 @@ from tailsum.solve.keywords import Keywords
 from tailsum.solve.methods.preparing import prepare
 from tailsum.solve.methods.ranks import Drawn, Ranked
 from tailsum.solve.methods.summarising import summarise
-from tailsum.solve.refine import Reading, to_tolerance
+from tailsum.solve.refine import Readout, to_tolerance
 from tailsum.solve.workers import Progress, spread
 
 #: The replications of a run that is given neither `n` nor `rtol`.
@@ -107,7 +107,7 @@ class _GrowingRun:
         self._result = summarise(self._task, self._outcome)
 
     def finished(self) -> Result:
-        to_tolerance(self, lambda: Reading(None, np.array([self._result.rel_error])), self._rtol)
+        to_tolerance(self, lambda: Readout(None, np.array([self._result.rel_error])), self._rtol)
         result, warnings = self._result, self._result.warnings
         if not result.rel_error <= self._rtol and self._task.n >= self._limit:
             warnings += (work_limit(result.n, self._rtol),)
