@@ -3,6 +3,8 @@
 Each truth is one integral over the first term, given which the second has a closed form.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -11,6 +13,7 @@ from weibull_margin import Weibulls, WeibullSum
 
 import tailsum as ts
 from tailsum.engine.forms import form_of
+from tailsum.engine.mixing.scale_mixture import ScaleMixture
 from tailsum.models import Model
 
 from truths import assert_estimates
@@ -187,6 +190,28 @@ def test_independent_exponentials_add_up_to_a_gamma_far_into_both_tails():
         assert_estimates(ts.isf(model, p, rtol=0.01, rng=1), law.isf(p), 0.01)
     named = ts.cdf(model, 3, method="conditional_qmc", sampler="random", n=2000, rng=1)
     assert_estimates(named, law.cdf(3), 0.02)
+
+
+def test_a_new_margin_under_a_new_scale_mixture():
+    """log τ is normal. No quantity that is asked needs the mean, which is not that of the form."""
+
+    class Mixed(WeibullSum):
+        kind = "mixed"
+
+    @form_of.register
+    def _(model: Mixed):
+        form = form_of.dispatch(WeibullSum)(model)
+        mixing = ScaleMixture(0.0, stats.norm(0, 0.5).logpdf, np.zeros(model.d))
+        return replace(form, latent=replace(form.latent, mixing=mixing), mean=np.nan)
+
+    weights, shapes = np.array([1, 2, -1.5, 0.5]), np.array([2, 1.5, 3, 0.8])
+    model, rng, n = Mixed(weights, shapes, 0.3 + 0.7 * np.eye(4)), np.random.default_rng(0), 10**6
+    y = rng.multivariate_normal(np.zeros(4), model.correlation, n) * rng.lognormal(0, 0.25, (n, 1))
+    sums = stats.weibull_min.isf(stats.norm.sf(y), shapes) @ weights
+    for function, x, p in ((ts.sf, 9, np.mean(sums > 9)), (ts.cdf, -1, np.mean(sums <= -1))):
+        found = function(model, x, rtol=0.01, rng=1)
+        assert found.rel_error <= 0.01 and not found.warnings
+        assert abs(found.value - p) <= 4.5 * np.hypot(found.error, np.sqrt(p / n)) < 0.1 * p
 
 
 def test_what_needs_a_models_own_parameters_says_so():
