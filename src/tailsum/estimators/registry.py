@@ -38,6 +38,8 @@ def require(name: str, model: Model, quantity: str, options: Mapping[str, Any]) 
     if reason := method.objection(model, quantity):
         able = ", ".join(serving(model, quantity)) or "none"
         raise InputError(f"method '{name}' cannot be used: {reason}. Methods that can: {able}")
+    if not options:  # reading the signature would take a twentieth of a quick call
+        return method
     parameters = inspect.signature(method).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
     for option, value in options.items():
