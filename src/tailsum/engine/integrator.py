@@ -137,6 +137,11 @@ class Run(ABC):
         """Rising log thresholds and the log tail at each. They say where else to look for roots."""
         return np.empty(0), np.empty(0)
 
+    def brackets(self, log_p: Floats) -> bool:
+        """Whether all these log probabilities lie within its known tails. It must know some."""
+        least, greatest = sorted(self.known_tails()[1][[0, -1]])
+        return bool(least <= log_p.min() and log_p.max() <= greatest)
+
     @property
     @abstractmethod
     def trusted(self) -> np.ndarray | bool: ...
@@ -172,6 +177,11 @@ class Integrator(ABC):
     rtol: float
     log_atom: float = -np.inf
     widest_band: float = np.inf
+
+    @property
+    def log_outside_atom(self) -> float:
+        """log(1 − the atom's probability): the weight of the law that it integrates."""
+        return float(np.log(-np.expm1(self.log_atom)))
 
     def sides(self, payoff: Payoff, right: bool, log_thresholds: Floats) -> np.ndarray:
         """For each threshold, whether to integrate on its right. `right` is what was asked."""

@@ -68,7 +68,9 @@ def _answers(integrator: Integrator, problems: Sequence[Problem]) -> Iterator[An
     for right in (False, True):
         members = np.flatnonzero(on_the_right == right)
         if members.size:
-            distinct, first, where = np.unique(log_p[members], True, True)
+            distinct, first, where = np.unique(
+                log_p[members], return_index=True, return_inverse=True
+            )
             goal = Goal(right, distinct, shortfall, np.log1p(-given[members[first]]))
             for answers in search_around_atom(integrator, model, goal):
                 yield answers.repeated(where).within(members)

@@ -48,8 +48,8 @@ _PINNED = 1e-11
 _STRAIGHT = 0.1
 #: If it changes by this share, the edge of a gap is within about four standard errors.
 _NEAR_EDGE = 0.25
-#: Where it changes too much, the run is refined as if its error were so many tolerances, or up to
-#: `_LONG_WAY` if it is.
+#: Where the slope changes too much, the run is refined as if its error lay between this many
+#: tolerances and `_LONG_WAY` tolerances, so that it grows in moderate steps.
 _FLAT_TOLERANCES = 2.0
 #: If the tail may be a staircase, its relative error is brought below this. More noise would hide
 #: the stairs.
@@ -127,8 +127,7 @@ class _BandSearch:
             (nodes, log_tails), spent = run.known_tails(), spent + run.spent
             if not nodes.size:
                 return BandOutcome()
-            least, greatest = sorted(log_tails[[0, -1]])
-            if least <= goal.log_p.min() and goal.log_p.max() <= greatest:
+            if run.brackets(goal.log_p):
                 if not self._single:
                     raise TooWide
                 if nodes[-1] - nodes[0] < _PINNED:
@@ -163,7 +162,7 @@ class _BandSearch:
             integrated = run.at("excess", at)
             integrand = Integrand(goal.right, ("excess",), at)
             excess = as_asked(self._integrator, integrand, goal.shortfall, integrated)
-            log_mass = goal.log_p + np.log(-np.expm1(self._integrator.log_atom))  # in the whole law
+            log_mass = goal.log_p + self._integrator.log_outside_atom  # in the whole law
             log_slope = np.log(tail.error / 2 + TINY) + log_mass - goal.log_shares
             found = inverses.shortfall(quantile, excess, goal.shortfall, goal.log_shares, log_slope)
 
@@ -186,8 +185,8 @@ class _BandSearch:
         if not self._single:
             raise TooWide
         # It may be noise, so the run grows until it is convincing.
-        urge = errors.clip(rtol * _FLAT_TOLERANCES, rtol * _LONG_WAY) * (run.n < CONVINCING)
-        return Readout(answers.warned(FLAT), urge, roots)
+        assumed_errors = errors.clip(rtol * _FLAT_TOLERANCES, rtol * _LONG_WAY)
+        return Readout(answers.warned(FLAT), assumed_errors * (run.n < CONVINCING), roots)
 
     def _errors(self, found: Estimate, roots: Roots) -> Floats:
         """Relative to the answer or, where that can be near 0, to the tail's width p/density."""

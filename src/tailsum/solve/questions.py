@@ -44,9 +44,8 @@ def _solved(problems: list[Problem], keywords: Keywords) -> dict[int, Result]:
     if not needing_work:
         return found
     with progress_bar(keywords.progress, len(problems)) as report_on:
-        for attempt in dispatch.attempts(
-            problems[needing_work[0]], keywords, report_on(len(found))
-        ):
+        attempts = dispatch.attempts(problems[needing_work[0]], keywords, report_on(len(found)))
+        for attempt in attempts:
             waiting = [i for i in needing_work if i not in found or attempt.redoes(found[i])]
             for k, result in attempt.solve([problems[i] for i in waiting]) if waiting else ():
                 found[waiting[k]] = result

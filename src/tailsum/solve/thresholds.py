@@ -86,7 +86,7 @@ def as_asked(
     if turned:
         found = found.added_to(*parity(payoff, integrand.right, x, integrator.mean))
     if log_atom > -np.inf:
-        found = found.times(np.log(-np.expm1(log_atom)))
+        found = found.times(integrator.log_outside_atom)
         if (of_the_atom := payoff_at_zero(payoff, right, x)).any():
             with np.errstate(divide="ignore", invalid="ignore"):
                 found = found.plus(1.0, np.log(of_the_atom) + log_atom)

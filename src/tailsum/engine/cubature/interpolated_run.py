@@ -110,7 +110,8 @@ class InterpolatedRun(Run):
             return True
         # Nodes that are as close to one quantile as its noise allows hide nothing that matters.
         tails = self._known["probability"]
-        return bool(np.ptp(tails.log_size) / 4 > _ERRORS_AROUND * tails.error.max())
+        half_reach_nats = np.ptp(tails.log_size) / 4  # the nodes reach half their range either way
+        return bool(half_reach_nats > _ERRORS_AROUND * tails.error.max())
 
     def _resolves(self, payoff: Payoff) -> bool:
         """Whether the payoff's polynomial adds little to the error of its nodes."""
@@ -125,11 +126,9 @@ class InterpolatedRun(Run):
         return self._integrand.log_thresholds, self._known["probability"].log_size
 
     def invert(self, log_p: Floats) -> Roots | None:
-        log_tails = self._known["probability"].log_size
-        least, greatest = sorted((log_tails[0], log_tails[-1]))
-        if not (self.curves and least <= log_p.min() and log_p.max() <= greatest):
+        if not (self.curves and self.brackets(log_p)):
             return None
-        curve = self.curves["probability"]
+        curve, log_tails = self.curves["probability"], self._known["probability"].log_size
         roots, slopes = curve.invert(log_p)
         off_aim = abs(log_tails[log_tails.size // 2] - log_p[0])
         return Roots(roots, curve.at(roots), slopes, curve.curvatures(roots), off_aim)

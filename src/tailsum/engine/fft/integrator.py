@@ -26,8 +26,8 @@ from tailsum.estimate import FFT, Estimate
 from tailsum.kernels.normal import ndtri_exp
 from tailsum.models.quantities import Payoff
 
-#: A window for a quantile reaches this far above the guess in log x; in a deep tail, only as far as
-#: about this many nats of it.
+#: A window for a quantile reaches `_ROOM` above the guess in log x, or `_ROOM_NATS` / |log p| if
+#: that is less, as a deep tail falls by many nats over a short range.
 _ROOM, _ROOM_NATS = 0.3, 5.0
 #: A root's slope is checked over this many of the tail's errors to each side.
 _ERRORS_AROUND = 2

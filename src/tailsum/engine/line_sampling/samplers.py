@@ -52,10 +52,12 @@ _DROPPED_FACTOR = 3
 _SEPARATE = 1.0
 #: Up to this distance on the right, one less the left side is a candidate too.
 _BODY = 2.4
-#: So it is for an excess of terms with large variances, up to this many times their mean.
+#: For an excess of terms with large variances, the left side is a candidate at thresholds up to
+#: this many times the sum's mean.
 _MEANS = 10
-#: If the left side is a box, its sequential sampler is even the first choice for the right side, up
-#: to this distance for a probability or an excess, and up to that for a density.
+#: If the left side is a box, its sequential sampler is even the first choice for the right side: up
+#: to `_SEQUENTIAL_DISTANCE` for a probability or an excess, and `_SEQUENTIAL_DENSITY_DISTANCE` for
+#: a density.
 _SEQUENTIAL_DISTANCE, _SEQUENTIAL_DENSITY_DISTANCE = 2.2, 1.7
 #: The left side is a box if there are over `_FEWEST_SIDES` terms, and if the square roots of the
 #: shares of those with large variances add up to over `_BOX_SHARES`.
@@ -67,7 +69,7 @@ _SHORT_FIT, _LONG_FIT = (256, 512), (2048, 4096, 8192)
 #: Nominal seconds of set-up: of any stratum; of a pilot fit, a mixing proposal, or the leading axes
 #: in many dimensions; and of each entry of a matrix that is factorised.
 _STRATUM_SECONDS, _FIT_SECONDS, _AXES_SECONDS, _ENTRY_SECONDS = 4e-4, 1e-3, 2e-3, 1e-7
-#: The same for those leading axes: for each normal, and for each multiplication in A·z.
+#: Nominal seconds to find the leading axes: for each normal, and for each multiplication in A·z.
 _AXES_NORMAL_SECONDS, _AXES_PRODUCT_SECONDS = 6e-6, 1e-8
 _UNCOVERED = "There are more design points than the sampler can cover, so the estimate may be low."
 

@@ -40,8 +40,8 @@ _NARROW = 0.5
 #: Nominal nanoseconds for a line: for each coordinate, for each shift or cell that it is compared
 #: with, and for each multiplication in a matrix product.
 _COORDINATE_COST, _COMPARISON_COST, _PRODUCT_COST = 10, 4, 0.06
-#: The same for each normal that mixing variables rescale, and for each threshold apart from the
-#: margins' own work.
+#: Nominal nanoseconds for a line: for each normal that mixing variables rescale, and for each
+#: threshold apart from the margins' own work.
 _RESCALING_COST, _THRESHOLD_COST = 8, 25
 #: With mixing variables a line takes this many products with A, in place of one.
 _MIXED_PRODUCTS = 3
