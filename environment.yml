@@ -2,7 +2,6 @@
 name: tailsum
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -18,8 +17,8 @@ dependencies:
   - pyyaml>=6.0
   - rich>=13.7
   - scipy>=1.15,<1.19
-  - snakemake>=9.27,<9.28
   - threadpoolctl>=3.5
   - pip
   - pip:
+      # Snakemake is not on conda-forge. It comes with tailsum, as one of its dependencies.
       - --editable .[dev,notebooks]

@@ -16,3 +16,9 @@ shard_seconds:
 
 # One study file for the `studies` target to build, in place of those in config/studies/.
 study:
+
+# One paper's file to build, in place of those in config/papers/. `tailsum run` sets it.
+paper:
+
+# A Matplotlib style file that restyles every figure. Its path starts from the working directory.
+style:

@@ -1,8 +1,10 @@
-# Every method here runs on each problem of the tables that it serves. A smooth one runs on Sobol
-# points, with the terms as given and by rising and falling variance.
-# To enter a new estimator, add a line.
+# The contest: the CPU time that each method needs for a true error of 1%, 0.1% and 0.01%, on every
+# problem of the papers' tables and of problems.yaml. docs/leaderboard.md gives the rules.
+#
+# To enter a method, add its name, or "file.py:Class" with a path from this folder. That runs the file.
 methods:
-  - conditional_qmc
+  - auto  # the default call, with the target as its tolerance
+  - conditional_qmc  # line sampling alone, at a given n
   - crude
   - variance_scaling
   - cross_entropy
@@ -26,10 +28,14 @@ versions:
   dingec_hormann: [{version: plain}, {version: radial}]
 
 # The method that is compared with the best of the others.
-challenger: conditional_qmc
+challenger: auto
 
-# `seconds` sets n from each method's nominal cost, so that the numbers do not depend on timings.
-# Each entry is a target, and the name of its files; the default run builds `leaderboard`.
+# The rivals that are not from the five papers. Results are given with and without them.
+later: [dingec_hormann]
+
+# Each entry is a target, and the name of its files. The default run draws the stored results of
+# `leaderboard`. A method's effort rises until drawing takes over `seconds` of CPU time a call, and
+# each call is repeated from `seeds` seeds, which are at least 8.
 editions:
-  leaderboard: {seconds: 0.01, seeds: 1}
-  leaderboard_many_seeds: {seconds: 1, seeds: 20}
+  leaderboard: {seconds: 0.03, seeds: 8}
+  leaderboard_many_seeds: {seconds: 0.3, seeds: 20}

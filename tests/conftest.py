@@ -12,7 +12,14 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-LONGEST = "test_papers", "test_cluster", "test_failures", "test_package", "test_study_runs"
+LONGEST = (
+    "test_papers",
+    "test_own_paper",
+    "test_cluster",
+    "test_failures",
+    "test_package",
+    "test_study_runs",
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -13,10 +13,9 @@ import pytest
 
 from tailsum.estimators import registry
 
-from pipeline import ROOT, checkout, edit
+from pipeline import BLOCK, ROOT, checkout, edit, save_files
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w+) ?(.*)\n((?s:.*?))^```", re.M)
 
 
 def run(command, folder, **env):
@@ -27,18 +26,12 @@ def run(command, folder, **env):
     return done.stdout
 
 
-def save_files(page, folder):
-    """A block with title="name" is the content of that file."""
-    for _, label, text in BLOCK.findall(page.read_text("utf-8")):
-        if name := re.fullmatch(r'title="(.*)"', label):
-            (folder / name[1]).write_text(text, "utf-8")
-
-
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if ">>>" in p.read_text("utf-8")], ids=lambda p: p.name
 )
 @pytest.mark.filterwarnings("error::tailsum.errors.InputWarning")
-def test_python_sessions(page):
+def test_python_sessions(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     flags = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
     failed, tried = doctest.testfile(str(page), False, optionflags=flags, encoding="utf-8")
     assert tried and not failed

@@ -9,9 +9,7 @@ import sys
 
 import pytest
 
-from pipeline import ROOT, read_csv
-
-PIP = [sys.executable, "-m", "pip", "--quiet"]
+from pipeline import ROOT, install, read_csv
 
 
 @pytest.mark.skipif(
@@ -20,11 +18,7 @@ PIP = [sys.executable, "-m", "pip", "--quiet"]
 )
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_an_installed_package_reproduces_and_runs(tmp_path, origin):
-    source, site, work = f"git+{ROOT.as_uri()}", tmp_path / "site", tmp_path / "work"
-    if origin == "wheel":
-        subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT], check=True)
-        (source,) = tmp_path.glob("*.whl")
-    subprocess.run([*PIP, "install", "--no-deps", "--target", site, source], check=True)
+    site, work = install(origin, tmp_path), tmp_path / "work"
     assert (site / "tailsum/py.typed").exists()
     if origin == "wheel":  # a git URL leaves out what is not committed
         modules = [path.relative_to(ROOT / "src") for path in ROOT.glob("src/tailsum/**/*.py")]

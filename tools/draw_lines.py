@@ -16,9 +16,9 @@ from tailsum.engine.line_sampling.design_points import Search
 from tailsum.engine.line_sampling.lines import LineBlock
 from tailsum.engine.line_sampling.proposal import laplace_proposal
 from tailsum.engine.margins.base import Lines
-from tailsum.publishing.style import COLOURS, GREY, new_figure
+from tailsum.publishing.style import GREY, new_figure
 
-BLUE, ORANGE = COLOURS[:2]
+BLUE, ORANGE = "C0", "C1"
 X, FAR = 7.0, 9.0
 form = form_of(ts.equicorrelated(0, [0.55, 0.65], 0.35))
 latent, log_x = form.latent, np.log([X])

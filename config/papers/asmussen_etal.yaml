@@ -52,6 +52,8 @@ extras:
           θ given: {method: isve}
     shows: [ratio, cv, true_error]
     checks:
-      - {case: Against b, run: θ of §4, statistic: true_error, take: growth, at_most: 0.1}
-      - {case: Against θ, run: θ given, statistic: true_error, take: span, at_least: 3}
+      - {case: Against b, run: θ of §4, statistic: true_error, take: growth, at_most: 0.1,
+         says: "With the θ of §4, ISVE's true error falls {inverse}-fold between b = {first} and {last}"}
+      - {case: Against θ, run: θ given, statistic: true_error, take: span, at_least: 3,
+         says: "At b = 25,000, the worst θ between {first} and {last} gives {value} times the error of the best"}
     note: The error falls because the residual does, which a typical run misses.

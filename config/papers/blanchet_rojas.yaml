@@ -72,6 +72,7 @@ extras:
       Equal terms: {<<: *mixture, model: equal_lognormals}
     shows: [log_efficiency, cv, true_error]
     checks:
-      - &optimal {case: Unequal terms, run: mixture, statistic: log_efficiency, take: last, at_least: 0.95}
-      - {<<: *optimal, case: Equal terms}
+      - &optimal {case: Unequal terms, run: mixture, statistic: log_efficiency, take: last, at_least: 0.95,
+                  says: "At u = {at}, the log of its second moment is {percent} of what an optimal estimator's tends to, for unequal terms"}
+      - {<<: *optimal, case: Equal terms, says: "For equal terms it is {percent}"}
     note: The ratio of logs tends to 1 for an optimal estimator, and is ½ for crude Monte Carlo.

@@ -192,11 +192,14 @@ extras:
           stratified: {method: stratified_tilt}
     shows: [true_error, reported_error, reported_over_true]
     checks:
-      - {case: Ten terms, run: ISVE, statistic: reported_over_true, take: last, at_most: 0.5}
-      - {case: Ten terms, run: stratified, statistic: reported_over_true, take: last, at_least: 0.5, at_most: 2}
-      - {case: Ten terms, run: stratified, statistic: reported_over_true, take: least, at_least: 0.5}
+      - {case: Ten terms, run: ISVE, statistic: reported_over_true, take: last, at_most: 0.5,
+         says: "At γ = {at}, ISVE's true error is {inverse} times the error that it reports"}
+      - {case: Ten terms, run: stratified, statistic: reported_over_true, take: last, at_least: 0.5, at_most: 2,
+         says: "There the stratified estimator reports {value} times its true error"}
+      - {case: Ten terms, run: stratified, statistic: reported_over_true, take: least, at_least: 0.5,
+         says: "On the way, at γ = {at}, its true error is {inverse} times the reported one"}
     note: >-
-      Both results are about the limit, and the last check is about the way there. The lemma is on
+      Both results are about the limit, but the verdict also counts the way there. The lemma is on
       ISVE's estimate of the maximum; the error here is that of all of ISVE.
   left_tilt:
     place: program (3)
@@ -215,7 +218,8 @@ extras:
       Table 3: {<<: *program, table: 3, model: fifty_terms, thresholds: [40, 30, 22]}
     shows: [tilt, cv, cv_over_printed]
     checks:
-      - &matched {case: Table 1, run: program (3), statistic: cv_over_printed, take: median, at_least: 0.8, at_most: 1.25}
-      - {<<: *matched, case: Table 2}
-      - {<<: *matched, case: Table 3}
+      - &matched {case: Table 1, run: program (3), statistic: cv_over_printed, take: median, at_least: 0.8, at_most: 1.25,
+                  says: "On Table 1, the program's solution typically gives {value} times the CV that the table prints"}
+      - {<<: *matched, case: Table 2, says: "On Table 2 it gives {value} times the printed CV"}
+      - {<<: *matched, case: Table 3, says: "On Table 3 the factor is {value}"}
     note: The two tilts differ only in the last coordinate of μ, which tailsum sets to 0.

@@ -95,9 +95,11 @@ extras:
       Table 3: {<<: *tuning, model: thirty_correlated, thresholds: [40, 100, 150, 200, 400, 1e3, 1e4]}
     shows: [true_error, cv]
     checks:
-      - &smaller {case: Table 1, run: tuned, over: as printed, statistic: true_error, take: median, at_most: 0.8}
-      - {<<: *smaller, case: Table 2}
-      - {<<: *smaller, case: Table 3}
+      - &smaller {case: Table 1, run: tuned, over: as printed, statistic: true_error, take: median, at_most: 0.8,
+                  says: "On Table 1, tuning typically takes the true error to {percent} of what it was"}
+      - {<<: *smaller, case: Table 2, says: "On Table 2 the error after tuning is {percent} of that before"}
+      - {<<: *smaller, case: Table 3, says: "On Table 3 it is {percent}"}
     note: >-
-      The stratified estimator, whose errors the tables print, is there for comparison. The bound
-      of 0.8 was chosen on seeing the results; at 0.5, no table would pass.
+      The stratified estimator, whose errors the tables print, is there for comparison. The verdict
+      asks that tuning leave at most 80% of the error. That bound was chosen on seeing the results;
+      at 50%, no table would pass.

@@ -53,10 +53,12 @@ extras:
           polar: {method: polar}
     shows: [cv, moment_over_loglog]
     checks:
-      - {case: ρ = 0.4, run: RN, statistic: moment_over_loglog, take: span, start: 1e8, at_most: 2}
-      - {case: ρ = 0.4, run: polar, over: RN, statistic: cv, take: growth, at_least: 2}
+      - {case: ρ = 0.4, run: RN, statistic: moment_over_loglog, take: span, start: 1e8, at_most: 2,
+         says: "From u = {first} to {last}, RN's relative second moment follows log log u to within a factor of {value}"}
+      - {case: ρ = 0.4, run: polar, over: RN, statistic: cv, take: growth, at_least: 2,
+         says: "Between u = {first} and {last}, the polar estimator's CV grows {value} times as much as RN's"}
     note: >-
       RN has b = 1/log((log u)²/10), the reciprocal of the log in (4.17), since the b of Theorem 4.3
       cannot be used. The pilot's b stops at 0.25. A sample's CV cannot exceed √n.
-      The claim is about the limit. The first check's start was chosen on seeing the curve, and over
-      the whole range that check fails.
+      The claim is about the limit. The verdict on RN counts from u = 1e8 on. That start was chosen on
+      seeing the curve, and over the whole range the claim would fail.

@@ -19,8 +19,9 @@ from tailsum.solve.questions import answer, checked_model
 Tail = Literal["right", "left"]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
-_KEYWORDS = """method : str, default "auto"
-        The quickest reliable method, or one by name, such as "quadrature" or "crude".
+_KEYWORDS = """method : str or type, default "auto"
+        The quickest reliable method, or one by name, such as "quadrature" or "crude". An estimator
+        of your own is given as its class, or as "package.module:Class".
     rtol : float, optional
         Run until `rel_error` is at most this; 1e-3 by default for "auto" and "conditional_qmc".
         A quantile or shortfall of terms of both signs can be near 0. Its error is then held to
@@ -63,7 +64,7 @@ def sf(
     model: Model,
     x: ArrayLike,
     *,
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -97,7 +98,7 @@ def cdf(
     model: Model,
     x: ArrayLike,
     *,
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -131,7 +132,7 @@ def pdf(
     model: Model,
     x: ArrayLike,
     *,
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -165,7 +166,7 @@ def ppf(
     model: Model,
     q: ArrayLike,
     *,
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -201,7 +202,7 @@ def isf(
     model: Model,
     q: ArrayLike,
     *,
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -236,7 +237,7 @@ def stop_loss(
     strike: ArrayLike,
     *,
     tail: Tail = "right",
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -274,7 +275,7 @@ def expected_shortfall(
     level: ArrayLike,
     *,
     tail: Tail = "right",
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -343,7 +344,7 @@ def contributions(
     measure: Literal["expected_shortfall", "var"] = "expected_shortfall",
     tail: Tail = "right",
     *,
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,
@@ -392,7 +393,7 @@ def sensitivities(
     wrt: Literal["mean", "sd", "weights"] = "mean",
     tail: Tail = "right",
     *,
-    method: str = "auto",
+    method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
     rng: Rng = None,

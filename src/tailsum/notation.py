@@ -1,6 +1,7 @@
 """Numbers as text, including those too small for a double."""
 
 import math
+import re
 
 MEANINGS = {
     "sf": "P(S > x)",
@@ -14,6 +15,17 @@ MEANINGS = {
     "expected_shortfall_left": "the mean of S below ppf(1 − level)",
 }
 _LN10 = math.log(10)
+
+
+def quantity_at(quantity: str, threshold: str) -> str:
+    """What a quantity means, with this number or symbol for its threshold."""
+    return re.sub(r"\bx\b", lambda _: threshold, MEANINGS[quantity])
+
+
+def short_authors(authors: str) -> str:
+    """Three or more as "Botev et al."; fewer stay as they are."""
+    first, comma, _ = authors.partition(",")
+    return f"{first} et al." if comma else authors
 
 
 def from_log(log_value: float, digits: int = 3) -> str:

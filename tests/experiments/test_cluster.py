@@ -14,7 +14,7 @@ from tailsum.cli.slurm import status_command
 
 import slurm
 from command import tailsum
-from pipeline import ROOT, checkout, snakemake, snakemake_command, untimed_numbers
+from pipeline import ROOT, checkout, save_files, snakemake, snakemake_command, untimed_numbers
 
 PAPER = "asmussen_etal"
 RUN = PAPER, "--config", "scale=0.01", "out=out"
@@ -74,6 +74,25 @@ def test_a_profile_survives_a_cancelled_job_and_gives_the_local_numbers(
     assert len(cancelled) == 1
     assert len(first_attempts) == len(shards)
     assert int(retry[0].rstrip("M")) == 2 * int(cancelled[0][0].rstrip("M"))
+
+
+def test_the_nodes_find_an_estimator_of_ones_own(cluster, tmp_path):
+    """The paper is in another folder than the run, and its estimator imports a neighbour."""
+    (papers := tmp_path / "my papers").mkdir()
+    save_files(ROOT / "docs/your-paper.md", papers)
+    (papers / "thin.py").write_text("from my_estimator import CommonScale")
+    (papers / "p.yaml").write_text(
+        "models: {m: {d: 3, mean: 0, sd: 0.5}}\nleaderboard: false\n"
+        "tables: {1: {model: m, thresholds: 6, n: 1e4, runs: {ours: 'thin.py:CommonScale'}}}"
+    )
+    run = sys.executable, "-m", "tailsum", "run", papers / "p.yaml", "--config"
+    queued = *run, "out=queued", "--profile", "generic", "--seconds-between-status-checks=1"
+    command = cluster.command("TAILSUM_QUEUE_SECONDS=2", "timeout", 300, *queued, folder=tmp_path)
+    for words in (command, [*run, "out=local"]):
+        done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-4000:]
+    assert len(cluster.jobs("%m")) == 2  # the estimator, and the quadrature
+    assert untimed_numbers(tmp_path / "queued") == untimed_numbers(tmp_path / "local")
 
 
 @pytest.mark.parametrize("profile", IMPATIENT)

@@ -22,7 +22,7 @@ INTERNALS = {
     "workflow.resource_settings.overwrite_scatter": {"shard_seconds": 900},
     "workflow.modifier.modify_path": "tails/results",
     "workflow.is_main_process": True,
-    "workflow.dag_settings": [False, True, ["target"]],
+    "workflow.dag_settings": [False, True, ["target"], ["target"]],
     "workflow.include": "target",
 }
 PROBE = """
@@ -38,7 +38,8 @@ seen = {
 
 def probe(wildcards):
     asked = workflow.dag_settings
-    seen["workflow.dag_settings"] = [asked.forceall, asked.forcetargets, [*asked.forcerun]]
+    forced = asked.forceall, asked.forcetargets, [*asked.forcerun]
+    seen["workflow.dag_settings"] = [*forced, [*asked.targets]]
     seen["workflow.is_main_process"] = workflow.is_main_process
     seen["workflow.include"] = workflow.default_target
     Path("seen.json").write_text(json.dumps(seen))
@@ -93,7 +94,7 @@ def test_snakemakes_internals_mean_what_the_rules_take_them_to(tmp_path):
     write(tmp_path / "inner.smk", module)
     write(tmp_path / "Snakefile", 'workflow.include("inner.smk", overwrite_default_target=True)\n')
     options = "--force", "--forcerun", "target", "--set-scatter", "shard_seconds=900"
-    snakemake(tmp_path, "--dry-run", *options)
+    snakemake(tmp_path, "target", "--dry-run", *options)
     assert json.loads((tmp_path / "seen.json").read_text()) == INTERNALS
 
 

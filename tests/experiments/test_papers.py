@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 from collections import Counter
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 
 from tailsum.experiments import storage
 
-from pipeline import ROOT, checkout, edit, read_csv, snakemake
+from pipeline import ROOT, checkout, edit, read_csv, snakemake, tool
 from viewers import compile_latex, inspect_in_browser
 
 TABLES = {
@@ -45,8 +46,9 @@ def outputs(folder):
 
 
 def expected_files():
-    kinds = (("table", TABLES, ("csv", "md", "tex")), ("figure", FIGURES, ("pdf", "png", "csv")))
-    return {f"{extra}.{suffix}" for extra in EXTRAS for suffix in ("pdf", "png", "csv")} | {
+    of_figures = "pdf", "png", "csv", "md", "tex"
+    kinds = ("table", TABLES, ("csv", "md", "tex", "tabular.tex")), ("figure", FIGURES, of_figures)
+    return {f"{extra}.{suffix}" for extra in EXTRAS for suffix in of_figures} | {
         f"{paper}/{kind}_{number:02d}.{suffix}"
         for kind, counts, suffixes in kinds
         for paper, count in counts.items()
@@ -94,8 +96,39 @@ def test_two_papers_share_one_simulation(outputs):
 
 
 def test_the_latex_tables_compile_and_fit_the_page(outputs, tmp_path):
-    tables = sorted([*outputs.rglob("*.tex"), *(ROOT / "paper_outputs").rglob("*.tex")])
-    compile_latex(tables, tmp_path)
+    for place in (outputs, ROOT / "paper_outputs"):
+        compile_latex(sorted(place.glob("*/table_??.tex")), tmp_path)
+    # A bare table is set in the size of the text, which needs the margins of a journal.
+    wide = r"\usepackage[margin=1in]{geometry}"
+    compile_latex(sorted(outputs.glob("*/*.tabular.tex")), tmp_path, wide)
+
+
+def test_the_compendium_binds_every_artefact_and_simulates_nothing(folder, outputs):
+    tool("pdflatex")
+    assert "Simulating" not in snakemake(folder, "compendium", *SCALED)
+    log = (outputs.parent / "results/logs/compendium.log").read_text().replace("\n", "")
+    floats = [name for name in expected_files() if re.search(r"(?<!tabular)\.tex$", name)]
+    assert len(floats) == 31 + 7 + len(EXTRAS)
+    assert [name for name in floats if f"outputs/{name}" not in log] == []
+    assert "compendium.bbl" in log and not re.findall("undefined|Overfull|too large", log)
+    assert (outputs / "compendium.pdf").read_bytes().startswith(b"%PDF")
+    (outputs / "compendium.pdf").unlink()  # `redraw` does not make it
+
+
+def test_the_default_run_draws_the_stored_contest_and_the_target_runs_it(folder, outputs):
+    committed = ROOT / "paper_outputs/leaderboard.md"
+    assert (outputs / "leaderboard.md").read_text("utf-8") == committed.read_text("utf-8")
+    assert "/timings/" not in snakemake(folder, "--dry-run", "--forceall", *SCALED)
+    plan = snakemake(folder, "leaderboard", "--dry-run", *SCALED)
+    assert "leaderboard/auto/timings/" in plan and "Drawing leaderboard" in plan
+
+
+def test_each_estimate_names_its_seed_and_a_shard_that_holds_it(outputs):
+    rows = read_csv(outputs / "estimates.csv")
+    assert {row["seed"] for row in rows} == {"0"}
+    for row in rows:
+        (shard,) = (outputs.parent / "results/shards").glob(f"{row['shard']}.json")
+        assert {entry["method"] for entry in storage.load(shard, "shard")} == {row["method"]}
 
 
 def verdicts(place, paper, table, method):
@@ -189,9 +222,15 @@ def test_a_clone_redraws_everything_from_the_merged_results_alone(outputs, tmp_p
     merged = shutil.copytree(outputs.parent / "results/merged", run / "results/merged")
     source = shutil.copytree(ROOT / "src/tailsum", tmp_path / "src/tailsum")
     with (source / "estimators/crude.py").open("a") as estimator:
-        estimator.write("METHOD.nanoseconds *= 4\n")  # the leaderboard would now run another n
+        estimator.write("METHOD.nanoseconds *= 4\n")  # its shards would now be simulated again
+    unsimulated = "models: {m: {d: 2, mean: 0, sd: 1}}\n"
+    unsimulated += "figures: {1: {model: m, n: 9, thresholds: 3, runs: {a: crude}}}"
+    (tmp_path / "config/papers/sixth.yaml").write_text(unsimulated)
+    (tmp_path / "config/papers/seventh.yaml").write_text("tables: {")
     log, first = redraw()
-    assert first == files(outputs) and log.count("warning") == 1 and "leaderboard runs" in log
+    assert first == files(outputs) and log.count("warning") == 2
+    assert "not been simulated: sixth." in log and "seventh is left out" in log
+    (tmp_path / "config/papers/sixth.yaml").unlink()
 
     edit(source / "publishing/style.py", "#0072B2", "#000080")
     table = merged / "botev_etal/table_02.json"

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,12 +12,32 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 TIMED = ("seconds", "wnrv", "efficiency")
+#: A fenced block of a manual's page: its language, its label and its text.
+BLOCK = re.compile(r"^```(\w+) ?(.*)\n((?s:.*?))^```", re.M)
+
+
+def save_files(page, folder):
+    """A block with title="name" is the content of that file."""
+    for _, label, text in BLOCK.findall(page.read_text("utf-8")):
+        if name := re.fullmatch(r'title="(.*)"', label):
+            (folder / name[1]).write_text(text, "utf-8")
+
+
+def install(origin, folder):
+    """The package alone, from a "wheel" or a "git" URL, in a folder that is returned."""
+    pip, source = [sys.executable, "-m", "pip", "--quiet"], f"git+{ROOT.as_uri()}"
+    if origin == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT], check=True)
+        (source,) = folder.glob("*.whl")
+    subprocess.run([*pip, "install", "--no-deps", "--target", folder / "site", source], check=True)
+    return folder / "site"
 
 
 def checkout(folder, papers=None):
     """A private copy of the workflow and config, or with only these papers and no extras."""
     folder.mkdir(exist_ok=True)
-    shutil.copy(ROOT / "Snakefile", folder)
+    for name in ("Snakefile", "references.bib"):
+        shutil.copy(ROOT / name, folder)
     for name in ("workflow", "config"):
         shutil.copytree(ROOT / name, folder / name)
     for path in (folder / "config" / "papers").glob("*.yaml"):

@@ -41,12 +41,12 @@ def inspect_in_browser(page, folder, width=None):
     return json.loads(html.unescape(re.search(r"<body>FACTS(.*)FACTS", dom, re.S)[1]))
 
 
-def compile_latex(tables, folder):
-    """Each table must compile with booktabs alone, and fit a page."""
-    body = "\n".join(rf"\input{{{path}}}\clearpage" for path in tables)
-    preamble = r"\documentclass{article}\usepackage{booktabs}\usepackage[margin=1in]{geometry}"
+def compile_latex(files, folder, preamble=""):
+    """Each file must compile with booktabs and the preamble, and fit the page of an article."""
+    body = "\n".join(rf"\noindent\input{{{path}}}\clearpage" for path in files)
+    preamble = r"\documentclass{article}\usepackage{booktabs}" + preamble
     (folder / "all.tex").write_text(f"{preamble}\\begin{{document}}\n{body}\n\\end{{document}}")
     command = [tool("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-2000:]
-    assert "Overfull" not in done.stdout and "too large" not in done.stdout
+    assert not re.findall("Overfull.*|.*too large.*|.*multiply defined", done.stdout)

@@ -55,6 +55,13 @@ PATHS = paths.Paths(PLAN.settings.folder)
 ON_DISK = paths.Paths(Path(workflow.modifier.modify_path(str(PATHS.results))).parent)
 REFERENCES = [paper.reference for paper in PLAN.papers.values()]
 ENVIRONMENT = str(PLAN.root / "workflow" / "envs" / "tailsum.yaml")
+#: The name of the one paper that this run is about, if it is a file of the user's.
+ALONE = next(iter(PLAN.papers | PLAN.faults)) if PLAN.settings.paper else None
+
+if ALONE:
+    checked(PLAN.paper)(ALONE)
+for paper, fault in PLAN.faults.items() if workflow.is_main_process else ():
+    print(f"warning: {paper} is left out. {fault}", file=sys.stderr)
 
 os.environ.setdefault("TAILSUM_FORCED", "0")
 
@@ -93,6 +100,17 @@ def shard_of(wildcards):
     return PLAN.shard(wildcards.shard)
 
 
+@checked
+def styles_of(wildcards):
+    return PLAN.styles(wildcards.get("owner", ""))
+
+
+def is_target(rule_name):
+    """Whether the command line names this rule, which in a module has a prefix."""
+    targets = workflow.dag_settings.targets if workflow.dag_settings else ()
+    return any(target == rule_name or target.endswith(f"_{rule_name}") for target in targets)
+
+
 def shard_to_simulate(wildcards):
     """Snakemake does not tell a node whether the run is forced, so the environment does."""
     if workflow.is_main_process:
@@ -113,14 +131,19 @@ def shard_minutes(wildcards, attempt):
     return attempt * (10 + round(3 * shard_of(wildcards).seconds / 60))
 
 
-def shard_files(artefact):
-    return [PATHS.shard(shard.name) for shard in PLAN.shards_of(artefact)]
+def shard_files(artefact, place=PATHS):
+    return [place.shard(shard.name) for shard in PLAN.shards_of(artefact)]
 
 
-def shards_to_merge(wildcards):
+def shards_to_merge(wildcards, place):
     artefact = artefact_of(wildcards)
-    warn_of_other_versions(ON_DISK.shard(shard.name) for shard in PLAN.shards_of(artefact))
-    return shard_files(artefact)
+    if place == PATHS:
+        warn_of_other_versions(shard_files(artefact, ON_DISK))
+    return shard_files(artefact, place)
+
+
+def outlines(artefacts):
+    return [(artefact.outline(), artefact.content_key) for artefact in artefacts]
 
 
 def merged_files(artefacts):
@@ -141,14 +164,32 @@ def intermediates(artefacts):
     return [*merged_files(artefacts), *stamps(artefacts), *dict.fromkeys(shards)]
 
 
+@checked
 def files_of(paper):
-    artefacts = PLAN.papers[paper].artefacts
+    artefacts = PLAN.paper(paper).artefacts
     files = [path for a in artefacts for path in PATHS.artefact(paper, a.name, a.kind).values()]
+    if paper in PLAN.contests:
+        files += [PATHS.leaderboard("leaderboard", paper)["csv"]]
+        files += intermediates([PLAN.contests[paper]])
     return files + intermediates(artefacts)
 
 
-def leaderboard_files(edition):
-    return [PATHS.leaderboard(edition)["csv"], *intermediates([runs_of(edition), *REFERENCES])]
+def estimate_files():
+    """What a paper on its own has in place of the report."""
+    return PATHS.estimates(ALONE, {a.kind for a in PLAN.reported}) if ALONE else {}
+
+
+def default_files(wildcards):
+    files = [path for paper in PLAN.papers for path in files_of(paper)]
+    if ALONE:
+        return [*files, *estimate_files().values(), *intermediates(REFERENCES)]
+    summaries = [PATHS.leaderboard("leaderboard")["csv"], *PATHS.report.values()]
+    return [*files, *summaries, *intermediates(REFERENCES)]
+
+
+def fault_reports():
+    """Files that no job succeeds in making."""
+    return [PATHS.results / "faults" / paper for paper in PLAN.faults]
 
 
 def with_report(files, key, category, caption="artefact", **options):
@@ -162,13 +203,5 @@ def artefact_files(kind, reported):
     return with_report(files, reported, "{owner}", labels={"artefact": "{name}"})
 
 
-def results_to_redraw():
-    """This folder's results of the papers. Where it has none, those that came with the workflow."""
-    own = any(ON_DISK.merged(a.owner, a.name).exists() for a in PLAN.reported)
-    return ON_DISK if own or not PLAN.settings.standard else paths.Paths(PLAN.root)
-
-
-def editions_to_redraw():
-    """The leaderboard, and each other edition that has been run."""
-    source, editions = results_to_redraw(), PLAN.leaderboard.spec.editions
-    return [e for e in editions if e == "leaderboard" or source.merged(e, "runs").exists()]
+def truths_shown_in(wildcards):
+    return [PLAN.papers[wildcards.owner].reference] if artefact_of(wildcards).shows_truth else []

@@ -5,6 +5,8 @@ rule render_table:
     input:
         merged=PATHS.merged("{owner}", "{name}"),
         stamp=PATHS.stamp("{owner}", "{name}"),
+        reference=lambda wildcards: merged_files(truths_shown_in(wildcards)),
+        reference_stamp=lambda wildcards: stamps(truths_shown_in(wildcards)),
     output:
         **artefact_files("table", reported="csv"),
     log:
@@ -42,6 +44,7 @@ rule render_figure:
         artefact=lambda wildcards: artefact_of(wildcards).outline(),
         caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
+        styles=styles_of,
         code=lambda wildcards: fingerprint("tailsum.publishing.papers.figures"),
     message:
         "Drawing {wildcards.owner} {wildcards.name}"
@@ -67,6 +70,7 @@ rule render_extra:
         artefact=lambda wildcards: artefact_of(wildcards).outline(),
         caption=lambda wildcards: escape.rst(artefact_of(wildcards).caption),
         look=lambda wildcards: artefact_of(wildcards).look_key,
+        styles=styles_of,
         code=lambda wildcards: fingerprint("tailsum.publishing.papers.extras"),
     message:
         "Drawing {wildcards.owner} {wildcards.name}"

@@ -1,8 +1,7 @@
-# Every table, figure and page again, from the merged results as they are.
-#
+# From the merged results as they are: every table, figure and page again, and all of them as one PDF.
+
+
 # The rule lists no input, so nothing can lead to a simulation, and no output, so it always runs.
-
-
 rule redraw:
     log:
         PATHS.log("redraw"),
@@ -10,15 +9,30 @@ rule redraw:
     conda:
         ENVIRONMENT
     params:
-        source=lambda wildcards: results_to_redraw(),
-        target=ON_DISK,
-        papers=lambda wildcards: PLAN.headings(),
-        artefacts=lambda wildcards: [
-            (artefact.outline(), artefact.content_key)
-            for artefact in [*PLAN.reported, *map(runs_of, editions_to_redraw())]
-        ],
-        published=PLAN.published,
+        redrawing=redrawing,
     message:
         f"Redrawing {PATHS.outputs}"
     script:
         "../scripts/redraw.py"
+
+
+rule compendium:
+    input:
+        compendium_inputs,
+    output:
+        PATHS.compendium,
+    log:
+        PATHS.log("compendium"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        redrawing=redrawing,
+        redraw_first=is_target("redraw"),
+        bibliography=PLAN.bibliography,
+        checksum=checksum_of_outputs,
+        code=lambda wildcards: fingerprint("tailsum.publishing.compendium"),
+    message:
+        "Binding {output}"
+    script:
+        "../scripts/bind_compendium.py"

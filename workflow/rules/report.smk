@@ -3,8 +3,8 @@
 
 rule record_provenance:
     input:
-        merged=[*merged_files(PLAN.reported), PATHS.merged("leaderboard", "runs")],
-        stamps=[*stamps(PLAN.reported), PATHS.stamp("leaderboard", "runs")],
+        merged=merged_files(PLAN.reported),
+        stamps=stamps(PLAN.reported),
     output:
         **PATHS.provenance,
     log:
@@ -29,7 +29,6 @@ rule write_report:
             for a in PLAN.reported
             if a.kind not in ("table", "reference")
         ],
-        runs=PATHS.merged("leaderboard", "runs"),
         references=merged_files(REFERENCES),
         leaderboard=PATHS.leaderboard("leaderboard")["png"],
         published=PLAN.published,
@@ -44,9 +43,35 @@ rule write_report:
     params:
         papers=lambda wildcards: PLAN.headings(),
         artefacts=[artefact.outline() for artefact in PLAN.reported],
-        leaderboard=lambda wildcards: runs_of("leaderboard").outline(),
+        look=[artefact.look_key for artefact in PLAN.reported],
+        runs=lambda wildcards: str(contest_file("leaderboard")),
+        styles=styles_of,
         code=lambda wildcards: fingerprint("tailsum.publishing.papers.report"),
     message:
         "Writing {output.html}"
     script:
         "../scripts/write_report.py"
+
+
+if estimate_files():
+
+    rule write_estimates:
+        input:
+            merged=merged_files(PLAN.reported),
+            stamps=stamps(PLAN.reported),
+            published=PLAN.published,
+        output:
+            **estimate_files(),
+        log:
+            PATHS.log("render", ALONE, "estimates"),
+        localrule: True
+        conda:
+            ENVIRONMENT
+        params:
+            artefacts=[artefact.outline() for artefact in PLAN.reported],
+            look=[artefact.look_key for artefact in PLAN.reported],
+            code=lambda wildcards: fingerprint("tailsum.publishing.papers.estimates"),
+        message:
+            "Writing {output}"
+        script:
+            "../scripts/write_estimates.py"

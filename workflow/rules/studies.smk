@@ -17,6 +17,7 @@ rule render_study:
         profile=lambda wildcards: profile_of(wildcards.study).outline(),
         look=lambda wildcards: study_of(wildcards.study).look_key,
         profile_look=lambda wildcards: profile_of(wildcards.study).look_key,
+        styles=styles_of,
         code=lambda wildcards: fingerprint("tailsum.publishing.studies.study"),
     message:
         "Writing {output.html}"

@@ -1,7 +1,6 @@
 from tailsum.experiments.shards.job import logged
 
 with logged(snakemake):
-    from tailsum.publishing.redraw import redraw
+    from tailsum.publishing.redraw import Redrawing, redraw
 
-    params = snakemake.params
-    redraw(params.source, params.target, params.papers, params.artefacts, params.published)
+    redraw(Redrawing(**snakemake.params.redrawing))

@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command in ("run", "reproduce"):
                 from tailsum.cli.workflow import launch
 
-                return launch(getattr(arguments, "study", None), passed_on)
+                return launch(getattr(arguments, "file", None), passed_on)
             if arguments.command == "summary":
                 from tailsum.cli.summary import summarise
 

@@ -102,20 +102,23 @@ def parser() -> argparse.ArgumentParser:
     passed = "Other options go to Snakemake; the default is --cores all.\n\nexamples:\n"
     run = commands.add_parser(
         "run",
-        help="run a study file through the pipeline",
-        description="Writes the study's table, figure and report page to study_outputs/<name>/.",
+        help="run a study or a paper through the pipeline",
+        description="Writes a study's table, figure and report page to study_outputs/<name>/. A "
+        "file with tables or figures is a paper, and goes to paper_outputs/<name>/. A paper can "
+        "name Python code, which is then run, so run only those that you trust. A study cannot.",
         epilog=f"{passed}  tailsum run study.yaml\n"
         "  tailsum run study.yaml --cores 4 --config seed=7\n\n"
         "study.yaml:\n  model: {components: parts.csv, correlation: 0.3}\n"
         "  quantities: {sf: [100, 1e3], isf: 0.1%}",
     )
-    run.add_argument("study", metavar="STUDY.yaml")
+    run.add_argument("file", metavar="FILE.yaml")
     commands.add_parser(
         "reproduce",
         help="regenerate the five papers' tables and figures",
         description="Writes results/ and paper_outputs/ in the current folder.",
         epilog=f"{passed}  tailsum reproduce\n"
         "  tailsum reproduce redraw\n"
+        "  tailsum reproduce verify\n"
         "  tailsum reproduce botev_etal --config scale=0.01 out=.",
     )
     return top

@@ -10,33 +10,60 @@ from typing import Any, NoReturn
 
 from tailsum.errors import InputError, InputWarning
 from tailsum.experiments.paths import ROOT
-from tailsum.experiments.specs.settings import load_settings
+from tailsum.experiments.specs.settings import Settings, load_settings
+from tailsum.readers.yaml_file import read_yaml
 
+#: A file with any of these keys is a paper, and not a study.
+_PAPER_KEYS = frozenset({"tables", "figures", "extras"})
 _SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor")
 
 
-def launch(study: str | None, options: list[str]) -> NoReturn:
+def launch(file: str | None, options: list[str]) -> NoReturn:
     """Become Snakemake, so that its signals and exit status are the command's own."""
     options, config = _split_config(options)
-    settings = load_settings(ROOT, _from_configfiles(options) | config)
-    targets = []
-    if study is not None:
-        from tailsum.experiments.shards.sharding import plan_shards
-        from tailsum.experiments.studies import load_with_profile
-
+    overrides = _from_configfiles(options) | config
+    settings, targets = load_settings(ROOT, overrides), []
+    if file is not None:
+        path, keys = Path(file), read_yaml(Path(file)).keys()
+        # Without the keys of either, it gets the error message of the kind that it is more like.
+        is_paper = bool(_PAPER_KEYS & keys) or ("models" in keys and "quantities" not in keys)
+        sized_later = any(option.startswith("--profile") for option in options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)  # the workflow will give them
-            artefacts = load_with_profile(Path(study), settings)
-        if not any(option.startswith("--profile") for option in options):  # it may size the shards
-            plan_shards(artefacts, settings.target_seconds)
+            if is_paper:
+                _check_paper(path, overrides, sized_later)
+            else:
+                _check_study(path, settings, sized_later)
         # As a URL the path passes through YAML parsers and shells unharmed.
-        targets, config["study"] = ["studies"], Path(study).resolve().as_uri()
+        config["paper" if is_paper else "study"] = path.resolve().as_uri()
+        targets = [] if is_paper else ["studies"]
     if not any(option.startswith(_SETS_CORES) for option in options):
         options += ["--cores", "all"]
     if config:
         options += ["--config", *(f"{key}={value}" for key, value in config.items())]
     command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
     os.execv(sys.executable, [*command, *targets, *_with_profiles(options)])
+
+
+def _check_study(path: Path, settings: Settings, sized_later: bool) -> None:
+    """With `sized_later`, a profile may size the shards, so their number is not yet known."""
+    from tailsum.experiments.shards.sharding import plan_shards
+    from tailsum.experiments.studies import load_with_profile
+
+    artefacts = load_with_profile(path, settings)
+    if not sized_later:
+        plan_shards(artefacts, settings.target_seconds)
+
+
+def _check_paper(path: Path, overrides: dict[str, Any], sized_later: bool) -> None:
+    """As `_check_study`. This already imports the Python code that the paper names."""
+    from tailsum.experiments.plan import Plan
+
+    any_size = {"shard_seconds": sys.float_info.max} if sized_later else {}
+    plan = Plan(ROOT, overrides | any_size | {"paper": path})
+    (name,) = plan.papers | plan.faults
+    if code := plan.paper(name).code:
+        print(f"note: {path} runs the Python code of {', '.join(code)}", file=sys.stderr)
 
 
 def _from_configfiles(options: list[str]) -> dict[str, Any]:

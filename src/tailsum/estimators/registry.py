@@ -1,4 +1,7 @@
-"""Finds the methods: every other public module of this package is one, and defines `METHOD`."""
+"""Finds the methods: each module here that defines `METHOD` is one, by the name of its file.
+
+Those of users come through `resolve`.
+"""
 
 import importlib
 import inspect
@@ -9,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from tailsum.errors import InputError, suggest
+from tailsum.estimators._external import ExternalMethod
 from tailsum.estimators.base import Method
 from tailsum.models import Model
 
@@ -20,8 +24,42 @@ def names() -> tuple[str, ...]:
     return tuple(n for n in found if not n.startswith("_") and n not in ("base", "registry"))
 
 
+def resolve(method: str | type, folder: Path = Path()) -> str:
+    """The name under which `load` finds a method. Call it only where the user may name code.
+
+    A class, "package.module:Class" and "file.py:Class" become an `ExternalMethod`. The file's path
+    starts from `folder`.
+    """
+    if isinstance(method, type):
+        home = method.__module__.removeprefix(f"{__package__}.")
+        if home in names() and load(home) is method:
+            return home
+        taken = method.__name__ in (*names(), "auto", "exact")
+        return ExternalMethod.of_class(method, f"{home}:" * taken + method.__name__)
+    if not isinstance(method, str):
+        raise InputError(f"method must be a name or a class, not {method!r:.60}")
+    is_code = ":" in method or method.endswith(".py")
+    return (
+        ExternalMethod.as_written(method, folder) if is_code and not is_external(method) else method
+    )
+
+
+def is_external(name: str) -> bool:
+    return isinstance(name, ExternalMethod)
+
+
+def module_of(name: str) -> str:
+    """The full name of the module that defines a method, which is then on Python's path."""
+    if isinstance(name, ExternalMethod):
+        name.load()
+        return name.module
+    return f"{__package__}.{name}"
+
+
 def load(name: str) -> type[Method]:
     """The class of a method. Only its own module is imported."""
+    if isinstance(name, ExternalMethod):
+        return name.load()
     if name not in names():
         raise InputError(f"method {name!r} is unknown; {suggest(name, (*names(), 'auto'))}")
     return importlib.import_module(f"{__package__}.{name}").METHOD

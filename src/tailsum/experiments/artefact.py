@@ -55,6 +55,19 @@ class Artefact:
         return f"{self.owner}-{self.name}"
 
     @property
+    def label(self) -> str:
+        """Its label in LaTeX, such as "tab:botev_etal:7"."""
+        own = self.name.removeprefix("extra_") if self.kind == "extra" else self.number
+        return f"{'tab' if self.kind == 'table' else 'fig'}:{self.owner}:{own}"
+
+    @property
+    def shows_truth(self) -> bool:
+        """Whether it is a table with a column that needs the paper's true values."""
+        return self.kind == "table" and bool(
+            {"reference", "true_error"} & {*self.layout["columns"]}
+        )
+
+    @property
     def content_key(self) -> str:
         """Changes when the numbers would."""
         return digest([(c.label, c.x, c.task.key) for c in self.cells], self.computation)

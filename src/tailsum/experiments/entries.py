@@ -1,5 +1,6 @@
 """The forms in which a method enters a contest, so that each can be judged at its best."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -7,56 +8,82 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailsum.estimators import registry
-from tailsum.models import LogEllipticalSum, Problem
-from tailsum.simulation.task import digest
+from tailsum.models import LogEllipticalSum, Model, Problem
+from tailsum.models.checks import MAX_DENSE
+from tailsum.simulation.task import ENGINE
 
 
 class Entry(NamedTuple):
-    """`order` is that of the terms: "given", or by "rising" or "falling" variance."""
+    """`order` is that of the terms: "given", or by "rising" or "falling" variance.
+
+    With `complement`, the method estimates the other tail, which is then taken from 1. The default
+    call has no `sampler`.
+    """
 
     method: str
-    sampler: str
+    sampler: Any
     order: str
     options: Mapping[str, Any]
-
-    @property
-    def label(self) -> str:
-        options = (f"{name}={value}" for name, value in self.options.items())
-        return " ".join([self.method, self.sampler, self.order, *options])
+    complement: bool = False
 
     def posed(self, problem: Problem) -> Problem:
-        """The same question, with the terms in this entry's order."""
+        """The question that this entry answers."""
+        problem = (other_tail(problem) if self.complement else None) or problem
         if self.order == "given":
             return problem
-        model = problem.model
-        assert isinstance(model, LogEllipticalSum)
-        k = _permutations(model)[self.order]
-        cov = model.cov[np.ix_(k, k)]
-        weights, skew = model.weights[k], model.skew[k]
-        permuted = LogEllipticalSum(model.mean[k], cov, model.radial, weights, skew=skew)
-        return replace(problem, model=permuted._named(digest(model._name, k)))
+        return replace(problem, model=_reordered(problem.model, self.order))
 
 
-def _permutations(model: LogEllipticalSum) -> dict[str, list[int]]:
+def _reordered(model: Model, order: str) -> LogEllipticalSum:
     """Ties in the variance go by the size of the term."""
-    rising = np.lexsort((model.weights * np.exp(model.mean), np.diag(model.cov).round(9))).tolist()
-    return {"given": list(range(model.d)), "rising": rising, "falling": rising[::-1]}
+    assert isinstance(model, LogEllipticalSum)
+    rising = np.lexsort((model.weights * np.exp(model.mean), np.diag(model.cov).round(9)))
+    k = {"given": np.arange(model.d), "rising": rising, "falling": rising[::-1]}[order]
+    cov = model.cov[np.ix_(k, k)]
+    return LogEllipticalSum(model.mean[k], cov, model.radial, model.weights[k], skew=model.skew[k])
+
+
+def _distinct_orders(model: Model) -> list[str]:
+    if not isinstance(model, LogEllipticalSum) or model.exchangeable or model.d > MAX_DENSE:
+        return ["given"]
+    first: dict[str, str] = {}
+    for order in ("given", "rising", "falling"):
+        first.setdefault(_reordered(model, order)._rounded_key, order)
+    return list(first.values())
+
+
+def other_tail(problem: Problem) -> Problem | None:
+    """The probability that is 1 less this one, if the problem asks for a probability."""
+    if not problem.definition.is_probability:
+        return None
+    return replace(problem, quantity="cdf" if problem.quantity == "sf" else "sf")
+
+
+def tails_served(problem: Problem, method: str) -> list[Problem]:
+    """Of the problem and its other tail, those that the method can estimate."""
+    if method == "auto":
+        return [problem]
+    objection, both = registry.load(method).objection, filter(None, [problem, other_tail(problem)])
+    return [posed for posed in both if not objection(posed.model, posed.quantity)]
 
 
 def entries(
-    problem: Problem, method: str, versions: Sequence[Mapping[str, Any]], reorder: bool = True
+    problem: Problem, method: str, versions: Sequence[Mapping[str, Any]], complement: bool = False
 ) -> Iterator[Entry]:
-    """A smooth method enters on Sobol points and in each distinct order; none if it cannot serve.
+    """Each form of a method, and none if it cannot serve.
 
-    The order of the terms does not affect the others.
+    A smooth method enters on Sobol points, and in each distinct order of the terms; the order does
+    not affect the others. With `complement`, a method also enters on the other tail. The engine
+    chooses the order and the tail by itself, so it has one form.
     """
-    kind, model = registry.load(method), problem.model
-    if kind.objection(model, problem.quantity):
+    if method == "auto":
+        yield Entry(method, "", "given", {})
         return
-    smooth, orders = getattr(kind, "smooth", False), ["given"]
-    if reorder and smooth and isinstance(model, LogEllipticalSum) and not model.exchangeable:
-        found = _permutations(model)
-        orders += [order for order in ("rising", "falling") if found[order] != found["given"]]
-    for options in versions:
-        for order in orders:
-            yield Entry(method, "sobol" if smooth else "random", order, options)
+    kind, model, is_rival = registry.load(method), problem.model, method != ENGINE
+    smooth = getattr(kind, "smooth", False)
+    orders = _distinct_orders(model) if smooth and is_rival else ["given"]
+    for posed in tails_served(problem, method) if complement and is_rival else [problem]:
+        if not kind.objection(model, posed.quantity):
+            for options, order in itertools.product(versions, orders):
+                sampler = "sobol" if smooth else "random"
+                yield Entry(method, sampler, order, options, posed is not problem)

@@ -1,105 +1,143 @@
-"""The leaderboard's tasks: every listed method on every distinct problem of the tables."""
+"""The contest's tasks: to time every listed method on every distinct problem, and its truths."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
-
-from pydantic import Field, StringConstraints
+from typing import Any, NamedTuple
 
 from tailsum.errors import InputError, located
 from tailsum.estimators import registry
-from tailsum.estimators.base import Estimator
 from tailsum.experiments.artefact import Artefact, Cell
-from tailsum.experiments.entries import Entry, entries
-from tailsum.experiments.shards.tasks import make_task
-from tailsum.experiments.specs.schema import Option, Positive, Spec, Whole, validate
+from tailsum.experiments.entries import tails_served
+from tailsum.experiments.papers.plan import PaperPlan, Posed
+from tailsum.experiments.papers.task_maker import TaskMaker, read_with_models
+from tailsum.experiments.shards.timing import Timing
+from tailsum.experiments.specs.contest import Edition, LeaderboardSpec, OwnContest, ProblemsFile
+from tailsum.experiments.specs.extras import TRUTH
+from tailsum.experiments.specs.schema import validate
 from tailsum.experiments.specs.settings import Settings
 from tailsum.models import Problem
+from tailsum.notation import short_authors
 from tailsum.readers.yaml_file import read_yaml
 
+#: The name of the problems in `config/problems.yaml`, where a paper's name would stand.
+MULTIFACTOR = "multifactor"
+#: With fewer seeds, a true error is mostly luck. An edition that asks for fewer gets this many.
+FEWEST_SEEDS = 8
+#: Moves the seed, so that no timed call repeats a run of a table.
+_STREAM = 2**64
 
-class Edition(Spec):
-    seconds: Positive
-    seeds: Annotated[Whole, Field(ge=1, le=1000)]
-
-
-class LeaderboardSpec(Spec):
-    """See `config/leaderboard.yaml`."""
-
-    methods: list[str]
-    versions: dict[str, Annotated[list[dict[str, Option]], Field(min_length=1)]] = {}
-    challenger: str
-    editions: dict[Annotated[str, StringConstraints(pattern=r"^leaderboard\w*$")], Edition]
+#: For each method, its sets of options.
+Versions = dict[str, list[Mapping[str, Any]]]
 
 
-def distinct_problems(artefacts: Iterable[Artefact]) -> dict[Problem, Artefact]:
-    """Each problem of the tables, and the first table that has it."""
-    problems: dict[Problem, Artefact] = {}
-    for artefact in artefacts:
-        for cell in artefact.cells if artefact.kind == "table" else ():
-            problems.setdefault(cell.task.problem, artefact)
-    return problems
+class ProblemSet(NamedTuple):
+    """The problems of a paper's tables, or the multifactor ones. `title` is for readers."""
+
+    name: str
+    title: str
+    posed: Sequence[Posed]
+
+    @classmethod
+    def of_paper(cls, paper: PaperPlan) -> "ProblemSet":
+        return cls(paper.name, short_authors(paper.authors), paper.posed)
+
+
+def multifactor_problems(path: Path, settings: Settings) -> ProblemSet:
+    """Each has two truths: the engine's, and that of a method that shares no sampler with it."""
+    spec, models = read_with_models(path, ProblemsFile)
+    tasks, posed = TaskMaker(models, path.parent, settings), []
+    for k, asked in enumerate(spec.problems):
+        with located(f"{path}: problems.{k}"):
+            for x in asked.thresholds:
+                problem = Problem(tasks.model(asked.model), asked.quantity, x)
+                check = tasks.by(asked.check, problem, settings.scaled(asked.check.n))
+                number = list(models).index(asked.model) + 1
+                posed.append(Posed(problem, number, asked.model, (tasks.by_engine(problem), check)))
+    return ProblemSet(MULTIFACTOR, "Multifactor", posed)
 
 
 class LeaderboardPlan:
-    """The checked config. An edition's tasks are made only when it is asked for."""
+    """The checked config. A contest's tasks are made only when it is asked for."""
 
     def __init__(self, path: Path) -> None:
-        self.spec = validate(LeaderboardSpec, read_yaml(path), path)
-        self._methods: dict[str, type[Estimator]] = {}
+        self._path, self.spec = path, validate(LeaderboardSpec, read_yaml(path), path)
         with located(str(path)):
-            for name in self.spec.methods:
-                if not issubclass(method := registry.load(name), Estimator):
-                    raise InputError(f"'{name}' is not a Monte Carlo method")
-                self._methods[name] = method
-            if self.spec.challenger not in self._methods:
+            if self.spec.challenger not in self.spec.methods:
                 raise InputError("the challenger must be one of the methods")
-            if unlisted := self.spec.versions.keys() - self._methods.keys():
-                raise InputError(f"versions: '{min(unlisted)}' is not one of the methods")
+            for key, names in (("versions", self.spec.versions), ("later", self.spec.later)):
+                if unlisted := set(names) - set(self.spec.methods):
+                    raise InputError(f"{key}: '{min(unlisted)}' is not one of the methods")
 
-    def entries(self, problem: Problem) -> Iterator[Entry]:
-        """Every form of every method that serves the problem. The challenger has one."""
-        for name in self._methods:
-            versions = self.spec.versions.get(name, [{}])
-            yield from entries(problem, name, versions, reorder=name != self.spec.challenger)
+    def _listed(self) -> Versions:
+        """The methods of the config. This imports any Python code that it names."""
+        methods: Versions = {}
+        with located(str(self._path)):
+            for name in self.spec.methods:
+                method = registry.resolve(name, self._path.parent)
+                if method != "auto":
+                    registry.load(method)
+                methods[method] = [*self.spec.versions.get(name, [{}])]
+        return methods
 
-    def edition(self, name: str, tables: Iterable[Artefact], settings: Settings) -> Artefact:
-        """A cell's x is the index of its problem in the layout."""
-        edition, problems = self.spec.editions[name], distinct_problems(tables)
-        # Seeds of their own, so that no run repeats the start of one in a table.
-        seeds = [
-            settings.model_copy(update={"seed": settings.seed + (k + 1) * 2**64})
-            for k in range(edition.seeds)
-        ]
-        cells, entered = [], {}
-        for index, problem in enumerate(problems):
-            for entry in self.entries(problem):
-                each = self._methods[entry.method].replication_seconds(problem.model)
-                n = settings.scaled(round(edition.seconds / each))
-                if entry.sampler != "random":  # or it would always be rounded up
-                    n = 2 ** round(math.log2(n))
-                posed, entered[entry.label] = entry.posed(problem), entry._asdict()
-                for s in seeds:
-                    task = make_task(
-                        posed, entry.method, n, s, entry.options, sampler=entry.sampler
-                    )
-                    cells.append(Cell(entry.label, index, task))
-        caption = (
-            f"The true relative error and the CPU time of each method on the {len(problems)} "
-            f"distinct problems of the tables, from {edition.seeds} run{'s' * (edition.seeds > 1)} "
-            f"of nominally {edition.seconds * settings.scale:g} s plus set-up. WNRV is the squared "
-            "true error times the seconds; lower is better. Smooth methods run on Sobol points, "
-            "and each rival counts in its best version and order of terms."
+    def edition(self, name: str, sets: Sequence[ProblemSet], settings: Settings) -> Artefact:
+        """The contest of the listed methods."""
+        challengers = [self.spec.challenger]
+        return self._contest(
+            name, sets, self._listed(), challengers, self.spec.editions[name], settings
         )
-        if edition.seeds == 1:
-            caption += (
-                " One run can be lucky, so a method's own error bar counts where it is larger."
-            )
+
+    def of_paper(
+        self, paper: PaperPlan, asked: OwnContest, sets: Sequence[ProblemSet], settings: Settings
+    ) -> Artefact:
+        """A paper's own methods against the listed ones, which are timed again beside them."""
+        if not any(problems.posed for problems in sets):
+            raise InputError("the contest runs on the problems of the tables, and there are none")
+        if (usual := self.spec.editions.get("leaderboard")) is None:
+            raise InputError(f"{self._path} lacks the edition 'leaderboard'")
+        edition = Edition(seconds=asked.seconds or usual.seconds, seeds=asked.seeds or usual.seeds)
+        own = paper.own_methods
+        challengers = [*own] or [self.spec.challenger]
+        return self._contest(paper.name, sets, own | self._listed(), challengers, edition, settings)
+
+    def _contest(
+        self,
+        owner: str,
+        sets: Sequence[ProblemSet],
+        methods: Versions,
+        challengers: list[str],
+        edition: Edition,
+        settings: Settings,
+    ) -> Artefact:
+        """A cell's label is a method, or "truth". Its x is its problem's index in the layout."""
+        first: dict[Problem, tuple[ProblemSet, Posed]] = {}  # where each problem is first posed
+        for problems in sets:
+            for posed in problems.posed:
+                first.setdefault(posed.problem, (problems, posed))
+        index = {problem: i for i, problem in enumerate(first)}
+        seeds, limit = max(edition.seeds, FEWEST_SEEDS), edition.seconds * settings.scale
+        seed, cells = settings.seed + _STREAM, []
+        for problem, (_, posed) in first.items():
+            cells += [Cell(TRUTH, index[problem], task) for task in posed.truths]
+            for method in (method for method in methods if tails_served(problem, method)):
+                forms = tuple(methods[method])
+                timing = Timing(problem, method, 0, seed, versions=forms, seeds=seeds, limit=limit)
+                cells.append(Cell(str(method), index[problem], timing))
+        external = [str(method) for method in methods if registry.is_external(method)]
         layout = {
-            "challenger": self.spec.challenger,
-            "methods": self.spec.methods,
-            "entries": entered,
-            "problems": [(t.owner, t.name, p.quantity, p.threshold) for p, t in problems.items()],
+            "methods": list(map(str, methods)),
+            "challengers": list(map(str, challengers)),
+            "later": [*self.spec.later, *external],
+            "seeds": seeds,
+            "limit": limit,
+            "problems": [
+                (problems.name, f"table_{posed.table:02d}", problem.quantity, problem.threshold)
+                for problem, (problems, posed) in first.items()
+            ],
+            "models": [posed.model for _, posed in first.values()],
+            "sets": [
+                (problems.name, problems.title, sorted({index[p.problem] for p in problems.posed}))
+                for problems in sets
+                if problems.posed
+            ],
         }
-        return Artefact(name, "runs", caption, layout, tuple(cells))
+        return Artefact(owner, "runs", "", layout, tuple(cells))

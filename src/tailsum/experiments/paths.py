@@ -1,5 +1,7 @@
 """Where a run keeps its files. The names may be Snakemake wildcards."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,13 +9,24 @@ _PACKAGE = Path(__file__).parent.parent
 #: The wheel carries the workflow inside the package. An editable install finds it in the checkout.
 ROOT = _PACKAGE / "_workflow" if (_PACKAGE / "_workflow").is_dir() else _PACKAGE.parent.parent
 
-_TABLE, _FIGURE = ("csv", "md", "tex"), ("pdf", "png", "csv")
+_PLOT = "pdf", "png", "csv"
 
 Files = dict[str, Path]
 
 
+def safe_name(text: str) -> str:
+    """`text`, reduced to what is safe in a path and a shell. It may come out empty."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_-")[:80]
+
+
 def _forms(stem: Path, *suffixes: str) -> Files:
     return {suffix: stem.with_name(f"{stem.name}.{suffix}") for suffix in suffixes}
+
+
+def _table(stem: Path) -> Files:
+    return _forms(stem, "csv", "md", "tex") | {
+        "tabular": stem.with_name(f"{stem.name}.tabular.tex")
+    }
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,11 @@ class Paths:
     def studies(self) -> Path:
         return self.folder / "study_outputs"
 
+    @property
+    def afresh(self) -> "Paths":
+        """Where `verify` simulates."""
+        return Paths(self.results / "verify")
+
     def shard(self, name: str) -> Path:
         return self.results / "shards" / f"{name}.json"
 
@@ -48,21 +66,39 @@ class Paths:
         return self.results.joinpath("logs", *parts[:-1], f"{parts[-1]}.log")
 
     def artefact(self, owner: str, name: str, kind: str) -> Files:
-        return _forms(self.outputs / owner / name, *(_TABLE if kind == "table" else _FIGURE))
+        stem = self.outputs / owner / name
+        return _table(stem) if kind == "table" else _forms(stem, *_PLOT, "md", "tex")
 
-    def leaderboard(self, edition: str) -> Files:
-        return _forms(self.outputs / edition, "md", *_FIGURE)
+    def leaderboard(self, edition: str, paper: str = "") -> Files:
+        """An edition's pages, or with `paper` those of that paper's own contest."""
+        folder = self.outputs / paper
+        gains = _forms(folder / f"{edition}-gains", *_PLOT)
+        files = _forms(folder / edition, *_PLOT, "md", "tex")
+        files |= {f"gains_{suffix}": path for suffix, path in gains.items()}
+        return files | {"truths": folder / f"{edition}-truths.csv"}
+
+    def estimates(self, paper: str, kinds: Collection[str]) -> Files:
+        """What a paper on its own has in place of the report, given its kinds of artefact."""
+        names = [
+            name for kind, name in (("table", "estimates"), ("extra", "claims")) if kind in kinds
+        ]
+        return {name: self.outputs / paper / f"{name}.csv" for name in names}
+
+    @property
+    def compendium(self) -> Path:
+        return self.outputs / "compendium.pdf"
 
     def study(self, name: str) -> Files:
         folder = self.studies / name
-        files = _forms(folder / "table", *_TABLE) | _forms(folder / "figure", "pdf", "png")
+        files = _table(folder / "table") | _forms(folder / "figure", "pdf", "png")
         return files | {"html": folder / "report.html", "profile": folder / "report.csv"}
 
     @property
     def report(self) -> Files:
         names = {"html": "report.html", "readme": "README.md", "estimates": "estimates.csv"}
+        names |= {"claims": "claims.csv", "findings": "findings.tex"}
         pages = {key: self.outputs / name for key, name in names.items()}
-        return pages | _forms(self.outputs / "overview", *_FIGURE)
+        return pages | _forms(self.outputs / "overview", *_PLOT)
 
     @property
     def provenance(self) -> Files:

@@ -1,18 +1,40 @@
 """Everything that the workflow needs to know, worked out and checked before any job starts."""
 
+import traceback
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path, PurePath
 from typing import Any
 
-from tailsum.errors import InputError
+from tailsum.errors import InputError, located, suggest
 from tailsum.experiments.artefact import Artefact
-from tailsum.experiments.leaderboard import LeaderboardPlan
-from tailsum.experiments.papers import PaperPlan
+from tailsum.experiments.leaderboard import (
+    MULTIFACTOR,
+    LeaderboardPlan,
+    ProblemSet,
+    multifactor_problems,
+)
+from tailsum.experiments.papers.plan import PaperPlan, paper_name
 from tailsum.experiments.shards.shard import Shard
-from tailsum.experiments.shards.sharding import plan_shards
+from tailsum.experiments.shards.sharding import check_size, plan_shards
+from tailsum.experiments.specs.contest import OwnContest
 from tailsum.experiments.specs.settings import load_settings
 from tailsum.experiments.studies import PREFIX, load_with_profile, study_name
+from tailsum.readers.text import read_text
+
+#: The workflow's own targets and rules. A paper in `config/papers/` is a target too.
+RULES = frozenset(
+    "all compendium notebooks redraw studies verify execute_notebook faulty_paper merge_shards "
+    "merge_shards_afresh record_provenance render_extra render_figure render_leaderboard "
+    "render_own_leaderboard render_study render_table simulate_shard simulate_shard_afresh "
+    "write_estimates write_report compare_with_committed".split()
+)
+_LARGEST_STYLE = 2**20  # bytes
+
+
+def read_style(path: Path) -> str:
+    with located("style"):
+        return read_text(path, _LARGEST_STYLE)
 
 
 class _Batch:
@@ -32,36 +54,102 @@ class Plan:
 
     An *owner* is a paper, a study or an edition of the leaderboard. The papers form one batch,
     since they share experiments. The other owners are planned when a target first needs them.
+
+    A paper with a fault is left out, so that it stops no other. `faults` has its message.
     """
 
     def __init__(self, root: Path, overrides: dict[str, Any]) -> None:
-        self.root, config = root, root / "config"
-        self.published = config / "published.csv"
+        self.root, self._config = root, root / "config"
+        self.published, self.bibliography = self._config / "published.csv", root / "references.bib"
         self.settings = load_settings(root, overrides)
-        single = self.settings.study
-        paths = [] if single else sorted((config / "papers").glob("*.yaml"))
-        self.papers = {path.stem: PaperPlan(path, self.settings) for path in paths}
+        if self.settings.style:
+            read_style(self.settings.style)  # so that a missing file is found before any work
+        self.leaderboard = LeaderboardPlan(self._config / "leaderboard.yaml")
         self.studies: dict[str, Path] = {}
-        for path in [single] if single else sorted((config / "studies").glob("*.y*ml")):
+        for path in self._files(self.settings.study, "studies/*.y*ml"):
             if (other := self.studies.setdefault(study_name(path), path)) != path:
                 raise InputError(f"{other} and {path} would write to one folder; rename one")
-        self.leaderboard = LeaderboardPlan(config / "leaderboard.yaml")
+        self.papers: dict[str, PaperPlan] = {}
+        #: The contests of the papers that bring methods of their own.
+        self.contests: dict[str, Artefact] = {}
+        self.faults: dict[str, str] = {}
+        for path in self._files(self.settings.paper, "papers/*.yaml"):
+            replicated = path.resolve().parent == (self._config / "papers").resolve()
+            name = paper_name(path, replicated)
+            try:
+                self._add_paper(name, path, replicated)
+            except (InputError, OSError) as error:
+                self.faults[name] = str(error)
+            except Exception:  # a user's estimator can raise anything
+                self.faults[name] = f"{path}: {traceback.format_exc()}"
         #: The papers' tables and figures, and their references.
         self.reported = [a for p in self.papers.values() for a in (*p.artefacts, p.reference)]
-        papers = _Batch(self.reported, self.settings.target_seconds)
+        papers = _Batch([*self.reported, *self.contests.values()], self.settings.target_seconds)
         self._batches = dict.fromkeys(self.papers, papers)
+
+    def _files(self, single: Path | None, pattern: str) -> list[Path]:
+        """A run on one file of the user's looks at no other."""
+        if self.settings.study or self.settings.paper:
+            return [single] if single else []
+        return sorted(self._config.glob(pattern))
+
+    def _add_paper(self, name: str, path: Path, replicated: bool) -> None:
+        is_a_rule = name in RULES and not self.settings.paper
+        if is_a_rule or name == MULTIFACTOR or name.startswith(("leaderboard", PREFIX)):
+            raise InputError(f"{path}: the workflow needs the name '{name}'; rename the file")
+        paper = PaperPlan(path, self.settings, replicated)
+        tasks = {cell.task.key: cell.task for a in paper.artefacts for cell in a.cells}
+        with located(str(path)):
+            check_size(tasks.values(), self.settings.target_seconds)
+            if paper.style:
+                read_style(paper.style)
+        asked = paper.spec.leaderboard or OwnContest(run=bool(paper.own_methods))
+        if asked.run:
+            with located(f"{path}: leaderboard"):
+                sets = [ProblemSet.of_paper(paper), *map(self._problem_set, asked.also)]
+                self.contests[name] = self.leaderboard.of_paper(paper, asked, sets, self.settings)
+        self.papers[name] = paper
+
+    def _problem_set(self, name: str) -> ProblemSet:
+        if name == MULTIFACTOR:
+            return multifactor_problems(self._config / "problems.yaml", self.settings)
+        files = {path.stem: path for path in self._config.glob("papers/*.yaml")}
+        if name not in files:
+            raise InputError(f"there is no paper '{name}'; {suggest(name, [*files, MULTIFACTOR])}")
+        return ProblemSet.of_paper(PaperPlan(files[name], self.settings))
 
     def _batch(self, owner: str) -> _Batch:
         if owner not in self._batches:
             if owner in self.leaderboard.spec.editions:
-                artefacts = [self.leaderboard.edition(owner, self.reported, self.settings)]
+                sets = list(map(ProblemSet.of_paper, self.papers.values()))
+                if (self._config / "problems.yaml").exists():
+                    sets.append(self._problem_set(MULTIFACTOR))
+                artefacts = [self.leaderboard.edition(owner, sets, self.settings)]
             elif owner.startswith(PREFIX) and owner.removeprefix(PREFIX) in self.studies:
                 path = self.studies[owner.removeprefix(PREFIX)]
                 artefacts = list(load_with_profile(path, self.settings))
             else:
-                raise InputError(f"the config has no paper or study '{owner}'")
+                unknown = f"the config has no paper or study '{owner}'"
+                raise InputError(self.faults.get(owner, unknown))
             self._batches[owner] = _Batch(artefacts, self.settings.target_seconds)
         return self._batches[owner]
+
+    @property
+    def targets(self) -> list[str]:
+        """The papers that are targets by their names, with the faulty ones."""
+        names = [] if self.settings.paper else [*self.papers, *self.faults]
+        return [n for n in names if n not in RULES and n not in self.leaderboard.spec.editions]
+
+    def paper(self, name: str) -> PaperPlan:
+        """The paper, or its fault as an error."""
+        if name in self.faults:
+            raise InputError(self.faults[name])
+        return self.papers[name]
+
+    def styles(self, owner: str = "") -> list[str]:
+        """The texts of the Matplotlib style files for an owner: the run's, then the paper's own."""
+        own = self.papers[owner].style if owner in self.papers else None
+        return [read_style(path) for path in (self.settings.style, own) if path]
 
     def artefact(self, owner: str, name: str) -> Artefact:
         if (owner, name) not in (artefacts := self._batch(owner).artefacts):
@@ -92,12 +180,12 @@ class Plan:
 
     def headings(self) -> dict[str, tuple[str, str]]:
         """Each paper's authors and subject."""
-        return {name: (p.spec.authors, p.spec.subject) for name, p in self.papers.items()}
+        return {name: (p.authors, p.spec.subject) for name, p in self.papers.items()}
 
     def resolved_config(self) -> dict[str, Any]:
         """The settings and papers with every default and anchor filled in."""
         return {
-            "settings": self.settings.model_dump(exclude={"out", "study"}),
+            "settings": self.settings.model_dump(exclude={"out", "study", "paper", "style"}),
             "leaderboard": self.leaderboard.spec.model_dump(),
             "papers": {name: p.spec.model_dump(mode="json") for name, p in self.papers.items()},
         }

@@ -1,8 +1,6 @@
 """A user's study: one model, some quantities, and the methods to estimate them with."""
 
-import hashlib
 import os
-import re
 import shlex
 from itertools import chain
 from pathlib import Path
@@ -12,10 +10,11 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from tailsum.errors import InputError, located, suggest
 from tailsum.experiments.artefact import Artefact, Cell
-from tailsum.experiments.fingerprints.fingerprint import fingerprint
+from tailsum.experiments.paths import safe_name
 from tailsum.experiments.profile import RTOL, Report, profile_cells
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.shards.tasks import make_task
+from tailsum.experiments.specs.files import identity, sha256, with_files
 from tailsum.experiments.specs.models import ModelSpec, Portfolio
 from tailsum.experiments.specs.schema import Numbers, Positive, SampleSize, Spec, Whole, validate
 from tailsum.experiments.specs.settings import Settings
@@ -26,9 +25,6 @@ from tailsum.models.description import describe
 from tailsum.models.description_text import remarks, term_rows
 from tailsum.models.problem import MAX_THRESHOLDS
 from tailsum.models.quantities import AT_LEVELS, QUANTITIES
-from tailsum.readers.formats import split_sheet
-from tailsum.readers.model_files import read_arguments
-from tailsum.readers.numbers import parse_number
 from tailsum.readers.text import read_text
 from tailsum.readers.yaml_file import read_yaml
 from tailsum.simulation.chunks import searchable
@@ -59,6 +55,16 @@ class Study(Spec):
     rtol: Annotated[Positive, Field(lt=1)] | None = None
     report: Report = Report()
 
+    @field_validator("methods")
+    @classmethod
+    def _no_code(cls, given: list[str]) -> list[str]:
+        for name in given:
+            if ":" in name or name.endswith(".py"):
+                raise ValueError(
+                    f"'{name}' names Python code, which a study may not do. A paper's file may"
+                )
+        return given
+
     @field_validator("quantities", mode="before")
     @classmethod
     def _known_quantities(cls, given: Any) -> Any:
@@ -69,8 +75,7 @@ class Study(Spec):
 
 
 def study_name(path: Path) -> str:
-    """The file's name, reduced to what is safe in a path and a shell."""
-    return re.sub(r"[^\w-]+", "_", path.stem).strip("_-")[:80] or "study"
+    return safe_name(path.stem) or "study"
 
 
 def load_study(path: Path, settings: Settings) -> Artefact:
@@ -81,16 +86,14 @@ def load_study(path: Path, settings: Settings) -> Artefact:
 def load_with_profile(path: Path, settings: Settings) -> tuple[Artefact, Artefact]:
     """The study, and what its report shows besides."""
     data = read_yaml(path)
-    written = [data.get("model")]
+    written = data.get("model")
     files: dict[Path, str] = {}
     with collected_notes(repeat=True) as notes:
         with located(f"{path}: model"):
-            data["model"] = _with_files(data.get("model"), path.parent, files)
-        if files:  # reading may compute, so the model is known by its files and their reader
-            written += [*files.values(), fingerprint("tailsum.readers.model_files")]
+            data["model"] = with_files(data.get("model"), path.parent, files)
         spec = validate(Study, {key: part for key, part in data.items() if part is not None}, path)
         with located(f"{path}: model"):
-            model = spec.model.build(written)
+            model = spec.model.build(identity(written, files))
         caption = f"The model: {spec.model.describe()}."
     asked = sum(map(len, spec.quantities.values())) * len(spec.methods)
     if asked > MAX_THRESHOLDS:
@@ -143,17 +146,13 @@ def _as_read(model: Model, in_db: bool) -> dict[str, Any]:
 
 def _origin(path: Path, files: dict[Path, str], settings: Settings) -> dict[str, Any]:
     """What it takes to repeat the run."""
-    digests = [(file.name, sha) for file, sha in ({path: _sha256(path)} | files).items()]
+    digests = [(file.name, sha) for file, sha in ({path: sha256(path)} | files).items()]
     command = ["tailsum", "run", path.name]
     if not settings.standard:
         command += ["--config", f"seed={settings.seed}", f"scale={settings.scale!r}"]
     quoted = path.stat().st_size <= _MOST_QUOTED
     text = read_text(path, _MOST_QUOTED) if quoted else ""
     return {"command": shlex.join(command), "files": digests, "text": text, "seed": settings.seed}
-
-
-def _sha256(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _cells(
@@ -183,38 +182,3 @@ def _needs_whole_engine(problem: Problem) -> bool:
     """Tasks have neither the engine's lattice nor its search for a quantile of any sign."""
     model = problem.model
     return model.kind == "compound" or (problem.definition.at_level and not searchable(model))
-
-
-def _with_files(model: Any, folder: Path, digests: dict[Path, str]) -> Any:
-    """Replace the names of files by their content. They are relative to the study file.
-
-    `digests` gains those of the files.
-    """
-    if not isinstance(model, dict):
-        return model
-    model = dict(model)
-    if "underlying" in model:
-        model["underlying"] = _with_files(model["underlying"], folder, digests)
-    if "components" not in model:
-        return model
-
-    def source(key: str) -> Any:
-        if not isinstance(value := model.pop(key, None), str | None):
-            raise InputError(f"with components, {key} must be the name of a file or one number")
-        number = parse_number(value) if key == "correlation" and value else None
-        return value and folder / value if number is None else number
-
-    if not (components := source("components")):
-        raise InputError("components must be the name of a file")
-    files = components, source("correlation"), source("covariance")
-    if (interval := model.pop("interval", None)) is not None:
-        interval = parse_number(str(interval)) or interval
-    kind, of = str(model.pop("kind", "lognormal")), model.pop("correlation_of", None)
-    factors = source("factors")
-    found = read_arguments(*files, kind, False, of, interval, factors)
-    del found["repair"]  # the schema reads it
-    if twice := found.keys() & model.keys():
-        raise InputError(f"'{min(twice)}' is given here and in {components}")
-    paths = (split_sheet(file)[0] for file in (*files, factors) if isinstance(file, Path))
-    digests |= {path: _sha256(path) for path in paths}
-    return model | found

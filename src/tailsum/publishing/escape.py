@@ -1,43 +1,24 @@
-"""Keeps text as text in LaTeX, Markdown, reST and spreadsheets. Jinja does it for HTML."""
+"""Keeps text as text in Markdown, reST and spreadsheets. Jinja does it for HTML."""
 
 import re
 
-_LATEX = {
-    **{c: rf"\{c}" for c in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "–": "--",
-    "†": r"\dag{}",
-    "√": r"$\surd$",
-    "²": "$^2$",
-    **{c: f"${c}$" for c in "<>|"},
-    **{
-        c: f"${code}$"
-        for c, code in zip("−≤≥±×", ("-", r"\le", r"\ge", r"\pm", r"\times"), strict=True)
-    },
-    **{
-        c: rf"$\{name}$"
-        for c, name in zip(
-            "αβγδθλμνρστχψΣ",
-            "alpha beta gamma delta theta lambda mu nu rho sigma tau chi psi Sigma".split(),
-            strict=True,
-        )
-    },
-}
+#: Mathematics between dollar signs, by Pandoc's rule, under which "$5 and $10" is none.
+TEX_MATH = re.compile(r"(\$(?!\s)[^$]+(?<![\s\\])\$(?!\d))")
 
 
-def latex(text: str) -> str:
-    """`text` for LaTeX, on one line. The Greek letters of the captions become mathematics."""
-    return "".join(_LATEX.get(c, c) for c in " ".join(text.split()))
+def markdown(text: str, tex: bool = False) -> str:
+    """`text` for Markdown, on one line; safe in a table cell. With `tex`, mathematics stays."""
+    text = " ".join(text.split())
+    pieces = TEX_MATH.split(text) if tex else [text]
+    return "".join(_math(piece) if k % 2 else _words(piece) for k, piece in enumerate(pieces))
 
 
-def markdown(text: str) -> str:
-    """`text` for Markdown, on one line; safe in a table cell."""
-    text = re.sub(r"([\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
+def _math(formula: str) -> str:
+    return formula.replace("<", r"\lt ").replace("|", r"\vert ")
+
+
+def _words(text: str) -> str:
+    text = re.sub(r"([\\`*\[\]|#~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
     return text.replace("&", "&amp;").replace("<", "&lt;")
 
 

@@ -16,8 +16,9 @@ def load_results(path: str | Path) -> pd.DataFrame:
     `label` and `x` are its series and its position in the artefact, and `quantity` and `threshold`
     its problem. `method`, `n`, `value`, `log_value`, `rel_error`, `cv` and `seconds` are those of a
     `Result`. `warnings` is `warning_list` as one string, and `settings` is what the method's set-up
-    chose. `no_hits` marks a 0 that stands for an unknown value, and `wnrv` is the work-normalised
-    relative variance. A figure that is not made of estimates has its own columns.
+    chose. `seed`, `sampler` and `options` are the run's other inputs, and `shard` is where it was
+    simulated. `no_hits` marks a 0 that stands for an unknown value, and `wnrv` is the
+    work-normalised relative variance. A figure that is not made of estimates has its own columns.
     """
     frame = pd.DataFrame(storage.load(path, "results"))
     if "log_value" not in frame or "warnings" not in frame:
@@ -34,7 +35,16 @@ def load_truths(paths: Iterable[str | Path]) -> pd.DataFrame:
     """The rows of each `<paper>/reference.json`, by paper, artefact, quantity and threshold."""
     truths = pd.concat(load_results(path).assign(paper=Path(path).parent.name) for path in paths)
     truths = truths.rename(columns={"label": "artefact"})
-    return truths.set_index(["paper", "artefact", "quantity", "threshold"])
+    return truths.set_index(["paper", "artefact", "quantity", "threshold"]).sort_index()
+
+
+def beside_truths(runs: pd.DataFrame, truths: pd.DataFrame) -> pd.DataFrame:
+    """Add the truth's `true_value`, `true_log_value`, `true_rel_error`, `true_method` and more.
+
+    `runs` has the columns by which `load_truths` is indexed.
+    """
+    true = truths[["value", "log_value", "rel_error", "method", "warnings"]].add_prefix("true_")
+    return runs.join(true, on=true.index.names)
 
 
 def write_csv(path: str | Path, frame: pd.DataFrame) -> None:

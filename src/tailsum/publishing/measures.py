@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from tailsum import notation
-from tailsum.publishing.sheet import FLAG
+from tailsum.publishing.latex.tables import FLAG
 
 Z95 = 1.959964
 
@@ -22,6 +22,10 @@ def column(
 
     `baseline` is one run, or one for each row. Times are for `per` replications, if that is given.
     """
+    if name == "reference":
+        return column(_truths_as_runs(runs), "estimate")
+    if name == "true_error":
+        return _true_error_column(runs)
     factor = {"estimate": 1.0, "sd": runs.cv, "ci95_halfwidth": Z95 * runs.rel_error}.get(name)
     if factor is None:
         exact = values = _statistic(runs, name, baseline, per)
@@ -39,6 +43,26 @@ def column(
     flagged = (runs.warnings != "") & (name in ("estimate", "rel_error", "rel_error_pct"))
     shown = shown.mask(flagged, shown + FLAG).mask(values.isna(), "–")
     return shown.mask(flagged & runs.no_hits, "no hits"), exact
+
+
+def true_error(runs: pd.DataFrame) -> pd.Series:
+    """|estimate/truth − 1|, for runs that have their `true_` columns. Without hits it is 1."""
+    true_log = runs.true_log_value.astype(float).where(runs.true_rel_error < math.inf)
+    from_logs = (runs.log_value - true_log).clip(upper=700).map(math.expm1).abs()
+    return from_logs.mask(runs.value < 0, 1 - runs.value / runs.true_value.where(true_log.notna()))
+
+
+def _true_error_column(runs: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """An error that the truth is too rough to resolve is shown as a bound."""
+    errors, resolution = true_error(runs), Z95 * runs.true_rel_error
+    bounds = "< " + (errors + resolution).map(lambda bound: notation.significant(bound, 1))
+    shown = errors.map(lambda error: notation.significant(error, 2))
+    return shown.mask(errors < resolution, bounds).mask(errors.isna(), "–"), errors
+
+
+def _truths_as_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    true = runs.filter(like="true_").rename(columns=lambda name: name.removeprefix("true_"))
+    return true.assign(cv=math.nan, no_hits=true.log_value == -math.inf)
 
 
 def at_full_precision(values: pd.Series, logs: pd.Series) -> pd.Series:

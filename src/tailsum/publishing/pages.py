@@ -1,4 +1,4 @@
-"""Fills the templates of HTML and Markdown pages. Text is escaped unless a template says not."""
+"""Fills the templates of HTML, Markdown and LaTeX. Text is escaped unless a template says not."""
 
 import base64
 import re
@@ -10,8 +10,19 @@ from markupsafe import Markup, escape
 
 from tailsum import notation
 from tailsum.publishing.escape import markdown
+from tailsum.publishing.latex import text as latex
+from tailsum.publishing.latex.figures import figure_float
 
 _POWER = re.compile(r"(?<![\w.])(\d+(?:\.\d+)?)e([+-]?)0*(\d+)\b")
+#: Jinja's own delimiters are common in LaTeX.
+_LATEX_DELIMITERS: dict[str, Any] = {
+    "variable_start_string": "<<",
+    "variable_end_string": ">>",
+    "block_start_string": "<%",
+    "block_end_string": "%>",
+    "comment_start_string": "<#",
+    "comment_end_string": "#>",
+}
 
 
 def typeset(text: object) -> Markup:
@@ -30,18 +41,19 @@ def embedded(path: str | Path) -> str:
 
 
 def render(template: str, **context: Any) -> str:
-    """The page from a template of this package; Markdown if its name says so."""
-    is_markdown = ".md" in template
+    """The page from a template of this package: HTML, or Markdown or LaTeX if its name says so."""
+    as_text = {"md": markdown, "tex": latex.typeset}.get(template.split(".")[1])
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tailsum.publishing"),
-        autoescape=not is_markdown,
-        finalize=(lambda v: v if isinstance(v, Markup) else markdown(str(v)))
-        if is_markdown
-        else None,
+        autoescape=as_text is None,
+        finalize=as_text and (lambda v: v if isinstance(v, Markup) else as_text(str(v))),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
+        **(_LATEX_DELIMITERS if as_text is latex.typeset else {}),
     )
     environment.filters |= {"typeset": typeset, "embedded": embedded}
-    return environment.get_template(template).render(notation=notation, **context)
+    environment.filters["verbatim"] = lambda text: Markup(latex.escaped(text))
+    environment.globals |= {"notation": notation, "figure_float": figure_float}
+    return environment.get_template(template).render(**context)

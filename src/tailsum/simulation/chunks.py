@@ -106,8 +106,14 @@ def _draw(estimator: Estimator, points: Points, size: int) -> tuple[Floats, Floa
     block, log_values, signs = block_size(estimator.rows), np.empty(size), None
     for start in range(0, size, block):
         span = slice(start, min(start + block, size))
-        points.next_block(span.stop - start)
+        points.next_block(count := span.stop - start)
         drawn = estimator.draw(points)
+        shape = np.shape(drawn.log_size if isinstance(drawn, Signed) else drawn)
+        if shape != (count,):  # NumPy would spread a single number over the block
+            raise InputError(
+                f"{type(estimator).__name__}.draw must return the log of each replication, in an "
+                f"array of shape ({count},), but its shape is {shape}"
+            )
         if isinstance(drawn, Signed):
             signs = np.empty(size) if signs is None else signs
             log_values[span], signs[span] = drawn

@@ -66,9 +66,11 @@ class Task:
         """Names the random streams. It leaves n out, so a longer run extends a shorter one.
 
         The problem is rounded, or a last-bit difference between two CPUs would act as a new seed.
+        A user's method counts by the name of its class, so a call repeats a paper's numbers.
         """
         problem, threshold = self.problem, int(bits(self.problem.threshold, rounded=True))
-        content = problem.model._rounded_key, problem.quantity, threshold, self.method
+        method = self.method.rpartition(":")[2]
+        content = problem.model._rounded_key, problem.quantity, threshold, method
         return digest(*content, dict(self.options), self.sampler, self.seed)
 
     @cached_property

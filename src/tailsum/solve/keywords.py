@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from tailsum.errors import InputError
+from tailsum.estimators import registry
 from tailsum.models import checks
 from tailsum.simulation.task import ENGINE, root_seed
 from tailsum.solve.workers import usable_cores
@@ -18,7 +19,7 @@ _MOST_REPLICATIONS, _MOST_WORKERS = 1e15, 4096
 
 
 class Keywords(NamedTuple):
-    method: str
+    method: Any  # once `checked`, a name that the registry loads
     rtol: float | None
     n: Any
     rng: Any
@@ -29,18 +30,21 @@ class Keywords(NamedTuple):
 
     def checked(self) -> "Keywords":
         """With the defaults filled in, and a whole number for `rng`."""
+        method = registry.resolve(self.method)
         n = None if self.n is None else checks.count("n", self.n, 2, _MOST_REPLICATIONS)
         rtol = None if self.rtol is None else checks.scalar("rtol", self.rtol, "positive")
-        if n is None and rtol is None and self.method in ("auto", ENGINE):
+        if n is None and rtol is None and method in ("auto", ENGINE):
             rtol = DEFAULT_RTOL
         if self.workers == -1:
             workers = usable_cores()
         else:
             workers = checks.count("workers", self.workers, 1, _MOST_WORKERS)
-        if self.method == "auto" and (self.options or self.sampler):
+        if method == "auto" and (self.options or self.sampler):
             name = next(iter(self.options), "sampler")
             raise InputError(f"'{name}' is not an option of method 'auto'")
-        return self._replace(n=n, rtol=rtol, rng=root_seed(self.rng), workers=workers)
+        return self._replace(
+            method=method, n=n, rtol=rtol, rng=root_seed(self.rng), workers=workers
+        )
 
     @property
     def key(self) -> int:

@@ -1,6 +1,7 @@
 """Config is checked in full before any job starts."""
 
 import re
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import yaml
 
 from tailsum.experiments.plan import Plan
 
-from pipeline import ROOT, checkout, edit
+from pipeline import ROOT, checkout, edit, tool
 
 
 @pytest.mark.parametrize(
@@ -28,6 +29,7 @@ from pipeline import ROOT, checkout, edit
         ("method: polar", "method: modified_polar, options: {a: -1}", "tables.1: a is -1"),
         ("model: kou", "model: cow", "tables.2: there is no model 'cow'"),
         ("correlation: 0.4", "correlation: -0.4", "models.variance_gamma: .*least possible"),
+        ("method: polar", "method: 'gone.py:Polar'", "tables.1: .*there is no file .*gone.py"),
         ("[1e5, 2e5", "[-1, 2e5", "outside the range"),
     ],
 )
@@ -35,7 +37,7 @@ def test_faults_are_named_with_their_file(tmp_path, old, new, message):
     root = checkout(tmp_path, ["blanchet_rojas"])
     edit(root / "config/papers/blanchet_rojas.yaml", old, new)
     with pytest.raises(ValueError, match=rf"blanchet_rojas\.yaml.*{message}"):
-        Plan(root, {})
+        Plan(root, {}).paper("blanchet_rojas")
 
 
 @pytest.mark.parametrize(
@@ -45,12 +47,13 @@ def test_faults_are_named_with_their_file(tmp_path, old, new, message):
         ({"scale": 0}, "scale: Input should be greater than 0"),
         ({"seed": 1.5}, "seed: 1.5 is not a whole number"),
         ({"scale": 0.1, "out": str(ROOT)}, "may not overwrite"),
+        ({"style": "absent.mplstyle"}, "style: .*absent.mplstyle"),
         ({"scale": 1e7}, "jobs, and the limit is"),
     ],
 )
 def test_bad_settings(overrides, message):
     with pytest.raises(ValueError, match=message):
-        Plan(ROOT, overrides)
+        Plan(ROOT, overrides).paper("botev_etal")
 
 
 def test_another_seed_in_the_config_file_keeps_off_the_committed_artefacts(tmp_path):
@@ -64,9 +67,18 @@ def test_the_conda_environment_agrees_with_the_package():
     wanted = {re.sub(r"\[.*\]", "", requirement) for requirement in project["dependencies"]}
     listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     names = {entry for entry in listed if isinstance(entry, str)}
-    assert names == wanted | {"pip", f"python{project['requires-python']}"}
+    from_conda = {name for name in wanted if not name.startswith("snakemake")}  # pip brings that
+    assert names == from_conda | {"pip", f"python{project['requires-python']}"}
     jobs = yaml.safe_load((ROOT / "workflow/envs/tailsum.yaml").read_text())["dependencies"]
-    assert set(jobs) == {name for name in names if not name.startswith(("pip", "snakemake"))}
+    assert set(jobs) == {name for name in names if name != "pip"}
     assert any(re.fullmatch(r"numba>=[\d.]+,<[\d.]+", requirement) for requirement in wanted)
     pinned = {line.split("==")[0] for line in (ROOT / "requirements.txt").read_text().splitlines()}
     assert {requirement.split(">")[0] for requirement in wanted} <= pinned
+
+
+@pytest.mark.parametrize("file", ["environment.yml", "workflow/envs/tailsum.yaml"])
+def test_the_conda_environments_solve_from_conda_forge_alone(tmp_path, file):
+    assert yaml.safe_load((ROOT / file).read_text())["channels"] == ["conda-forge", "nodefaults"]
+    command = [tool("micromamba"), "create", "--dry-run", "--yes", "--file", ROOT / file]
+    done = subprocess.run([*command, "--prefix", tmp_path / "env"], capture_output=True, text=True)
+    assert done.returncode == 0 and "numba" in done.stdout, done.stdout + done.stderr

@@ -7,7 +7,7 @@ import yaml
 
 from tailsum.errors import InputError
 from tailsum.experiments import storage
-from tailsum.experiments.papers import PaperPlan
+from tailsum.experiments.papers.plan import PaperPlan
 from tailsum.experiments.specs.settings import Settings
 from tailsum.publishing.frames import load_results
 from tailsum.publishing.papers.extras import render_extra
@@ -64,9 +64,9 @@ def test_the_statistics(tmp_path):
 @pytest.mark.parametrize(
     ("checks", "verdict", "evidence"),
     [
-        ([FALLS, SMALL_CV], "Holds", "multiplied by 0.0100 from γ = 10 to 1000"),
-        ([HONEST], "Does not hold", "as low as 0.100 at γ = 10 (needs at least 0.5: not met)"),
-        ([FALLS, HONEST], "Holds in part", "(needs at most 0.02: met)"),
+        ([FALLS, SMALL_CV], "Holds", "by a factor of 0.010 between γ = 10 and 1000."),
+        ([HONEST], "Does not hold", "as low as 0.10, at γ = 10, which counts against the claim."),
+        ([FALLS | {"says": "It falls {inverse}-fold"}, HONEST], "Holds in part", "falls 100-fold."),
         ([FALLS | {"start": 100}], "Undecided", "too few reliable points"),
     ],
 )
@@ -83,7 +83,7 @@ def test_a_small_run_without_hits_is_drawn_and_says_so(tmp_path):
     missed = {"log_value": -math.inf, "rel_error": math.inf, "cv": math.inf, "warnings": ["None."]}
     _, claim = judged(tmp_path, SMALL_CV, scale=0.1, **missed)
     assert claim.verdict == "Undecided (tentative at this scale)"
-    outputs = {suffix: tmp_path / f"extra.{suffix}" for suffix in ("pdf", "png", "csv")}
+    outputs = {suffix: tmp_path / f"extra.{suffix}" for suffix in "pdf png csv md tex".split()}
     render_extra(claim.extra, tmp_path / "merged.json", outputs, PUBLISHED)
     assert {(row["true_error"], row["cv"]) for row in read_csv(outputs["csv"])} == {("1.0", "")}
 
@@ -99,6 +99,7 @@ def test_every_seed_has_a_stream_of_its_own(tmp_path):
         (FALLS | {"over": "b"}, CASE, "there is no run 'b'"),
         (FALLS | {"case": "two"}, CASE, "there is no case 'two'"),
         (FALLS | {"at_most": None}, CASE, "needs at_least or at_most"),
+        (FALLS | {"says": "{valeu}"}, CASE, "did you mean 'value'"),
         (FALLS, CASE | {"truth": None}, "ratio needs a truth"),
         (FALLS, CASE | {"table": 3}, "extras.trial: there is no table 3"),
     ],

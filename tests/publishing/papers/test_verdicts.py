@@ -14,7 +14,6 @@ from tailsum.experiments.artefact import Artefact
 from tailsum.experiments.plan import Plan
 from tailsum.publishing import escape
 from tailsum.publishing.frames import write_csv
-from tailsum.publishing.leaderboard.standings import load_standings
 from tailsum.publishing.papers import findings
 from tailsum.publishing.papers.printed import (
     beside_printed,
@@ -41,13 +40,13 @@ def save(folder, owner, name, records):
     return path
 
 
-def replicate(folder, truths, papers, *, fractions=False, shown_failing=False):
+def replicate(folder, truths, papers, *, fractions=False, shown_failing=False, truth_error=1e-9):
     """Each paper has one table: a list of reruns, each with its printed statistics."""
     artefacts, paths, lines = [], [], []
     for paper, rows in papers.items():
         layout = {"n": 10_000, "printed_errors_are_fractions": fractions}
         layout["runs"] = {rerun["label"]: {"shown_failing": shown_failing} for rerun, _ in rows}
-        true = [run("table_01", x, value, rel_error=1e-9) for x, value in truths.items()]
+        true = [run("table_01", x, value, rel_error=truth_error) for x, value in truths.items()]
         for name, records in (("table_01", [rerun for rerun, _ in rows]), ("reference", true)):
             artefacts.append(Artefact(paper, name, "", layout))
             paths.append(save(folder, paper, name, records))
@@ -161,39 +160,19 @@ def test_reruns_without_hits_do_not_flatter_the_warnings(tmp_path):
         run("caught", 1.0, 0.1, warnings=["Too low."]),
         run("silent", 1.0, 0.2),
         run("sound", 1.0, 0.5),
+        run("rough", 1.0, 0.45, rel_error=0.2, warnings=["Unreliable."]),
     ]
     found = replicate(tmp_path, {1.0: 0.5}, {"paper": [(r, {"cv": "1"}) for r in reruns]})
     text = findings.warning_rates(found)
-    assert "1 of 2 (50%) carry one" in text and "0 of 1 (0%) do" in text and "Another 1 " in text
+    assert "1 of 2 (50%) carry one" in text and "Another 1 " in text
+    assert "standard errors, 1 of 2 (50%) do" in text and "under 2%, 0 of 1 (0%)" in text
 
 
-def test_a_rival_counts_at_its_best_and_losses_are_told(tmp_path):
-    entries = {
-        "own": {"method": "own", "sampler": "sobol", "order": "given"},
-        "plain": {"method": "rival", "sampler": "random", "order": "given"},
-        "sorted": {"method": "rival", "sampler": "sobol", "order": "rising", "options": {"k": 2}},
-    }
-    errors = [
-        {"own": 1e-3, "plain": 1e-2, "sorted": 2e-2},
-        {"own": 1e-2, "plain": 0.1, "sorted": 2e-3},
-    ]
-    runs = [
-        run(label, x, 0.5 * (1 + error), rel_error=1e-6)
-        for x, row in enumerate(errors)
-        for label, error in row.items()
-    ]
-    layout = {"challenger": "own", "methods": ["own", "rival"], "entries": entries}
-    layout["problems"] = [("paper", "table_03", "sf", x) for x in (7.0, 9.0)]
-    truths = [run("table_03", x, 0.5, rel_error=1e-9) for x in (7.0, 9.0)]
-    standings = load_standings(
-        Artefact("leaderboard", "runs", "", layout),
-        save(tmp_path, "leaderboard", "runs", runs),
-        [save(tmp_path, "paper", "reference", truths)],
-    )
-    assert list(standings.duels().gain) == pytest.approx([100, 1 / 25])
-    assert "wins 1 and loses 1. Its gain is a factor of 2.0 " in standings.summary()
-    worst = "25, to rival (Sobol points, terms by rising variance, k=2) on paper 3: sf at 9."
-    assert worst in standings.summary()
+def test_the_error_of_the_truth_counts_in_both_verdicts(tmp_path):
+    papers = {"paper": [(run("crude", 1.0, 0.53), {"estimate": "0.5300", "rel_error_pct": "1"})]}
+    for truth_error, verdict in ((1e-9, "differs"), (0.015, "agrees")):
+        row = replicate(tmp_path, {1.0: 0.5}, papers, truth_error=truth_error).estimates.iloc[0]
+        assert (row.verdict, row.rerun_verdict) == (verdict, verdict)
 
 
 @pytest.mark.parametrize(
@@ -219,7 +198,7 @@ def test_any_number_can_be_written_from_its_log(log_value):
 
 
 def test_text_stays_text():
-    assert escape.latex(r"\input{x} 5% $a_b$") == r"\textbackslash{}input\{x\} 5\% \$a\_b\$"
+    assert escape.markdown("$a<b$, $5 and $6", tex=True) == r"$a\lt b$, \$5 and \$6"
     assert escape.markdown("<b>a|b</b> _c_ d_e\n[f]") == r"&lt;b>a\|b&lt;/b> \_c\_ d_e \[f\]"
     assert escape.spreadsheet(" =SUM(A1)") == "' =SUM(A1)"
 

@@ -9,9 +9,9 @@ from tailsum.experiments.fingerprints.libraries import is_left_out
 from tailsum.experiments.fingerprints.module_files import find, submodules
 
 IMPORTING_FUNCTIONS = ("import_module", "__import__")
-#: These compute the names that they import. The registry loads only the method that a task names,
-#: and `tailsum` lists its exports in plain import statements too.
-_ACCOUNTED_FOR = ("tailsum", "tailsum.estimators.registry")
+#: These compute the names that they import. `tailsum` lists its exports in plain import statements
+#: too, and the others load only the method that a task names.
+_ACCOUNTED_FOR = ("tailsum", "tailsum.estimators.registry", "tailsum.estimators._external")
 
 
 def in_statements(statements: Iterable[ast.AST], package: str) -> Iterator[str]:

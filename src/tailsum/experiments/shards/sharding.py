@@ -6,11 +6,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 
 from tailsum.errors import InputError
+from tailsum.estimators import registry
 from tailsum.experiments.artefact import Artefact
 from tailsum.experiments.fingerprints.fingerprint import fingerprint, own_digest
+from tailsum.experiments.paths import safe_name
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.shards.shard import Piece, Shard
 from tailsum.experiments.shards.tasks import chunk_seconds, setup_seconds
+from tailsum.experiments.shards.timing import Timing
 from tailsum.simulation.task import ENGINE, EXACT, Task, digest
 
 MAX_SHARDS = 50_000
@@ -30,17 +33,28 @@ def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
         for cell in (cell for cell in artefact.cells if cell.task.method != EXACT):
             tasks[cell.task.key] = cell.task
             owners[cell.task.key].add(artefact.owner)
-    needed = sum(task.chunks * chunk_seconds(task) for task in tasks.values()) / target
+    check_size(tasks.values(), target)
+    groups: dict[PurePath, list[Task]] = defaultdict(list)
+    for key, task in tasks.items():
+        groups[PurePath("+".join(sorted(owners[key])), _folder(task))].append(task)
+    return [shard for folder, group in groups.items() for shard in _cut(folder, group, target)]
+
+
+def check_size(tasks: Iterable[Task], target: float) -> None:
+    """Refuse a run that would need too many jobs of `target` seconds."""
+    needed = sum(task.chunks * chunk_seconds(task) for task in tasks) / target
     if needed > MAX_SHARDS:
         raise InputError(
             f"this run needs about {needed:,.0f} jobs, and the limit is {MAX_SHARDS:,}; "
             "lower scale or n, or raise shard_seconds"
         )
-    groups: dict[PurePath, list[Task]] = defaultdict(list)
-    for key, task in tasks.items():
-        kind = "questions" if isinstance(task, Question) else task.method
-        groups[PurePath("+".join(sorted(owners[key])), kind)].append(task)
-    return [shard for folder, group in groups.items() for shard in _cut(folder, group, target)]
+
+
+def _folder(task: Task) -> PurePath:
+    """Timings have shards of their own, since a job that does other work has warmer caches."""
+    if isinstance(task, Timing):
+        return PurePath(safe_name(task.method), "timings")
+    return PurePath("questions" if isinstance(task, Question) else safe_name(task.method))
 
 
 def _code(task: Task) -> str:
@@ -49,10 +63,13 @@ def _code(task: Task) -> str:
     modules = [
         "solve.methods.preparing" if task.problem.definition.at_level else "simulation.chunks"
     ]
-    modules += ["experiments.shards.answering"] * isinstance(task, Question)
+    if isinstance(task, Question):
+        modules += [
+            f"experiments.shards.{'stopwatch' if isinstance(task, Timing) else 'answering'}"
+        ]
+    modules = [f"tailsum.{module}" for module in (*modules, "models.constructors")]
     methods = (ENGINE, "quadrature") if task.method == "auto" else (task.method,)
-    modules += ["models.constructors", *(f"estimators.{method}" for method in methods)]
-    imported = fingerprint(*(f"tailsum.{module}" for module in modules))
+    imported = fingerprint(*modules, *map(registry.module_of, methods))
     return digest(imported, *(own_digest(f"tailsum.experiments.{name}") for name in _SPECS))
 
 

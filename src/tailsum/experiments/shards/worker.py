@@ -12,6 +12,7 @@ from tailsum.experiments.shards import shard as files
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.shards.shard import Piece, Shard
 from tailsum.experiments.shards.software import versions
+from tailsum.experiments.shards.timing import Timing
 from tailsum.kernels import compiler
 from tailsum.simulation.outcome import Outcome
 from tailsum.solve.methods.preparing import prepare
@@ -40,11 +41,14 @@ def simulate(shard: Shard, output: str | Path, reuse: bool = True) -> None:
 
 
 def _run(piece: Piece) -> Outcome:
+    """Whole calls need the solver, which the other jobs start without."""
     task = piece.task
+    if isinstance(task, Timing):
+        from tailsum.experiments.shards.stopwatch import timed
+
+        return timed(task)
     if isinstance(task, Question):
-        from tailsum.experiments.shards.answering import (
-            outcome_of,  # the papers' jobs start without it
-        )
+        from tailsum.experiments.shards.answering import outcome_of
 
         return outcome_of(task)
     return replace(prepare(task).run(task, piece.chunks), method=task.method)

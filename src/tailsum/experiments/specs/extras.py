@@ -3,6 +3,7 @@
 Its figure has a panel for each case and each statistic shown. Its checks decide the verdict.
 """
 
+import string
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
@@ -13,7 +14,7 @@ from tailsum.experiments.specs.papers import Experiment, Run, Truth
 from tailsum.experiments.specs.schema import Number, Numbers, SampleSize, Spec, Whole
 
 ExtraName = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]*$")]
-#: `publishing.extras_statistics` defines them.
+#: `publishing.papers.extras_statistics` defines them.
 Statistic = Literal[
     "ratio",
     "true_error",
@@ -36,6 +37,8 @@ _NEEDS = {
 }
 #: Stands for a run's label in the series of a case's true values.
 TRUTH = "truth"
+#: The fields that a check's `says` may hold.
+_SAID = ("value", "inverse", "percent", "at", "first", "last")
 
 
 def series_label(case: str, run: str) -> str:
@@ -76,7 +79,7 @@ class Case(Experiment):
     def points(self, run: Run) -> Iterator[tuple[float, float, dict[str, Any]]]:
         """The position on the axis, the threshold and the options of each of a run's points."""
         for row, threshold in enumerate(self.thresholds):
-            options = run.options | {name: values[row] for name, values in run.row_options.items()}
+            options = run.options_in(row)
             if self.sweep:
                 yield from (
                     (x, threshold, options | {self.sweep.option: x}) for x in self.sweep.values
@@ -91,6 +94,10 @@ class Check(Spec):
     With `over`, the statistic is first divided by that of this other run. `take` is the `last`
     value, the `least`, the `median`, the `growth` from the first to the last, or the `span` from
     the least to the largest. Points before `start` are left out, for a claim about a limit.
+
+    `says` is how the report words the result. In it, {value} stands for the number, {inverse} for
+    its reciprocal, {percent} for it in percent, {at} for the point where it was taken, and {first}
+    and {last} for the ends of the range.
     """
 
     case: str
@@ -101,6 +108,14 @@ class Check(Spec):
     start: Number | None = None
     at_least: Number | None = None
     at_most: Number | None = None
+    says: str = ""
+
+    @model_validator(mode="after")
+    def _known_fields(self) -> Self:
+        for _, name, _, _ in string.Formatter().parse(self.says):
+            if name is not None and name not in _SAID:
+                raise ValueError(f"says: there is no field {{{name}}}; {suggest(name, _SAID)}")
+        return self
 
 
 class Extra(Spec):

@@ -29,6 +29,8 @@ class Settings(Spec):
     out: Annotated[Path | None, BeforeValidator(_path)] = None
     shard_seconds: Positive | None = None
     study: Annotated[Path | None, BeforeValidator(_path)] = None
+    paper: Annotated[Path | None, BeforeValidator(_path)] = None
+    style: Annotated[Path | None, BeforeValidator(_path)] = None
 
     @property
     def folder(self) -> Path:
@@ -44,6 +46,10 @@ class Settings(Spec):
     def target_seconds(self) -> float:
         """The CPU time that a shard should take."""
         return self.shard_seconds or min(max(30 * self.scale, 30), 300)
+
+    def with_stream(self, offset: int) -> "Settings":
+        """The same run with its seed moved by `offset`, for independent replications."""
+        return self.model_copy(update={"seed": self.seed + offset})
 
     def scaled(self, n: int) -> int:
         """A paper's sample size in this run."""
@@ -64,6 +70,8 @@ def load_settings(root: Path, overrides: dict[str, Any]) -> Settings:
     data = read_yaml(path)
     validate(Settings, data, path)
     settings = validate(Settings, data | overrides, "--config")
+    if settings.study and settings.paper:
+        raise InputError("--config: give study or paper, not both")
     if settings.out is None and not settings.standard:
         folder = Path("runs") / f"scale-{settings.scale:g}-seed-{settings.seed}"
         return settings.model_copy(update={"out": folder})

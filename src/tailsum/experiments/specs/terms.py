@@ -44,7 +44,10 @@ def _with_weights(weights: Any) -> str:
 
 
 class Terms(Correlated):
-    """Terms given by their logs, their levels in decibels or their own moments."""
+    """Terms given by their logs, their levels in decibels or their own moments.
+
+    With `autocorrelation` r, terms i and j have the correlation r^|i − j|.
+    """
 
     kind: Literal["lognormal", "elliptical", "decibels", "moments"] = "lognormal"
     d: Whole | None = None
@@ -57,6 +60,7 @@ class Terms(Correlated):
     cv: Labelled = None
     variance: Labelled = None
     cov: Labelled = None
+    autocorrelation: Annotated[Number, Field(ge=-1, le=1)] | None = None
     weights: Labelled = None
     radial: Radial | None = None
     skew: Labelled = None
@@ -85,6 +89,9 @@ class Terms(Correlated):
         for key in self.model_fields_set & {"correlation", "correlation_of", "factors"}:
             if self.cov is not None:
                 raise ValueError(f"give cov or {key}, not both")
+        for key in self.model_fields_set & {"correlation", "factors", "cov"}:
+            if self.autocorrelation is not None:
+                raise ValueError(f"give autocorrelation or {key}, not both")
         if (self.kind == "elliptical") != (self.radial is not None):
             raise ValueError("'kind: elliptical' and 'radial' go together")
         if self.radial is None and self.skew is not None:
@@ -99,6 +106,9 @@ class Terms(Correlated):
         given = Arguments(self.names, self.d, **written, correlation=self._correlation())
         mean = np.log(given.vector(size, "positive")) if size == "median" else given.vector(size)
         sd, correlation = _spreads(given, spread, mean)
+        if self.autocorrelation is not None:
+            positions = np.arange(checks.count("d", given.d, 1, checks.MAX_DENSE))
+            correlation = self.autocorrelation ** np.abs(positions[:, None] - positions)
         construct: Any = {
             "decibels": constructors.from_decibels,
             "moments": constructors.from_moments,
@@ -109,6 +119,11 @@ class Terms(Correlated):
             return model
         law = model.mean, Verified(model._cov), self.radial.build(), model.weights
         return LogEllipticalSum(*law, skew=given["skew"], names=model.names)
+
+    def _dependence(self) -> str:
+        if self.autocorrelation is None:
+            return super()._dependence()
+        return f"autoregressive correlations, {self.autocorrelation:g} between neighbours"
 
     def _terms_in_words(self) -> str:
         size, spread = self._keys

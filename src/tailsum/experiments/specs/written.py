@@ -17,7 +17,7 @@ from tailsum.simulation.task import digest
 
 #: Keys that are no part of a model's identity while they are unset.
 _UNLESS_SET = "names factors correlation_of repair meanlog sdlog median gsd cv".split()
-_UNLESS_SET += "student_t skew probabilities rates".split()
+_UNLESS_SET += "student_t skew probabilities rates autocorrelation".split()
 #: A table's columns go by these names too.
 _SINGULAR = {"probability": "probabilities", "rate": "rates"}
 

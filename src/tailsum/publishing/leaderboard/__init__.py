@@ -1,1 +1,1 @@
-"""The contest of all methods on the problems of the papers."""
+"""The contest: each method's CPU time to a true error, from stored timings to pages."""

@@ -1,95 +1,66 @@
-"""The leaderboard as a table and one picture."""
+"""The files of a contest."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 
-from tailsum import notation
 from tailsum.experiments import storage
-from tailsum.publishing import escape
+from tailsum.experiments.shards.timing import TARGETS
+from tailsum.publishing import pages
 from tailsum.publishing.frames import write_csv
+from tailsum.publishing.leaderboard import wording
+from tailsum.publishing.leaderboard.plots import draw_gains, draw_profiles
 from tailsum.publishing.leaderboard.standings import Standings
+from tailsum.publishing.measures import at_full_precision
 from tailsum.publishing.sheet import markdown_table
-from tailsum.publishing.style import literal, new_figure
 
-_COLUMNS = (
-    "paper table quantity threshold method n true_error reported_error seconds wnrv warned "
-    "sampler order options"
-).split()
+_PLACE = ["paper", "table", "quantity", "threshold"]
+_LAST_STEP = "method n true_error reported_error seconds wnrv warned sampler order options".split()
 
 
-def render_leaderboard(standings: Standings, outputs: Mapping[str, str]) -> None:
-    """Write to the paths under "csv", "md", "pdf" and "png"."""
-    write_csv(outputs["csv"], standings.scores[_COLUMNS])
-    storage.write_text(outputs["md"], _markdown(standings))
-    _draw(standings, outputs)
+def render_leaderboard(standings: Standings, outputs: Mapping[str, str], paper: str = "") -> None:
+    """Write the files of `Paths.leaderboard`. `paper` is the owner of a paper's own contest."""
+    write_csv(outputs["csv"], _times_table(standings))
+    write_csv(outputs["gains_csv"], standings.gains)
+    write_csv(outputs["truths"], _truths_table(standings))
+    draw_profiles(standings, outputs["pdf"], outputs["png"])
+    draw_gains(standings, outputs["gains_pdf"], outputs["gains_png"])
+    edition = Path(outputs["md"]).stem
+    context = {"standings": standings, "wording": wording, "markdown_table": markdown_table}
+    context |= {"edition": edition, "owner": paper or edition, "folder": paper and f"{paper}/"}
+    for suffix in ("md", "tex"):
+        storage.write_text(outputs[suffix], pages.render(f"leaderboard.{suffix}.j2", **context))
 
 
-def _markdown(standings: Standings) -> str:
-    duels, error, seconds = standings.duels(), "{:.1e}".format, "{:.2f}".format
-    columns = {
-        "Problem": (duels.title, str),
-        "Best other method": (duels.method, str),
-        "its error": (duels.true_error, error),
-        "its seconds": (duels.seconds, seconds),
-        f"{standings.challenger}: error": (duels.own_true_error, error),
-        "seconds": (duels.own_seconds, seconds),
-        "Gain in WNRV": (duels.gain, lambda gain: notation.significant(gain, 2)),
-        "Variant of the other method": (duels.variant, str),
-    }
-    table = pd.DataFrame(
-        {
-            name: values.map(form).mask(values.isna(), "–")
-            for name, (values, form) in columns.items()
-        }
+def _times_table(standings: Standings) -> pd.DataFrame:
+    last_steps = standings.last_steps.join(standings.problems[[*_PLACE, "model"]], on="problem")
+    last_steps, key = last_steps.astype({"n": "Int64"}), ["problem", "method"]
+    times, marks = {}, {}
+    for target in TARGETS:
+        own = standings.times[standings.times.target == target].set_index(key)
+        own = last_steps[key].join(own, on=key)
+        name = f"1e{round(math.log10(target))}"
+        times[f"seconds_to_{name}"] = own.seconds
+        marks[f"extrapolated_to_{name}"] = own.extrapolated.map({True: "yes"})
+    table = last_steps[[*_PLACE, *_LAST_STEP]].astype({"n": object}).assign(**times, **marks)
+    table = table.assign(
+        complement=last_steps.complement.map({True: "yes"}), model=last_steps.model
     )
-    text = escape.markdown(
-        f"{standings.caption} {standings.summary()} The CSV file has every method."
+    # The last digits of a time are noise, and would differ between CPUs that draw the same results.
+    return table.map(lambda x: float(f"{x:.4g}") if isinstance(x, float) else x).assign(
+        threshold=last_steps.threshold
     )
-    return f"# Leaderboard\n\n{text}\n\n{markdown_table(table, left=2)}\n"
 
 
-def _draw(standings: Standings, outputs: Mapping[str, str]) -> None:
-    """A map for each quantity, with only the methods that serve it."""
-    quantities = standings.scores.groupby("quantity", sort=False)
-    heights = quantities.method.nunique()
-    size = (10, 0.5 + 0.8 * len(heights) + 0.21 * heights.sum())
-    with new_figure(outputs["pdf"], outputs["png"], size=size) as figure:
-        panels = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
-        for axes, (quantity, scores) in zip(panels, quantities, strict=True):
-            mesh = _draw_map(axes, scores, standings.methods)
-            axes.set_title(f"{quantity}: {notation.MEANINGS[quantity]}")
-        figure.suptitle(
-            "One column a problem, by table and paper. A dot marks the best method; "
-            "a blank, one that does not apply.",
-            fontsize=9,
-        )
-        label = "log₁₀ WNRV (lighter is better)"
-        figure.colorbar(mesh, ax=panels, extend="both", pad=0.015, aspect=45, label=label)
-
-
-def _draw_map(axes: Axes, scores: pd.DataFrame, methods: Sequence[str]) -> QuadMesh:
-    wnrv = scores.pivot(index="method", columns=["paper", "table", "problem"], values="wnrv")
-    wnrv = wnrv.reindex(methods).dropna(how="all").sort_index(axis=1)
-    mesh = axes.pcolormesh(np.log10(wnrv), cmap="viridis_r", vmin=-14, vmax=0)
-    columns = wnrv.columns.to_frame(index=False).assign(x=np.arange(wnrv.shape[1]) + 0.5)
-    best = wnrv.index.get_indexer(wnrv.idxmin()) + 0.5
-    axes.plot(columns.x, best, "o", markersize=3, color="white", mec="black", mew=0.6)
-    # Tables of a single row are labelled together with their neighbours.
-    wide = columns.table.where(columns.duplicated(["paper", "table"], keep=False), 0)
-    groups = columns.groupby([columns.paper, (wide != wide.shift()).cumsum()])
-    names = [f"{t.min()}–{t.max()}" if t.nunique() > 1 else f"{t.min()}" for _, t in groups.table]
-    axes.vlines(groups.x.min().iloc[1:] - 0.5, 0, len(wnrv), color="white", linewidth=2)
-    axes.set_xticks(groups.x.mean(), names, fontsize=8)
-    papers, below = columns.groupby("paper").x.mean(), axes.secondary_xaxis("bottom")
-    staggered = ["\n" * (i % 2) + literal(paper) for i, paper in enumerate(papers.index)]
-    below.set_xticks(papers, staggered, fontsize=8)
-    below.tick_params(length=0, pad=16)
-    axes.set_yticks(np.arange(len(wnrv)) + 0.5, wnrv.index, fontsize=8)
-    axes.tick_params(length=0)
-    axes.set_ylim(len(wnrv), 0)
-    axes.grid(False)
-    return mesh
+def _truths_table(standings: Standings) -> pd.DataFrame:
+    problems = standings.problems
+    table = problems[[*_PLACE, "model"]].copy()
+    for prefix in ("", "first_", "second_"):
+        logs = problems[f"{prefix}log_value"].astype(float)
+        if prefix:
+            table[f"{prefix}method"] = problems[f"{prefix}method"]
+        table[f"{prefix}value"] = at_full_precision(logs.map(math.exp), logs)
+        table[f"{prefix}rel_error"] = problems[f"{prefix}rel_error"]
+    return table.assign(standard_errors_apart=problems.standard_errors_apart)

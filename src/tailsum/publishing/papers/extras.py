@@ -11,18 +11,20 @@ from matplotlib.ticker import NullFormatter, NullLocator
 
 from tailsum.experiments.artefact import Artefact
 from tailsum.publishing.frames import load_results, write_csv
+from tailsum.publishing.papers.captions import write_captions
 from tailsum.publishing.papers.extras_statistics import STATISTICS, summarise
 from tailsum.publishing.papers.printed import read_printed
-from tailsum.publishing.style import COLOURS, GREY, MARKERS, literal, new_figure
+from tailsum.publishing.style import GREY, literal, look, new_figure
 
 #: Thresholds that span more decades than this are spread by the log of their log.
 _MOST_DECADES = 12
 
 
 def render_extra(extra: Artefact, merged: str, outputs: Mapping[str, str], published: str) -> None:
-    """Write "pdf", "png" and "csv". Cases go across, unless there is only one."""
+    """Write "pdf", "png", "csv" and the caption. Cases go across, unless there is only one."""
     rows = summarise(extra, load_results(merged), read_printed(published))
     write_csv(outputs["csv"], rows)
+    write_captions(extra, outputs)
     cases, shows = extra.layout["cases"], extra.layout["shows"]
     down, across = (len(shows), len(cases)) if len(cases) > 1 else (1, len(shows))
     size = max(2.9 * across, 7), 1.9 * down + 1
@@ -36,14 +38,10 @@ def render_extra(extra: Artefact, merged: str, outputs: Mapping[str, str], publi
                 _set_x_axis(axes, points.x, case)
             if len(cases) > 1:
                 column[0].set_title(literal(title))
-        keys = [Line2D([], [], label=literal(run), **_look(k)) for k, run in enumerate(runs)]
+        keys = [Line2D([], [], label=literal(run), **look(k)) for k, run in enumerate(runs)]
         if rows.warned.any():
             keys.append(Line2D([], [], ls="", marker="o", c=GREY, mfc="w", label="has a warning"))
         figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
-
-
-def _look(k: int) -> dict[str, Any]:
-    return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)], "ms": 4}
 
 
 def _draw_panel(axes: Axes, points: pd.DataFrame, name: str, runs: list[str]) -> None:
@@ -52,14 +50,16 @@ def _draw_panel(axes: Axes, points: pd.DataFrame, name: str, runs: list[str]) ->
     positive = points[name][points[name] > 0]
     log = bool(statistic.log and positive.max() > 10 * positive.min())
     for run, line in points.groupby("run", sort=False):
-        look, zero = _look(runs.index(run)), (line[name] == 0) & log
+        drawn, zero = look(runs.index(run)), (line[name] == 0) & log
         values = line[name].mask(zero)
-        axes.plot(line.x, values, **look)
-        axes.plot(line.x[line.warned], values[line.warned], ls="", mfc="w", **look)
+        axes.plot(line.x, values, **drawn)
+        axes.plot(line.x[line.warned], values[line.warned], ls="", mfc="w", **drawn)
         for x in line.x[zero]:
             edge = axes.get_xaxis_transform()
             height = 0.01 + 0.07 * runs.index(run)
-            axes.text(x, height, "0", transform=edge, color=look["color"], ha="center", va="bottom")
+            axes.text(
+                x, height, "0", transform=edge, color=drawn["color"], ha="center", va="bottom"
+            )
     if statistic.ideal is not None:
         axes.axhline(statistic.ideal, color=GREY, lw=0.8, ls="--", zorder=1)
     axes.set(ylabel=statistic.words, yscale="log" if log else "linear")

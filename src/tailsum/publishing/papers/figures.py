@@ -9,33 +9,36 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tailsum.experiments.artefact import Artefact
+from tailsum.notation import quantity_at
 from tailsum.publishing.frames import load_results, write_csv
 from tailsum.publishing.measures import Z95, fitted_line
-from tailsum.publishing.style import COLOURS, GREY, MARKERS, literal, new_figure
+from tailsum.publishing.papers.captions import write_captions
+from tailsum.publishing.papers.comparison import draw_comparison
+from tailsum.publishing.style import GREY, literal, look, new_figure
 
 Layout = Mapping[str, Any]
 
-AXIS_LABELS = {"sf": "P(S > γ)", "cdf": "P(S ≤ γ)", "pdf": "density of S at γ"}
 _DASHES = ("-", "--", "-.", ":") * 9
 
 
 def render_figure(artefact: Artefact, merged: str, outputs: Mapping[str, str]) -> None:
-    """Write the figure to the paths under "pdf", "png" and "csv"."""
+    """Write the figure to the paths under "pdf", "png" and "csv", and its caption."""
     with new_figure(outputs["pdf"], outputs["png"]) as figure:
         axes = figure.subplots()
         plotted = _DRAWERS[artefact.layout["kind"]](axes, artefact.layout, load_results(merged))
         axes.legend()
     write_csv(outputs["csv"], plotted.rename(columns={"label": "series", "value": "estimate"}))
+    write_captions(artefact, outputs)
 
 
 def _convergence(axes: Axes, layout: Layout, runs: pd.DataFrame) -> pd.DataFrame:
     series, slopes = runs.groupby("label", sort=False), {}
-    for (label, own), colour, mark in zip(series, COLOURS, MARKERS, strict=False):
+    for k, (label, own) in enumerate(series):
         slope, intercept = fitted_line(own)
         slopes[label] = slope
         legend = literal(f"{label}: slope {slope:.2f}").replace("slope -", "slope −")
-        axes.loglog(own.x, 100 * own.rel_error, mark, color=colour, label=legend)
-        axes.loglog(own.x, 100 * np.exp(intercept) * own.x**slope, color=colour, linewidth=0.9)
+        axes.loglog(own.x, 100 * own.rel_error, ls="", label=legend, **look(k))
+        axes.loglog(own.x, 100 * np.exp(intercept) * own.x**slope, color=f"C{k}", linewidth=0.9)
     guide = 150 * runs.rel_error.max() * (own.x / own.x.min()) ** -0.5
     axes.loglog(own.x, guide, "--", color=GREY, label="slope −1/2")
     axes.set(xlabel=f"points in each of {layout['sets']} sets, n", ylabel="relative error (%)")
@@ -52,9 +55,10 @@ def _sweep(axes: Axes, layout: Layout, runs: pd.DataFrame) -> pd.DataFrame:
     best, symbol = runs.loc[runs.rel_error.idxmin()], literal(layout["symbol"])
     if not best.no_hits:
         legend = f"smallest: {best.rel_error:.0%} at {symbol} = {best.x:g}"
-        axes.plot(best.x, 100 * best.rel_error, "o", ms=8, mfc="none", c=COLOURS[1], label=legend)
+        axes.plot(best.x, 100 * best.rel_error, "o", ms=8, mfc="none", c="C1", label=legend)
     axes.set(xlabel=symbol, ylabel="estimated relative error (%)", ylim=(0, 105))
-    axes.set_title(f"Estimating {AXIS_LABELS[layout['quantity']]} at γ = {layout['threshold']:g}")
+    estimated = quantity_at(layout["quantity"], f"{layout['threshold']:g}")
+    axes.set_title(f"Estimating {estimated}")
     plotted = runs[["label", "x", "n", "value", "rel_error", "no_hits"]].copy()
     plotted.loc[runs.no_hits, ["value", "rel_error"]] = math.nan, 1.0
     return plotted.rename(columns={"x": layout["option"]})
@@ -66,8 +70,8 @@ def _curves(axes: Axes, layout: Layout, runs: pd.DataFrame) -> pd.DataFrame:
         half = Z95 * own.rel_error * own.value
         low, high = own.value - half, own.value + half
         axes.fill_between(own.x, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
-    axes.set(xlabel="γ", ylabel=AXIS_LABELS[layout["quantity"]])
-    axes.set(xlim=(0, runs.x.max()), ylim=(0, None))
+    axes.set(xlabel="γ", ylabel=quantity_at(layout["quantity"], "γ"))
+    axes.set(xlim=(min(runs.x.min(), 0), runs.x.max()), ylim=(0, None))
     return runs[["label", "threshold", "n", "value", "rel_error"]]
 
 
@@ -90,6 +94,7 @@ def _second_order(axes: Axes, layout: Layout, terms: pd.DataFrame) -> pd.DataFra
 
 
 _DRAWERS: dict[str, Any] = {
+    "comparison": draw_comparison,
     "convergence": _convergence,
     "sweep": _sweep,
     "curves": _curves,

@@ -9,6 +9,7 @@ import pandas as pd
 from tailsum import notation
 from tailsum.publishing.papers import reprints, verdicts
 from tailsum.publishing.papers.replication import Replication
+from tailsum.publishing.papers.tables import source_of_truths
 
 #: A rerun is wrong beyond FAR standard errors, and sound within NEAR if it is this PRECISE.
 FAR, NEAR, PRECISE = 5, 3, 0.02
@@ -43,10 +44,10 @@ def headline(replication: Replication) -> str:
 def rule(replication: Replication) -> str:
     """How the verdicts are reached."""
     return (
-        f"True values come from deterministic quadrature, with relative errors of at most "
-        f"{replication.estimates.true_rel_error.max():.0e}. A printed estimate differs if it is "
-        f"further from the truth than {verdicts.STANDARD_ERRORS} printed standard errors plus one "
-        "unit of its last digit; where no error is printed, the rerun's is used. Otherwise it "
+        f"{source_of_truths(replication.estimates)} A printed estimate differs if it is further "
+        f"from the truth than {verdicts.STANDARD_ERRORS} standard errors plus one unit of its last "
+        "digit. That error is the printed one, or else the rerun's, together with the truth's. "
+        "Otherwise it "
         f"agrees, unless that margin is over {verdicts.WIDEST_MARGIN:.0%} of the truth: then it is "
         "too imprecise to judge. A table that has the problems of another, and mostly its digits "
         "for both values and errors, is a reprint and counts once. The texts used appear to be "
@@ -136,11 +137,12 @@ def warning_rates(replication: Replication) -> str:
     runs = replication.estimates.drop_duplicates(reprints.SIMULATION).query("n > 0")
     warned = runs.warnings != ""
     wrong = warned[(runs.distance > FAR) & ~runs.no_hits]
+    near = warned[runs.distance <= NEAR]
     sound = warned[(runs.distance <= NEAR) & (runs.rel_error < PRECISE)]
     return (
         f"The warnings do not use the true values. Of the rerun estimates that are more than "
-        f"{FAR} standard errors from the truth, {share(wrong)} carry one. Of the sound ones, "
-        f"within {NEAR} standard errors and with a relative error under {PRECISE:.0%}, "
-        f"{share(sound)} do. Another {runs.no_hits.sum()} reruns simply had no hit, which is "
-        "always flagged; they are in neither group."
+        f"{FAR} standard errors from the truth, {share(wrong)} carry one. Of those within {NEAR} "
+        f"standard errors, {share(near)} do; and of those that also have a relative error under "
+        f"{PRECISE:.0%}, {share(sound)}. Another {runs.no_hits.sum()} reruns simply had no hit, "
+        "which is always flagged; they are in none of these groups."
     )

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tailsum.notation import short_authors
 from tailsum.publishing.frames import write_csv
 from tailsum.publishing.papers.replication import Replication
-from tailsum.publishing.style import COLOURS, GREY, literal, new_figure
+from tailsum.publishing.style import GREY, literal, new_figure
 
 _LOOKS = {
-    "agrees": ("agrees", "o", COLOURS[0]),
-    "imprecise": ("too imprecise to judge", "s", COLOURS[4]),
+    "agrees": ("agrees", "o", "C0"),
+    "imprecise": ("too imprecise to judge", "s", "C4"),
     "baseline": ("a baseline that the paper shows failing", "x", GREY),
-    "differs": ("given as sound, and differs", "D", COLOURS[1]),
+    "differs": ("given as sound, and differs", "D", "C1"),
 }
 _TICKS = {-100: "$10^{-100}$", -10: "$10^{-10}$", -2: "0.01", -0.30103: "0.5", 0: "1"}
 _TICKS |= {0.30103: "2", 1: "10"}
@@ -39,8 +40,9 @@ def draw_overview(replication: Replication, outputs: Mapping[str, str]) -> None:
         for row in range(1, len(tables)):
             if tables[row].owner != tables[row - 1].owner:
                 axes.axhline(row - 0.5, color=GREY, linewidth=0.5)
-        names = [literal(f"{table.owner}, {table.title}") for table in tables]
-        axes.set_yticks(range(len(tables)), names, fontsize=7.5)
+        authors = {name: short_authors(heading[0]) for name, heading in replication.papers.items()}
+        names = [literal(f"{authors[table.owner]}, {table.title}") for table in tables]
+        axes.set_yticks(range(len(tables)), names, fontsize="small")
         axes.set_xticks(_stretch(list(_TICKS)), list(_TICKS.values()))
         axes.set(xlabel="printed ÷ true (the scale is stretched near 1)", ylim=(len(tables), -1))
         figure.legend(loc="outside upper center", ncols=2)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailsum import notation
 from tailsum.experiments.artefact import Artefact
-from tailsum.publishing.frames import load_results, load_truths
+from tailsum.publishing.frames import beside_truths, load_results, load_truths
 from tailsum.publishing.measures import fitted_line
 from tailsum.publishing.papers import reprints
 from tailsum.publishing.papers.extras_statistics import summarise
@@ -71,15 +71,10 @@ def gather(
     """Read the merged files, which match `artefacts` one to one and include the references."""
     files, printed = dict(zip(artefacts, merged, strict=True)), read_printed(published)
     truths = load_truths(path for artefact, path in files.items() if artefact.kind == "reference")
-    results = {a: load_results(path) for a, path in files.items() if a.kind in ("table", "figure")}
-    figures = {a: frame for a, frame in results.items() if a.kind == "figure"}
-    estimates = pd.concat(
-        (_in_table(a, runs) for a, runs in results.items() if a.kind == "table"), ignore_index=True
-    )
-    true = truths[["value", "log_value", "rel_error"]].add_prefix("true_")
-    estimates = beside_printed(estimates.join(true, on=true.index.names), printed)
-    estimates = reprints.mark(judge(estimates))
-    named = {artefact.anchor: artefact for artefact in results}
+    shown = [artefact for artefact in files if artefact.kind in ("table", "figure")]
+    figures = {a: load_results(files[a]) for a in shown if a.kind == "figure"}
+    estimates = judged_estimates(files, truths, printed)
+    named = {artefact.anchor: artefact for artefact in shown}
     repeated = estimates[estimates.reprint_of != ""].groupby("anchor").reprint_of.first()
     originals = {named[repeat]: named[first] for repeat, first in repeated.items()}
     originals |= reprints.repeated_figures(figures)
@@ -89,13 +84,26 @@ def gather(
         if figure not in originals
         for check in _figure_checks(figure, frame, truths)
     ]
-    readings = [read_otherwise(a, estimates, truths) for a in results if a.layout.get("reading")]
-    claims = [
+    readings = [read_otherwise(a, estimates, truths) for a in shown if a.layout.get("reading")]
+    claims = judged_claims(files, printed)
+    return Replication(papers, shown, estimates, originals, checks, readings, claims)
+
+
+def judged_estimates(
+    files: Mapping[Artefact, str], truths: pd.DataFrame, printed: pd.DataFrame
+) -> pd.DataFrame:
+    """The `estimates` of a `Replication`, from the merged file of each artefact."""
+    tables = (_in_table(a, load_results(path)) for a, path in files.items() if a.kind == "table")
+    estimates = beside_truths(pd.concat(tables, ignore_index=True), truths)
+    return reprints.mark(judge(beside_printed(estimates, printed)))
+
+
+def judged_claims(files: Mapping[Artefact, str], printed: pd.DataFrame) -> list[Claim]:
+    return [
         judge_claim(a, summarise(a, load_results(path), printed))
         for a, path in files.items()
         if a.kind == "extra"
     ]
-    return Replication(papers, list(results), estimates, originals, checks, readings, claims)
 
 
 def _in_table(table: Artefact, runs: pd.DataFrame) -> pd.DataFrame:

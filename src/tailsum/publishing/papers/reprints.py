@@ -40,7 +40,10 @@ def mark(estimates: pd.DataFrame) -> pd.DataFrame:
 
 def repeated_figures(figures: Mapping[Artefact, pd.DataFrame]) -> dict[Artefact, Artefact]:
     """Each figure that has the kind and the numbers of one further up, and that one."""
-    originals = {}
+    originals, figures = (
+        {},
+        {a: f.drop(columns="shard", errors="ignore") for a, f in figures.items()},
+    )
     for figure, data in figures.items():
         first = next(
             other

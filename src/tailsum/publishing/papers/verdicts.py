@@ -8,7 +8,8 @@ import pandas as pd
 from tailsum.publishing.measures import Z95
 from tailsum.publishing.papers.printed import last_digit
 
-#: A printed estimate's margin is this many standard errors, plus one unit of its last digit.
+#: An estimate's margin is this many standard errors, its own and the truth's together. A printed
+#: one gets one unit of its last digit besides.
 STANDARD_ERRORS = 4
 #: A margin wider than this fraction of the truth would pass a value that is plainly off.
 WIDEST_MARGIN = 0.2
@@ -29,13 +30,17 @@ def judge(rows: pd.DataFrame) -> pd.DataFrame:
         for a failure that the paper itself points out
     error_verdict : "similar" or "unlike"; "unstable" if the rerun's error bar carries a warning
     printed_distance, distance : from the truth, in the printed and the rerun's standard errors
+    rerun_verdict : by the same rule, "agrees", "differs" or "imprecise"; or "no hits"
     """
     value = rows.printed_estimate.astype(float)
     unit = rows.printed_estimate.map(last_digit, na_action="ignore").astype(float)
     stated = _printed_rel_error(rows, value)
     at_printed_n = rows.rel_error * np.sqrt(rows.n / rows.printed_n)
     error = (stated * value).fillna(at_printed_n * rows.value.abs())
-    margin = STANDARD_ERRORS * error.where(np.isfinite(error), 0) + unit
+    of_the_truth = (rows.true_rel_error * rows.true_value).mask(
+        rows.true_rel_error == np.inf, np.inf
+    )
+    margin = STANDARD_ERRORS * np.hypot(error.where(np.isfinite(error), 0), of_the_truth) + unit
     within = (value - rows.true_value).abs() <= margin
     verdict = _first_of(rows, {"": value.isna(), "agrees": within}, "differs")
     exceptions = {
@@ -48,6 +53,14 @@ def judge(rows: pd.DataFrame) -> pd.DataFrame:
         "unstable": rows.warnings != "",
     }
     log10_ratio = value.map(math.log10) - rows.true_log_value / math.log(10)
+    distance = _distance(rows)
+    rerun = {
+        "": rows.rel_error.isna() | rows.true_rel_error.isna(),
+        "no hits": rows.no_hits,
+        "differs": distance > STANDARD_ERRORS,
+        "imprecise": STANDARD_ERRORS * np.hypot(rows.rel_error, rows.true_rel_error)
+        > WIDEST_MARGIN,
+    }
     return rows.assign(
         printed_value=value,
         printed_unit=unit,
@@ -57,7 +70,8 @@ def judge(rows: pd.DataFrame) -> pd.DataFrame:
         standing=_first_of(rows, exceptions, verdict),
         error_verdict=_first_of(rows, errors, "unlike"),
         printed_distance=(1 - 10**-log10_ratio).abs() / stated,
-        distance=_distance(rows),
+        distance=distance,
+        rerun_verdict=_first_of(rows, rerun, "agrees"),
     )
 
 
@@ -76,5 +90,5 @@ def _printed_rel_error(rows: pd.DataFrame, value: pd.Series) -> pd.Series:
 def _distance(rows: pd.DataFrame) -> pd.Series:
     """Infinite for a rerun without hits, or below 0."""
     truth_over_rerun = np.exp((rows.true_log_value - rows.log_value).clip(upper=700))
-    error = np.hypot(rows.rel_error, rows.true_rel_error * truth_over_rerun.clip(upper=1))
+    error = np.hypot(rows.rel_error, rows.true_rel_error * truth_over_rerun)
     return ((1 - truth_over_rerun).abs() / error).mask(rows.no_hits | (rows.value < 0), math.inf)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from tailsum.models.description_text import printable
-from tailsum.publishing.style import COLOURS, GREY, literal
+from tailsum.publishing.style import GREY, literal
 
 MOST_BARS = 15
 _LONGEST_NAME = 32
@@ -23,7 +23,7 @@ def draw(axes: Axes, names: Sequence[str], values: ArrayLike, errors: ArrayLike)
     by_size = np.argsort(-np.abs(values), kind="stable")
     kept, rest = np.split(by_size, [MOST_BARS - (values.size > MOST_BARS)])
     kept = kept[np.argsort(-values[kept], kind="stable")]
-    bars = [(_label(names[i]), values[i], errors[i], COLOURS[int(values[i] < 0)]) for i in kept]
+    bars = [(_label(names[i]), values[i], errors[i], f"C{int(values[i] < 0)}") for i in kept]
     if rest.size:
         together = sum(values[rest].tolist())
         bars.append((f"the other {rest.size:,}", together, errors[rest].sum(), GREY))

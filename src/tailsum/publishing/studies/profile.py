@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailsum import notation
 from tailsum.experiments.profile import MEASURES
-from tailsum.publishing.sheet import FLAG
+from tailsum.publishing.latex.tables import FLAG
 from tailsum.sampling.points import SOBOL_SETS
 from tailsum.student import t_factor
 

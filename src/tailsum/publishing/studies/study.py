@@ -20,7 +20,7 @@ from tailsum.publishing.style import literal, new_figure
 def render_study(
     study: Artefact, merged: str, profile: Artefact, profile_merged: str, outputs: Mapping[str, str]
 ) -> None:
-    """Write to the paths under "csv", "md", "tex", "pdf", "png", "html" and "profile"."""
+    """Write to the paths under the keys of `Paths.study`."""
     runs = load_results(merged)
     sheet = _sheet(study, runs)
     sheet.write(outputs)
@@ -49,7 +49,8 @@ def _sheet(study: Artefact, runs: pd.DataFrame) -> Sheet:
     shown = pd.DataFrame({(heading, ""): text for (heading, _), (text, _) in columns.items()})
     exact = pd.DataFrame({key: values for (_, key), (_, values) in columns.items()})
     caption = f"{study.layout['title']}. {study.caption}"
-    return Sheet(caption, shown, exact.assign(warnings=runs.warnings), " ".join(notes))
+    exact = exact.assign(warnings=runs.warnings)
+    return Sheet(caption, f"tab:{study.owner}", shown, exact, " ".join(notes))
 
 
 def _draw(study: Artefact, runs: pd.DataFrame, outputs: Mapping[str, str]) -> None:

@@ -41,7 +41,7 @@ def summarise(task: Task, outcome: Outcome) -> Result:
         found = _checked(task, at_the_quantile, at_threshold(task, at_the_quantile, outcome))
         found = finish(problem, found, located)
     seconds = outcome.setup_seconds + outcome.draw_seconds
-    (result,) = report.results(problem, found, task.method, seconds)
+    (result,) = report.results(problem, found, str(task.method), seconds)
     if located and outcome.answers:
         return _compared(result, report.from_fields(problem, outcome.answers[0]))
     return result
@@ -77,7 +77,7 @@ def at_threshold(task: Task, problem: Problem, outcome: Outcome) -> Estimate:
         # Conditioning can integrate everything out, as it does for a single term.
         exact = bool(reading.exact) or (problem.model.d == 1 and log_size != 0)
         warnings += sample_warnings(tally, exact)
-    route = LINE_SAMPLING if task.method == ENGINE else task.method
+    route = LINE_SAMPLING if task.method == ENGINE else str(task.method)
     found = Estimate.without_replicates(np.array([log_size]), rel_error, route)
     found = replace(found, cv=np.array([cv]), sign=sign, n=n, dof=dof)
     if reading.base:

@@ -1,0 +1,57 @@
+"""Models in config files whose parameters are in other files, such as spreadsheets."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from tailsum.errors import InputError
+from tailsum.experiments.fingerprints.fingerprint import fingerprint
+from tailsum.readers.formats import split_sheet
+from tailsum.readers.model_files import read_arguments
+from tailsum.readers.numbers import parse_number
+
+
+def sha256(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def identity(written: Any, digests: dict[Path, str]) -> list[Any]:
+    """What names a model. Reading may compute, so files count by their bytes and their reader."""
+    if not digests:
+        return [written]
+    return [written, *digests.values(), fingerprint("tailsum.readers.model_files")]
+
+
+def with_files(model: Any, folder: Path, digests: dict[Path, str]) -> Any:
+    """Replace the names of files by their content. They are relative to `folder`.
+
+    `digests` gains those of the files.
+    """
+    if not isinstance(model, dict):
+        return model
+    model = dict(model)
+    if "underlying" in model:
+        model["underlying"] = with_files(model["underlying"], folder, digests)
+    if "components" not in model:
+        return model
+
+    def source(key: str) -> Any:
+        if not isinstance(value := model.pop(key, None), str | None):
+            raise InputError(f"with components, {key} must be the name of a file or one number")
+        number = parse_number(value) if key == "correlation" and value else None
+        return value and folder / value if number is None else number
+
+    if not (components := source("components")):
+        raise InputError("components must be the name of a file")
+    files = components, source("correlation"), source("covariance")
+    if (interval := model.pop("interval", None)) is not None:
+        interval = parse_number(str(interval)) or interval
+    kind, of = str(model.pop("kind", "lognormal")), model.pop("correlation_of", None)
+    factors = source("factors")
+    found = read_arguments(*files, kind, False, of, interval, factors)
+    del found["repair"]  # the schema reads it
+    if twice := found.keys() & model.keys():
+        raise InputError(f"'{min(twice)}' is given here and in {components}")
+    paths = (split_sheet(file)[0] for file in (*files, factors) if isinstance(file, Path))
+    digests |= {path: sha256(path) for path in paths}
+    return model | found

@@ -1,0 +1,1 @@
+"""Compares a fresh simulation with the committed results, for `snakemake verify`."""
