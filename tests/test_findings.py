@@ -36,7 +36,9 @@ def test_the_printed_estimates():
 
 
 def test_the_warnings():
-    runs = ESTIMATES[ESTIMATES.n > 0].drop_duplicates(["quantity", "threshold", "reference", "method", "n", "estimate"])
+    runs = ESTIMATES[ESTIMATES.n > 0].drop_duplicates(
+        ["quantity", "threshold", "reference", "method", "n", "estimate"]
+    )
     hit = runs.dropna(subset="estimate")
     errors = np.hypot(hit.rel_error * hit.estimate, hit.reference_rel_error * hit.reference)
     distance, warned = (hit.estimate - hit.reference).abs() / errors, hit.warnings.notna()
@@ -80,7 +82,9 @@ def test_the_contest(title, multifactor, without):
 
 def test_the_papers_are_cited_alike_everywhere():
     bibliography = (ROOT / "references.bib").read_text("utf-8")
-    entries = re.findall(r"@\w+\{(\w+),.*?title += \{(.*?)\},.*?year += \{(\d+)\}", bibliography, re.S)
+    entries = re.findall(
+        r"@\w+\{(\w+),.*?title += \{(.*?)\},.*?year += \{(\d+)\}", bibliography, re.S
+    )
     assert {key for key, *_ in entries} == {p.stem for p in ROOT.glob("config/papers/*.yaml")}
     cited = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]
     assert [(paper["title"], str(paper["year"])) for paper in cited] == [e[1:] for e in entries]

@@ -109,7 +109,7 @@ def draw_gains(standings: Standings, *paths: str | Path) -> None:
                 axes.axvline(1, color=GREY, linewidth=0.8, zorder=1)
                 axes.set_title(f"to a true error of {percent(target)}")
             axes.set(xscale="log", xlim=(_LEAST_GAIN / 1.5, _LARGEST_GAIN * 1.5))
-            axes.set_xticks([0.1, 1, 10, 100, 1000], ["0.1", "1", "10", "100", "1000"])
+            axes.set_xticks([0.1, 1, 10, 100, 1000], ["0.1", "1", "10", "100", "$10^3$"])
             axes.xaxis.set_minor_locator(NullLocator())
             axes.set_yticks(range(len(sets)), map(literal, sets))
             axes.set_ylim(len(sets) - 0.5, -0.5)

@@ -118,13 +118,13 @@ def summary(standings: Standings) -> list[str]:
         least = row.least_finite_gain
         worst = f", by up to {factor(1 / least)} times" if least < 1 else ""
         text += f"It is slower on {row.lost}{worst}." if row.lost else "It is slower on none."
-        if row.only_the_rival_arrives or row.no_rival_arrives:
-            text += (
-                f" It never gets there on {row.only_the_rival_arrives}, and no rival does on "
-                f"{row.no_rival_arrives}; the mean leaves those out."
-            )
+        for count, words in (
+            (row.only_the_rival_arrives, "it never gets there"),
+            (row.no_rival_arrives, "no rival gets there"),
+        ):
+            text += f" The mean leaves out {count} on which {words}." if count else ""
         if row.extrapolated:
-            text += f" A time is extrapolated on {row.extrapolated}"
+            text += f" Its time or the rival's is extrapolated on {row.extrapolated}"
             hoped = _quicker(row.geometric_mean_gain_if_rivals_converge_at_best)
             if hoped != _quicker(row.geometric_mean_gain):
                 text += (
