@@ -89,3 +89,12 @@ def test_the_papers_are_cited_alike_everywhere():
     cited = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]
     assert [(paper["title"], str(paper["year"])) for paper in cited] == [e[1:] for e in entries]
     assert [title for _, title, _ in entries if title not in README] == []
+
+
+def test_the_remarks_on_the_contest():
+    of_papers = gains(False, "1e-3", [*OURS, "dingec_hormann"]).groupby("paper")
+    assert f"{of_papers.size().max()} are from one paper" in README
+    medians = of_papers.median()[["asmussen_etal", "kortschak_hashorva"]]
+    assert "at 0.1% is only {:.1f} and {:.1f}".format(*medians) in README
+    worst = min(gains(multifactor, "1e-3", OURS).min() for multifactor in (False, True))
+    assert f"At 0.1% its worst loss is {1 / worst:.0f}-fold" in README
