@@ -58,7 +58,7 @@ def test_the_estimates_are_right_and_a_call_repeats_them(shell):
     assert float(ours["rel_error"]) < 1e-3 and float(ours["true_error"]) < 4e-3
     assert shell.printed.splitlines()[0] == ours["estimate"]
     assert "runs the Python code of my_estimator.py:CommonScale" in shell.printed
-    assert shell.printed.count("\nVERIFIED: all 12 estimates in the tables") == 1
+    assert shell.printed.count("\nVERIFIED: 12 estimates in the tables") == 1
 
 
 def test_a_table_shows_the_truth_and_sobol_points_help(shell):

@@ -43,7 +43,11 @@ def move(paths, name, factor):
 def test_rounding_passes_and_the_fresh_results_are_not_kept(paths):
     move(paths.afresh, "table_01", 1 + 3e-7)
     found = verdict(paths)
-    assert found.passed and "all 30 estimates in the tables" in found.text and "3e-07" in found.text
+    assert (
+        found.passed
+        and "VERIFIED: 30 estimates in the tables" in found.text
+        and "3e-07" in found.text
+    )
     assert not paths.afresh.results.exists()
     assert {row["outcome"] for row in read_csv(paths.afresh.folder / "comparison.csv")} == {"same"}
 
@@ -71,6 +75,19 @@ def test_values_that_are_far_off_cannot_hide(paths, changes):
         wrong = [run | changes | {"log_value": run["log_value"] + 7} for run in records]
         storage.save(path, "results", wrong)
     assert not verdict(paths, same_inputs=False).passed
+
+
+@pytest.mark.parametrize(("errors", "passed"), [(3, True), (10, False)])
+def test_only_the_engine_may_move_within_its_error_bar(paths, errors, passed):
+    path = paths.afresh.merged(PAPER, "extra_isve_error")
+    records = storage.load(path, "results")
+    truth = max(
+        (run for run in records if "truth" in run["label"]), key=lambda run: run["rel_error"]
+    )
+    truth["log_value"] += errors * truth["rel_error"]
+    storage.save(path, "results", records)
+    found = verdict(paths)
+    assert found.passed == passed == ("Another 1, from tailsum's own engine" in found.text)
 
 
 def test_a_table_that_left_the_config_is_named(paths):

@@ -10,6 +10,8 @@ It is the most robust published method for the right tail. Program (13) can have
 threshold where they change places, one tilt misses the other's share.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
@@ -27,6 +29,10 @@ from tailsum.sampling.points import Points
 
 #: A second minimum is a rival when its likelihood is within e^this of the first.
 _RIVAL_GAP = 8.0
+#: A constraint binds if its slack is below `_BINDING`. Polishing may move a shift only so far.
+_BINDING, _FURTHEST_POLISH, _NEWTON_STEPS = 1e-6, 0.01, 2
+
+_OfShift = Callable[[Floats], Floats]
 
 
 class StratifiedTilt(ByLargestTerm):
@@ -84,13 +90,37 @@ class StratifiedTilt(ByLargestTerm):
                     "The optimiser found rival modes and the tilt covers only one of them, so "
                     "the estimate may be too low."
                 )
-        return best.x
+
+        def curvature(m: Floats) -> Floats:
+            shares = softmax(terms + root @ m)
+            return root.T @ (shares[:, None] * (root - shares @ root))
+
+        return _polished(best.x, slack, slack_gradient, curvature)
 
     def draw(self, points: Points) -> Floats:
         spaced = (np.arange(points.size) + points.generator.random()) / points.size
         k = categorical(np.cumsum(self.strata.share)[:-1], spaced)
         tilted = tilt_by_stratum(points, k, self.shifts, self.factor, self.centre)
         return tilted - self.strata.log_share[k]
+
+
+def _polished(m: Floats, slack: _OfShift, gradient: _OfShift, curvature: _OfShift) -> Floats:
+    """Newton's steps on the optimality conditions, with the constraints that bind at `m`.
+
+    SLSQP stops some 1e-6 from the minimum, at a point that depends on the CPU's rounding, and the
+    estimate would then differ by as much. `curvature` is the Hessian of the first constraint; the
+    others are linear.
+    """
+    binding, start = slack(m) < _BINDING, m
+    if not binding[0]:
+        return m
+    for _ in range(_NEWTON_STEPS):
+        normals = gradient(m)[binding]
+        multiplier = np.linalg.lstsq(normals.T, m)[0][0]
+        hessian, zeros = np.eye(m.size) - multiplier * curvature(m), np.zeros((len(normals),) * 2)
+        system = np.block([[hessian, normals.T], [normals, zeros]])
+        m = m - np.linalg.lstsq(system, np.r_[m, slack(m)[binding]])[0][: m.size]
+    return m if np.abs(m - start).max() < _FURTHEST_POLISH else start
 
 
 METHOD = StratifiedTilt

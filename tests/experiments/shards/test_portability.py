@@ -2,6 +2,8 @@
 
 import os
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -172,3 +174,16 @@ def test_a_faulty_study_gets_its_message_and_no_traceback(tmp_path):
     log = snakemake(tmp_path, "studies", "--cores", 1, succeeds=False)
     assert not re.search("Traceback|File .*, line", log)
     assert re.match(r"error: .*bad\.yaml: model: correlation", log.splitlines()[-1])
+
+
+def test_an_optimised_tilt_does_not_depend_on_the_cpus_rounding():
+    """Near γ = 60 the optimum is flat, and where the optimiser stops moved estimates by 4e-6."""
+    code = (
+        "import tailsum as ts; model = ts.equicorrelated(0, 0.25, 0, d=30); "
+        "print(*ts.sf(model, [60, 63, 66], method='stratified_tilt', n=1e4, rng=0).log_value)"
+    )
+    command, older = [sys.executable, "-c", code], OLDER_CPU | {"OPENBLAS_CORETYPE": "Nehalem"}
+    here, there = (
+        subprocess.check_output(command, env=os.environ | e).split() for e in ({}, older)
+    )
+    assert [*map(float, here)] == pytest.approx([*map(float, there)], abs=1e-10)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tailsum import notation
 from tailsum.experiments.artefact import Artefact
+from tailsum.simulation.task import ENGINE
 
 #: The same seed and sample size give the same estimate within this, on any CPU.
 SAME_WITHIN = 1e-6
@@ -78,7 +79,11 @@ def _by_digits(pairs: pd.DataFrame) -> tuple[pd.Series, np.ndarray]:
     for name in ("rel_error", "cv"):  # one that is nearly 0 is itself only rounding
         new, old = pairs[name], pairs[f"{name}_old"]
         is_same &= (_relative_gap(new, old) <= _SAME_ERROR) | ((new - old).abs() <= SAME_WITHIN)
-    return distance, np.where(is_same, SAME, DIFFERS)
+    # Between equal terms, rounding can tip the engine's choice of a sampler, which acts as a seed.
+    joint = np.hypot(pairs.rel_error, pairs.rel_error_old)
+    is_tipped = pairs.method.isin([ENGINE]) & (pairs.method == pairs.method_old)
+    is_tipped &= (joint <= _ROUGHEST) & (distance <= STANDARD_ERRORS * joint)
+    return distance, np.select([is_same, is_tipped], [SAME, WITHIN], DIFFERS)
 
 
 def _relative_gap(new: pd.Series, old: pd.Series) -> pd.Series:

@@ -142,20 +142,22 @@ def _in_the_outputs(job: Verification) -> list[str]:
 
 
 def _agreement(compared: pd.DataFrame, same_inputs: bool) -> str:
-    judged = compared[compared.outcome.isin([SAME, WITHIN])]
-    in_tables = int((judged.kind == "table").sum())
-    others = f"{len(judged) - in_tables:,} in the figures and the true values"
+    agreeing = compared[compared.outcome == (SAME if same_inputs else WITHIN)]
+    in_tables, rest = int((agreeing.kind == "table").sum()), len(compared) - len(agreeing)
+    others = f"{len(agreeing) - in_tables:,} in the figures and the true values"
     counted = f"{in_tables:,} estimates in the tables, and {others},"
-    if same_inputs:
+    if not same_inputs:
         return (
-            f"all {counted} are the committed ones within {estimates.SAME_WITHIN:g}. The largest "
-            f"relative difference is {judged.distance.max():.1g}."
+            f"{counted} agree with the committed ones within {estimates.STANDARD_ERRORS} standard "
+            f"errors, and none differs. Another {rest:,} have no error bar to judge by; at the "
+            "committed seed and scale, all are judged."
         )
-    return (
-        f"{counted} agree with the committed ones within {estimates.STANDARD_ERRORS} standard "
-        f"errors, and none differs. Another {len(compared) - len(judged):,} have no error bar "
-        "to judge by; at the committed seed and scale, all can."
+    text = (
+        f"{counted} are the committed ones within {estimates.SAME_WITHIN:g}, and none differs. The "
+        f"largest relative difference among them is {agreeing.distance.max():.1g}."
     )
+    tipped = f" Another {rest:,}, from tailsum's own engine, agree within their error bars."
+    return text + tipped * bool(rest)
 
 
 def _check_out_last_commit(committed: Paths, folder: Path) -> bool:
