@@ -220,6 +220,7 @@ def test_a_clone_redraws_everything_from_the_merged_results_alone(outputs, tmp_p
 
     run = checkout(tmp_path) / "runs" / outputs.parent.name
     merged = shutil.copytree(outputs.parent / "results/merged", run / "results/merged")
+    shutil.copytree(ROOT / "results/merged/leaderboard", tmp_path / "results/merged/leaderboard")
     source = shutil.copytree(ROOT / "src/tailsum", tmp_path / "src/tailsum")
     with (source / "estimators/crude.py").open("a") as estimator:
         estimator.write("METHOD.nanoseconds *= 4\n")  # its shards would now be simulated again

@@ -169,4 +169,4 @@ def test_the_report_keeps_names_as_text(tmp_path):
     assert re.findall(r"Contributions to the (\w+)", page) == ["upper", "lower"]
     assert set(pd.read_csv(outputs["profile"]).term.dropna()) == {"'=1+1", names[1]}
     assert outputs["md"].read_text("utf-8").startswith(r"&lt;b>\$x\_\$")
-    assert r"$<$b$>$\$x\_\$" in outputs["tex"].read_text("utf-8")
+    assert r"$<$$b$$>$\$x\_\$" in outputs["tex"].read_text("utf-8")

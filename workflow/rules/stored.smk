@@ -11,7 +11,8 @@ CONTEST_CAPTION = "The CPU time that each method needs for a given true error."
 
 
 def is_simulated(edition):
-    return edition != "leaderboard" or edition in TARGETED or is_target(edition)
+    is_asked_for = edition != "leaderboard" or edition in TARGETED or is_target(edition)
+    return is_asked_for or stored_contest(edition) is None
 
 
 @cache
@@ -79,6 +80,7 @@ def redrawing(wildcards):
         "editions": {name: file for name in editions if (file := stored_contest(name))},
         "styles": {owner: PLAN.styles(owner) for owner in ["", *PLAN.papers]},
         "published": PLAN.published,
+        "alone": bool(ALONE),
     }
 
 

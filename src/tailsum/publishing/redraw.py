@@ -26,8 +26,8 @@ class Redrawing(NamedTuple):
     """What to draw, from the results in `source` into `target`.
 
     `planned` has the outline and the content key of each artefact and reference. `editions` has the
-    stored results of each edition of the leaderboard, and is empty for a paper on its own. `styles`
-    has those of each paper, and under "" those of everything else.
+    stored results of each edition of the leaderboard. `styles` has those of each paper, and under ""
+    those of everything else. A paper that is run `alone` gets its estimates in place of the report.
     """
 
     source: Paths
@@ -37,6 +37,7 @@ class Redrawing(NamedTuple):
     editions: Mapping[str, Path]
     styles: Mapping[str, Sequence[str]]
     published: Path
+    alone: bool
 
 
 def redraw(job: Redrawing) -> None:
@@ -59,9 +60,9 @@ def redraw(job: Redrawing) -> None:
     standings = {name: load_standings(path, references) for name, path in job.editions.items()}
     for name in standings:
         render_leaderboard(standings[name], _names(job.target.leaderboard(name)))
-    if not job.editions:
+    if job.alone:
         return
-    if not (kept := job.source.provenance["kept"]).exists():
+    if not ((kept := job.source.provenance["kept"]).exists() and "leaderboard" in standings):
         warnings.warn("The report is left out: only the default target makes it.", InputWarning, 1)
         return
     shown = job.target.provenance["shown"]
@@ -84,7 +85,7 @@ def _redraw_paper(job: Redrawing, paper: str, merged: Mapping[Artefact, str]) ->
     if (runs := job.source.merged(paper, "runs")).exists():
         outputs = _names(job.target.leaderboard("leaderboard", paper))
         render_leaderboard(load_standings(runs), outputs, paper)
-    if not job.editions:
+    if job.alone:
         outputs = _names(job.target.estimates(paper, {artefact.kind for artefact in merged}))
         write_estimates(list(merged), list(merged.values()), published, outputs)
 

@@ -100,7 +100,7 @@ def test_edits_rerun_only_what_depends_on_them(tmp_path):
 
     def row(threshold):
         records = storage.load(folder / "results/merged/small/table_01.json", "results")
-        return [record for record in records if record["x"] == threshold]
+        return [record | {"shard": None} for record in records if record["x"] == threshold]
 
     assert sorted(simulated(rerun())) == ["crude", "variance_scaling"]
     edit(folder / "config/papers/small.yaml", "first note", "second note")

@@ -97,7 +97,9 @@ def test_a_dry_run_loads_no_kernel_and_no_name_depends_on_the_cpu(tmp_path):
     (tmp_path / "site").mkdir()
     write(tmp_path / "site/numba.py", "raise SystemExit('Numba was imported')")
     path = os.pathsep.join([str(tmp_path / "site"), os.environ.get("PYTHONPATH", "")])
-    log = snakemake(tmp_path, "all", "studies", "-n", env=OLDER_CPU | {"PYTHONPATH": path})
+    log = snakemake(
+        tmp_path, "all", "leaderboard", "studies", "-n", env=OLDER_CPU | {"PYTHONPATH": path}
+    )
     plan = Plan(tmp_path, {})
     studies = *map(plan.study, plan.studies), *map(plan.profile, plan.studies)
     artefacts = *plan.reported, plan.artefact("leaderboard", "runs"), *studies

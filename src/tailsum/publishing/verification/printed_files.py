@@ -1,6 +1,5 @@
 """Checks that the tables and figures in `paper_outputs/` show the stored, merged results."""
 
-import io
 import math
 import re
 import tempfile
@@ -83,8 +82,7 @@ def _in_estimates(path: Path, tables: Mapping[Artefact, Path]) -> Iterator[str]:
     if not path.exists():
         yield f"{path} is missing"
         return
-    text = io.StringIO(path.read_text("utf-8"))
-    listed = pd.read_csv(text, dtype={"paper": str}, float_precision="round_trip")
+    listed = pd.read_csv(path, dtype={"paper": str})
     for table, merged in tables.items():
         rows = listed[(listed.paper == table.owner) & (listed.table == table.number)]
         runs = load_results(merged)
