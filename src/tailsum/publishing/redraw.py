@@ -26,8 +26,9 @@ class Redrawing(NamedTuple):
     """What to draw, from the results in `source` into `target`.
 
     `planned` has the outline and the content key of each artefact and reference. `editions` has the
-    stored results of each edition of the leaderboard. `styles` has those of each paper, and under ""
-    those of everything else. A paper that is run `alone` gets its estimates in place of the report.
+    stored results of each edition of the leaderboard. `styles` has those of each paper, and under
+    "" those of everything else. A paper that is run `alone` gets its estimates in place of the
+    report.
     """
 
     source: Paths
