@@ -88,13 +88,18 @@ class LatexTable:
         return [(heading, list(members)) for heading, members in runs]
 
     def _split_columns(self) -> list[list[int]]:
-        """Each panel repeats the first column. A group is cut only if it is too wide on its own."""
-        panels = [[0]]
-        for _, members in self._groups(range(1, self._shown.shape[1])):
-            whole = self._width([0, *members]) <= _PAGE_WIDTH
+        """Each panel repeats the columns that name the rows.
+
+        Those are the first one, and the second too if the first has blanks under a group's name.
+        Columns under one heading are parted only if they are too wide on their own.
+        """
+        naming = [0, 1] if (self._shown.iloc[:, 0] == "").any() else [0]
+        panels = [list(naming)]
+        for _, members in self._groups(range(len(naming), self._shown.shape[1])):
+            whole = self._width(naming + members) <= _PAGE_WIDTH
             for together in [members] if whole else [[i] for i in members]:
-                if len(panels[-1]) > 1 and self._width(panels[-1] + together) > _PAGE_WIDTH:
-                    panels.append([0])
+                if panels[-1] != naming and self._width(panels[-1] + together) > _PAGE_WIDTH:
+                    panels.append(list(naming))
                 panels[-1] += together
         return panels
 
