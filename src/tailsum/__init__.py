@@ -1,4 +1,4 @@
-"""The distribution of sums of dependent lognormal and log-elliptical variables.
+"""The distribution of sums of dependent risks: lognormal, log-elliptical or of any margin.
 
 Only the names in `__all__` are public. They are imported on first use, so that light jobs and
 `--help` do not load the compiled kernels.
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from tailsum.models import (
         CallPortfolio,
         CompoundSum,
+        CopulaSum,
         FactorCovariance,
         GeneralisedHyperbolic,
         KouSum,
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
         from_moments,
         from_percentiles,
     )
+    from tailsum.models.margins import layer, pert
     from tailsum.models.repair import nearest_correlation
     from tailsum.readers.model_files import read_model
     from tailsum.result import Result
@@ -46,6 +48,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CallPortfolio",
     "CompoundSum",
+    "CopulaSum",
     "FactorCovariance",
     "GeneralisedHyperbolic",
     "InputError",
@@ -64,8 +67,10 @@ __all__ = [
     "from_moments",
     "from_percentiles",
     "isf",
+    "layer",
     "nearest_correlation",
     "pdf",
+    "pert",
     "ppf",
     "read_model",
     "sample",
@@ -81,6 +86,7 @@ _HOMES = (
     "result",
     "models",
     "models.constructors",
+    "models.margins",
     "models.repair",
     "readers.model_files",
     "api",

@@ -25,7 +25,7 @@ EYE = np.eye(2)
         (lambda: ts.LogNormalSum([0, 0], EYE, [0, 0]), "all 0"),
         (lambda: ts.LogNormalSum([0, 0], EYE, [1, 1, 1]), "weights has 3 entries"),
         (lambda: ts.equicorrelated(0, 1, -0.5, d=5), "least possible value is -0.25"),
-        (lambda: ts.equicorrelated(0, 1, d=10**6), "to 20,000"),
+        (lambda: ts.equicorrelated(0, 1, d=10**6), "to 100,000"),
         (lambda: ts.equicorrelated(0, [1, -1]), r"sd\[1\] is -1"),
         (lambda: ts.equicorrelated(0, 1, 2 * EYE), "diagonal must be 1"),
         (lambda: ts.from_moments([1, 1], [3, 3], -0.5), "no lognormal terms have"),

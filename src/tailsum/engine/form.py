@@ -27,6 +27,9 @@ class Form:
         E Σᵢ Nᵢ·gᵢ(Yᵢ). It may be infinite, or NaN if it is undefined.
     occurrence : Occurrence, optional
         The law of the counts Nᵢ. Without it, every term counts once.
+    has_atoms : bool
+        Whether the sum may have atoms beyond that of `log_atom`. An integrator must find them all,
+        that at 0 too.
     inherited_scale : ThresholdScale, optional
         Set on a form that is derived from another, so that log thresholds mean the same in both.
     """
@@ -35,18 +38,28 @@ class Form:
     margins: Margins
     mean: float
     occurrence: Occurrence | None = None
+    has_atoms: bool = False
     inherited_scale: ThresholdScale | None = None
 
     @cached_property
     def scale(self) -> ThresholdScale:
-        """With both signs, its unit is the typical total of the smaller side."""
+        """With both signs, its unit is the typical total of the smaller side.
+
+        An atom at 0 needs a scale that holds 0, as that for both signs does.
+        """
         if self.inherited_scale is not None:
             return self.inherited_scale
-        if self.margins.common_sign:
+        if self.margins.common_sign and not self.has_atoms:
             return ThresholdScale(self.margins.common_sign)
-        positive = self.margins.signs > 0
-        totals = (np.logaddexp.reduce(self.log_scales[side]) for side in (positive, ~positive))
-        return ThresholdScale(0, min(totals))
+        if self.has_atoms:
+            return ThresholdScale(0, float(np.median(self.log_scales)))
+        sides = (side for side in (self.margins.signs > 0, self.margins.signs < 0) if side.any())
+        return ThresholdScale(0, min(np.logaddexp.reduce(self.log_scales[side]) for side in sides))
+
+    def within(self, rtol: float | None) -> "Form":
+        """The same, with margins as precise as an answer with this tolerance needs them."""
+        margins = self.margins.within(rtol)
+        return self if margins is self.margins else replace(self, margins=margins)
 
     @cached_property
     def log_scales(self) -> Floats:
@@ -61,8 +74,8 @@ class Form:
 
     @property
     def log_atom(self) -> float:
-        """The log probability that no term occurs, so that the sum is exactly 0."""
-        return -np.inf if self.occurrence is None else self.occurrence.log_atom
+        """The log probability that no term occurs, so that the sum is 0; −∞ with `has_atoms`."""
+        return -np.inf if self.occurrence is None or self.has_atoms else self.occurrence.log_atom
 
     @cached_property
     def log_some(self) -> float:

@@ -9,16 +9,19 @@ from functools import partial, singledispatch
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.floats import TINY
 from tailsum.engine.form import Form
 from tailsum.engine.latent import Latent
+from tailsum.engine.margins.base import Margins
 from tailsum.engine.margins.calls import Calls
 from tailsum.engine.margins.exponential import Exponentials
+from tailsum.engine.margins.tabulated import Tabulated
 from tailsum.engine.mixing.jumps import JumpTimes
 from tailsum.engine.mixing.scale_mixture import ScaleMixture
-from tailsum.engine.occurrence import Bernoulli, Poisson
+from tailsum.engine.occurrence import Occurrence
 from tailsum.errors import InputError
 from tailsum.interrupts import interruptible_if_large
-from tailsum.models import CallPortfolio, CompoundSum, KouSum, LogEllipticalSum, Model
+from tailsum.models import CallPortfolio, CompoundSum, CopulaSum, KouSum, LogEllipticalSum, Model
 
 #: An eigenvalue below this share of the largest is rounding, and its direction is dropped.
 _NEGLIGIBLE_EIGENVALUE = 1e-14
@@ -46,14 +49,41 @@ def _of_calls(model: CallPortfolio) -> Form:
 
 
 @form_of.register
+def _of_copula(model: CopulaSum) -> Form:
+    latent, margins = _of_the_sizes(model, model)
+    return Form(latent, margins, _mean(model), has_atoms=model.has_atoms)
+
+
+@form_of.register
 def _of_compound(model: CompoundSum) -> Form:
-    sizes, kept = _elliptical_latent(model.sizes), model.possible
-    specific = None if sizes.specific is None else sizes.specific[kept]
-    latent = Latent(sizes.location[kept], sizes.loadings[kept], specific)
-    counts = model.counts[model.active]
-    occurrence = Poisson(counts) if model.poisson else Bernoulli(counts)
-    margins = Exponentials(model.signs)
-    return Form(latent, margins, _mean(model), None if occurrence.sure.all() else occurrence)
+    active, occurs_with = model.active, None
+    if model.occurrence_copula is not None:
+        # A term occurs where this is large, which is the reverse of the model's U.
+        u = _elliptical_latent(model.occurrence_copula)
+        occurs_with = u.spread_over(model.uncertain[active], np.zeros(model.signs.size))
+    counts = model.counts[active], model.has_rate[active], model.dispersion[active]
+    occurrence = Occurrence(*counts, occurs_with)
+    latent, margins = _of_the_sizes(model.sizes, model)
+    uncertain = None if occurrence.sure.all() else occurrence
+    return Form(latent, margins, _mean(model), uncertain, model.has_atoms)
+
+
+def _of_the_sizes(sizes: LogEllipticalSum | CopulaSum, model: Model) -> tuple[Latent, Margins]:
+    """For the random terms of `model`. One whose size is a fixed amount has a constant Yᵢ."""
+    active, at_rest = model.active, np.zeros(model.signs.size)
+    margins: Margins
+    if isinstance(sizes, CopulaSum):
+        logs, amounts = sizes.copula, (sizes.weights[active], model.constants[active])
+        margins = Tabulated(sizes.marginals, np.flatnonzero(active), *amounts, sizes.df)
+    else:
+        logs, margins = sizes, Exponentials(model.signs)
+        at_rest = np.log(np.abs(sizes.constants[active]) + TINY)
+    if logs is None or not (random := sizes.active[active]).any():
+        return Latent(at_rest, np.empty((at_rest.size, 0)), np.zeros(at_rest.size)), margins
+    latent, possible = _elliptical_latent(logs), active[sizes.active]
+    return (latent if possible.all() else latent.take(possible)).spread_over(
+        random, at_rest
+    ), margins
 
 
 @form_of.register

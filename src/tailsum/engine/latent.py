@@ -81,6 +81,24 @@ class Latent:
     def _factor(self) -> Factor:
         return Factor(self.loadings)
 
+    def spread_over(self, rows: np.ndarray, location: Floats) -> "Latent":
+        """A longer vector, of which this is the `rows`. The others are constant at `location`."""
+        if rows.all():
+            return self
+        centre, loadings = np.array(location), np.zeros((rows.size, self.loadings.shape[1]))
+        centre[rows], loadings[rows], specific = self.location, self.loadings, None
+        if self.specific is not None:
+            specific = np.zeros(rows.size)
+            specific[rows] = self.specific
+        mixing = self.mixing and self.mixing.with_drift(np.zeros((rows.size, 1)))
+        return Latent(centre, loadings, specific, mixing)
+
+    def take(self, rows: np.ndarray) -> "Latent":
+        """Some of its coordinates, each at most once."""
+        specific = None if self.specific is None else self.specific[rows]
+        mixing = self.mixing and self.mixing.with_drift(self.mixing.drift[rows])
+        return Latent(self.location[rows], self.loadings[rows], specific, mixing)
+
     def given(self, mixing_values: Floats) -> "Latent":
         """The Gaussian law at one value of the mixing variables, shape (variables, 1)."""
         if self.mixing is None:

@@ -3,6 +3,7 @@
 from tailsum.models.base import Model
 from tailsum.models.calls import CallPortfolio
 from tailsum.models.compound import CompoundSum
+from tailsum.models.copula import CopulaSum
 from tailsum.models.elliptical import LogEllipticalSum, LogNormalSum
 from tailsum.models.factors import FactorCovariance
 from tailsum.models.kou import KouSum
@@ -13,6 +14,7 @@ from tailsum.models.radial import GeneralisedHyperbolic
 __all__ = [
     "CallPortfolio",
     "CompoundSum",
+    "CopulaSum",
     "FactorCovariance",
     "GeneralisedHyperbolic",
     "KouSum",

@@ -31,16 +31,23 @@ class Model(ABC):
     names : tuple of str or None
         The terms' names. They are no part of the content, so they change no estimate.
     kind : str
-        "lognormal", "elliptical", "calls", "kou" or "compound". Methods declare what they serve.
+        "lognormal", "elliptical", "calls", "kou", "copula" or "compound". Methods declare what
+        they serve.
     weights, constants, active : (d,) array
-        The weights; the values of the terms that are constant, else 0; and which terms are random.
+        The weights; the part of each term that is constant; and which terms have a random part.
+        That part is what "a random term" means everywhere else.
     offset : float
         The total of the constants.
     signs, sd : array
-        For each random term: ±1, and the sd of its latent variable Yᵢ, which for an exponential
-        term is its log.
+        For each random term: +1 if it rises with its latent variable Yᵢ and −1 if it falls, and
+        the sd of Yᵢ. For an exponential term, that is its sign and the sd of its log.
     log_atom : float
-        The log probability that the sum is just the offset, although some terms are random.
+        The log probability that the sum is just the offset, although some terms are random. It is
+        −∞ also if that has no closed form; `has_atoms` is then set.
+    has_atoms : bool
+        Whether S may have atoms other than that of `log_atom`, as layers and fixed amounts make.
+    discrete : bool
+        Whether it has nothing but atoms.
     """
 
     d: int
@@ -48,6 +55,8 @@ class Model(ABC):
     names: tuple[str, ...] | None = None
     offset: float = 0.0
     log_atom: float = -np.inf
+    has_atoms: bool = False
+    discrete: bool = False
     weights: Floats
     constants: Floats
     active: np.ndarray
@@ -73,6 +82,10 @@ class Model(ABC):
     def finite_means(self) -> np.ndarray:
         """For each random term, whether its mean is finite."""
 
+    def unbounded_means(self, side: int) -> np.ndarray:
+        """For each random term, whether its right (+1) or left (−1) tail has an infinite mean."""
+        return (self.signs == side) & ~self.finite_means()
+
     def expectation(self) -> float:
         """E S, which may be infinite; NaN where it is undefined."""
         with np.errstate(over="ignore", invalid="ignore"):
@@ -89,10 +102,18 @@ class Model(ABC):
         return self.names or tuple(f"term {i + 1}" for i in range(self.d))
 
     @cached_property
+    def ranges(self) -> Floats:
+        """The least and the greatest value that each random term can approach, shape (2, terms)."""
+        return np.array([np.where(self.signs > 0, 0, -np.inf), np.where(self.signs > 0, np.inf, 0)])
+
+    @cached_property
     def support(self) -> tuple[float, float]:
-        """The least and the greatest value that S can approach, by its terms' signs."""
-        low, high = (self.signs < 0).any(), (self.signs > 0).any()
-        return -np.inf if low else self.offset, np.inf if high else self.offset
+        """The same for S. Terms that are perfectly correlated may keep it further inside."""
+        low, high = self.ranges.sum(axis=1).tolist()
+        return (
+            low if low == -np.inf else low + self.offset,
+            high if high == np.inf else high + self.offset,
+        )
 
     @property
     def plain(self) -> bool:

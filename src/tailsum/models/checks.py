@@ -16,8 +16,8 @@ from tailsum.errors import InputError, InputWarning
 Sign = Literal["any", "non-negative", "positive"]
 Names = tuple[str, ...] | None
 
-#: The most terms of any model, and of one that needs a d × d matrix.
-MAX_DIMENSION, MAX_DENSE = 20_000, 5000
+#: The most terms of any model, of one with any dependence, and of one that needs a d × d matrix.
+MAX_DIMENSION, MAX_DEPENDENT, MAX_DENSE = 100_000, 20_000, 5000
 ONE_SIGN = "a lognormal term keeps one sign, so its interval cannot reach or cross 0"
 
 

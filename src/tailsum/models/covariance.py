@@ -7,7 +7,7 @@ repaired, after the conversion.
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from tailsum.models.factors import SMALL, FactorCovariance, as_rows
 from tailsum.models.labels import Arguments
 from tailsum.models.repair import nearest_correlation
 
-CorrelationOf = Literal["logs", "terms", "ranks"]
+CorrelationOf = Literal["logs", "terms", "ranks", "copula"]
 SCALES = get_args(CorrelationOf)
 
 #: Eigenvalues of a correlation matrix within d times this of zero are rounding error.
@@ -41,6 +41,12 @@ class Verified:
     """A covariance that is valid by construction, so that a model need not test it again."""
 
     matrix: Floats | FactorCovariance
+
+
+def scale_named(of: str) -> CorrelationOf:
+    """What a correlation is of. That of a Gaussian copula is that of the logs, so they are one."""
+    checks.one_of("correlation_of", of, SCALES)
+    return "logs" if of == "copula" else cast(CorrelationOf, of)
 
 
 def expanded(cov: Floats | FactorCovariance) -> Floats:
@@ -84,7 +90,7 @@ def log_covariance(
 
     With `signs`, that is the correlation once each term is multiplied by its sign.
     """
-    checks.one_of("correlation_of", of, SCALES)
+    of = scale_named(of)
     if not isinstance(repair, bool | np.bool_):
         raise InputError(f"repair must be True or False, not {repair!r:.40}")
     if sd.max() > 1e150:

@@ -94,6 +94,11 @@ class LogEllipticalSum(Model):
             if isinstance(matrix, FactorCovariance) and self.sd.size > SMALL
             else None
         )
+        if self.sd.size > checks.MAX_DEPENDENT and (radial or not self.independent):
+            raise InputError(
+                f"there are {self.sd.size:,} dependent terms; the limit is "
+                f"{checks.MAX_DEPENDENT:,}, or {checks.MAX_DIMENSION:,} if they are independent"
+            )
         if not isinstance(cov, Verified):  # else its constructor knows better what to doubt
             doubts.about_logs(self.mean, np.sqrt(variances), self.names)
 
@@ -179,12 +184,18 @@ class LogEllipticalSum(Model):
         ]
         return len(bare) <= bare.shape[1] and exceeds(bare @ bare.T, least)
 
+    @cached_property
+    def correlated(self) -> np.ndarray:
+        """For each random term, whether it has a correlation, or a factor, with another."""
+        if self.factors is None:
+            return np.count_nonzero(self.dispersion, axis=0) > 1
+        loadings = self.factors.loadings
+        return np.count_nonzero(loadings[:, np.count_nonzero(loadings, axis=0) > 1], axis=1) > 0
+
     @property
     def independent(self) -> bool:
         """Whether the matrix is diagonal; of factors, whether none moves two terms."""
-        if self.factors is not None:
-            return bool((np.count_nonzero(self.factors.loadings, axis=0) <= 1).all())
-        return np.count_nonzero(self.dispersion) == self.sd.size
+        return not self.correlated.any()
 
     @cached_property
     def exchangeable(self) -> bool:

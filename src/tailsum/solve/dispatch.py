@@ -47,7 +47,7 @@ _Results = Iterator[tuple[int, Result]]
 
 def integrators(model: Model, budget: Budget, key: int) -> Iterator[Integrator]:
     """The engine's integrators for a model, in the order in which they are tried."""
-    form = form_of(model)
+    form = form_of(model).within(budget.rtol)
     if budget.rtol and Fft.serves(form) and (form.occurrence or form.latent.d >= _FEWEST_FFT_TERMS):
         allowance = min(_sampling_seconds(form, budget.rtol), _FFT_SHARE * budget.seconds)
         yield Fft(form, budget.rtol, allowance)

@@ -7,7 +7,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.fft.summands import TRANSFORMED, Lattice, Summands, TiltedSum
 from tailsum.engine.floats import SMALL
-from tailsum.engine.occurrence import Bernoulli
+from tailsum.engine.occurrence import Occurrence
 from tailsum.kernels import lattice as kernels
 
 
@@ -22,7 +22,13 @@ class AtMostOnce(Summands):
         kinds[order] = new.cumsum() - 1
         location, sd, probabilities = np.ascontiguousarray(table[:, order[new]])
         copies = np.bincount(kinds).astype(float)
-        super().__init__(location, sd, Bernoulli(probabilities), copies, kinds)
+        super().__init__(
+            location,
+            sd,
+            Occurrence(probabilities, np.zeros(sd.size, bool), np.zeros(sd.size)),
+            copies,
+            kinds,
+        )
 
     def masses(self, terms: slice, lattice: Lattice) -> Floats:
         location, chances = self.location[terms] - lattice.log_step, self.count[terms]

@@ -20,7 +20,6 @@ from tailsum.engine.fft.summands import Summands
 from tailsum.engine.fft.window import Window
 from tailsum.engine.form import Form
 from tailsum.engine.integrator import Band, Integrator, Roots, Run, TooWide, Verdict
-from tailsum.engine.occurrence import Poisson
 from tailsum.engine.resolution import Resolution
 from tailsum.estimate import FFT, Estimate
 from tailsum.kernels.normal import ndtri_exp
@@ -41,7 +40,7 @@ class Fft(Integrator):
         location, sd, occurrence = form.latent.location, form.latent.specific, form.occurrence
         assert sd is not None
         self._terms: Summands
-        if isinstance(occurrence, Poisson):
+        if occurrence is not None and occurrence.repeated.any():
             self._terms = CompoundPoisson(location, sd, occurrence.means)
         else:
             chances = np.ones(sd.size) if occurrence is None else occurrence.means
@@ -51,7 +50,14 @@ class Fft(Integrator):
 
     @staticmethod
     def serves(form: Form) -> bool:
-        return form.lognormal and form.latent.independent
+        if not (form.lognormal and form.latent.independent and form.latent.variance.all()):
+            return False
+        counts = form.occurrence
+        return counts is None or not (
+            counts.latent
+            or counts.dispersions.any()
+            or counts.repeated.any() != counts.repeated.all()
+        )
 
     def guess(self, right: bool, betas: Floats) -> Floats:
         return self._terms.guess(right, betas)

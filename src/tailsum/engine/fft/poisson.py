@@ -7,7 +7,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.fft.summands import TRANSFORMED, Lattice, Summands, TiltedSum
-from tailsum.engine.occurrence import Poisson
+from tailsum.engine.occurrence import Occurrence
 from tailsum.kernels import lattice as kernels
 
 #: Masses that are only multiplied, not transformed, fit the cache so many at a time.
@@ -18,7 +18,13 @@ class CompoundPoisson(Summands):
     pooled = True
 
     def __init__(self, location: Floats, sd: Floats, rates: Floats) -> None:
-        super().__init__(location, sd, Poisson(rates), np.ones(sd.size), np.arange(sd.size))
+        super().__init__(
+            location,
+            sd,
+            Occurrence(rates, np.ones(sd.size, bool), np.zeros(sd.size)),
+            np.ones(sd.size),
+            np.arange(sd.size),
+        )
 
     def masses(self, terms: slice, lattice: Lattice, pooled: bool = True) -> Floats:
         location = self.location[terms] - lattice.log_step

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailsum._types import Floats
-from tailsum.engine.floats import MAX_EXPONENT, SMALL
+from tailsum._types import Floats, Indices
+from tailsum.engine.floats import MAX_EXPONENT, MAX_LOG_THRESHOLD, SMALL, TINY
 from tailsum.engine.margins import subdivision
 
 #: `inverse` bisects asinh(y) between ± this, which is |y| up to 1,490, in so many steps.
@@ -30,7 +30,8 @@ class Convexity(Enum):
 
     LOG_LINEAR = auto()  # exp(y)
     CONVEX = auto()  # convex and rising
-    MONOTONE = auto()  # rising
+    MONOTONE = auto()  # positive, smooth and rising
+    GENERAL = auto()  # rising or flat, and of any sign
 
 
 class Lines(NamedTuple):
@@ -71,6 +72,19 @@ class Targets(NamedTuple):
     reach: float
     tolerance: float
 
+    @property
+    def values(self) -> Floats:
+        """The thresholds themselves."""
+        return self.sign * np.exp(self.log_size.clip(max=MAX_LOG_THRESHOLD))
+
+
+class Smoothed(NamedTuple):
+    """A smooth, strictly rising stand-in h for each term: h, log h′ and h″/h′ at some points."""
+
+    values: Floats
+    log_slopes: Floats
+    curvatures: Floats
+
 
 class Crossing(NamedTuple):
     """A t at which S = x, with |dS/dt| = rate·exp(log_unit) there. Shapes (thresholds, lines)."""
@@ -96,17 +110,67 @@ class LineCosts(NamedTuple):
 
 
 class Margins(ABC):
-    """gᵢ(y) = signs[i]·|gᵢ(y)|, where the size |gᵢ| is positive, smooth and strictly rising.
+    """gᵢ(y) = signs[i]·hᵢ(y), where the *size* hᵢ rises with y.
 
-    A subclass must define `log_sizes`. It may replace any other method by a faster one.
+    If the sizes are positive, smooth and strictly rising, a subclass need only define `log_sizes`,
+    and may replace any other method by a faster one. If they are `GENERAL`, it must also define
+    `ranges`, `values`, `smoothed`, `crossings` and `partial_means`.
+
+    Attributes
+    ----------
+    ranges : (2, d) array
+        The least and the greatest size of each term.
+    has_corners : bool
+        Whether any size has a flat stretch.
+    absent : float
+        A y at which every size is 0. It stands for a term that does not occur.
     """
 
     convexity = Convexity.MONOTONE
     #: The usual relative errors of `crossings` and `partial_means`, beyond rounding.
     crossing_error, partial_mean_error = 1e-9, 1e-7
 
+    has_corners, absent = False, -1e5
+
     def __init__(self, signs: Floats) -> None:
-        self.signs = signs
+        self.signs, self.ranges = signs, np.repeat([[0], [np.inf]], signs.size, axis=1)
+
+    def take(self, terms: Indices) -> "Margins":
+        """The margins of some terms, which may repeat. Terms that occur several times need this."""
+        raise NotImplementedError(f"terms of {type(self).__name__} cannot have an uncertain count")
+
+    def within(self, rtol: float | None) -> "Margins":
+        """The same, as precise as an answer with this tolerance needs them."""
+        return self
+
+    def doubts(self, right: bool, log_p: Floats, counts: Floats | float) -> tuple[Floats, int]:
+        """The relative error of tails with these log probabilities that the margins' source causes.
+
+        `counts` are the mean numbers of occurrences. The second value is the model's term that is
+        most to blame.
+        """
+        return np.zeros(log_p.size), 0
+
+    def values(self, y: Floats) -> tuple[Floats, Floats]:
+        """The sizes themselves and their derivatives in y, for y of shape (d, points)."""
+        logs, elasticities = self.log_sizes(y)
+        sizes = np.exp(logs.clip(max=MAX_EXPONENT))
+        return sizes, sizes * elasticities
+
+    def smoothed(self, y: Floats) -> Smoothed:
+        """What the searches follow, as they cannot cross a flat stretch. Shapes (d, points)."""
+        sizes, slopes = self.values(y)
+        further = self.values(y + _CURVATURE_STEP)[1]
+        log_slopes = np.log(slopes + TINY)
+        return Smoothed(sizes, log_slopes, (np.log(further + TINY) - log_slopes) / _CURVATURE_STEP)
+
+    def reaching(self, values: Floats) -> Floats:
+        """Roughly the y at which each term has a size of its own. Shapes (d,)."""
+        return self.inverse(np.log(np.maximum(values, TINY)))
+
+    def latent_at(self, scores: Floats) -> Floats:
+        """Under a t copula, the y with these normal scores."""
+        return scores
 
     @abstractmethod
     def log_sizes(self, y: Floats) -> tuple[Floats, Floats]:
@@ -129,20 +193,22 @@ class Margins(ABC):
     @cached_property
     def common_sign(self) -> int:
         """The sign that all terms share; 0 if they differ."""
-        return int(self.signs[0]) if self.signs.min() == self.signs.max() else 0
+        alike = self.signs.min() == self.signs.max() and self.ranges.min() >= 0
+        return int(self.signs[0]) if alike else 0
 
     @cached_property
     def sum_is_convex(self) -> bool:
         """Whether S is convex in Y. The event S ≤ x is then convex, and has one design point."""
-        return self.common_sign > 0 and self.convexity is not Convexity.MONOTONE
+        return self.common_sign > 0 and self.convexity in (Convexity.LOG_LINEAR, Convexity.CONVEX)
 
     def log_scales(self, location: Floats) -> Floats:
         """The log of a typical size of each term, if Y is centred on `location`. Shape (d,)."""
         return self.log_sizes(location[:, None])[0][:, 0]
 
-    def inverse(self, log_size: float) -> Floats:
-        """Roughly the y at which each term has this size. Shape (d,)."""
+    def inverse(self, log_size: Floats | float) -> Floats:
+        """Roughly the y at which each term has this size, or each its own. Shape (d,)."""
         guess, step = np.zeros((self.signs.size, 1)), _INVERSE_REACH
+        log_size = np.reshape(log_size, (-1, 1))
         for _ in range(_INVERSE_STEPS):
             step /= 2
             guess += np.where(self._finite_log_sizes(np.sinh(guess))[0] < log_size, step, -step)

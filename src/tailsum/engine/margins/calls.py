@@ -58,7 +58,7 @@ class Calls(Margins):
         """The prices. A call far out of the money is worth nothing, but can soon be worth that."""
         return location
 
-    def inverse(self, log_size: float) -> Floats:
+    def inverse(self, log_size: Floats | float) -> Floats:
         """A call is worth at least the price less the strike."""
         return np.logaddexp(log_size, self._log_strikes[:, 0])
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tailsum._types import Floats
+from tailsum._types import Floats, Indices
 from tailsum.engine.floats import FAR, LOG_SQRT_2PI, MAX_EXPONENT
 from tailsum.engine.margins.base import (
     Convexity,
@@ -41,7 +41,10 @@ class Exponentials(Margins):
     def log_sizes(self, y: Floats) -> tuple[Floats, Floats]:
         return y, np.ones((1, 1))
 
-    def inverse(self, log_size: float) -> Floats:
+    def take(self, terms: Indices) -> "Exponentials":
+        return Exponentials(self.signs[terms])
+
+    def inverse(self, log_size: Floats | float) -> Floats:
         return np.full(self.signs.size, log_size)
 
     def curvatures(self, y: Floats) -> Floats:

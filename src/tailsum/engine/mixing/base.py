@@ -8,9 +8,10 @@ whose probability given V is a normal tail. Its answers decide the variance and 
 long as the weights are exact and the proposal reaches every value of V.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from tailsum._types import Floats
 from tailsum.sampling.points import Points
@@ -108,6 +109,12 @@ class MixingLaw(ABC):
     @abstractmethod
     def proposal(self, event: Event) -> MixingProposal:
         """An importance sampler for V whose density is near that of V times the payoff."""
+
+    def with_drift(self, drift: Floats) -> Self:
+        """The same variables for other coordinates of Y. They must scale all normals alike."""
+        other = copy.copy(self)
+        other.drift = drift
+        return other
 
     def centre(self, values: Floats) -> Floats:
         """What is left of Y − location if the sd of each Yᵢ is taken to 0.

@@ -154,6 +154,7 @@ class CompoundTerms(Terms):
 
     def __init__(self, model: CompoundSum, thorough: bool) -> None:
         sizes = model.sizes
+        assert isinstance(sizes, LogEllipticalSum)
         if not model.possible.all():
             sizes = sizes.holding(sizes.weights * model.active)
         super().__init__(sizes, thorough)
@@ -206,4 +207,8 @@ def terms_of(model: Model, thorough: bool) -> Terms | None:
         return KouTerms(model, thorough)
     if isinstance(model, CallPortfolio):
         return CallTerms(model, thorough)
-    return CompoundTerms(model, thorough) if isinstance(model, CompoundSum) else None
+    if not isinstance(model, CompoundSum) or not isinstance(model.sizes, LogEllipticalSum):
+        return None
+    of_one_kind = model.poisson == model.has_rate.all() and not model.dispersion.any()
+    random_and_apart = model.sd.all() and model.occurrence_copula is None
+    return CompoundTerms(model, thorough) if of_one_kind and random_and_apart else None

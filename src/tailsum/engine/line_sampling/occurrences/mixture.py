@@ -20,7 +20,6 @@ from tailsum.engine.integrand import Integrand
 from tailsum.engine.latent import Latent
 from tailsum.engine.line_sampling.lines import LineBlock, WeightedLines
 from tailsum.engine.margins.base import Lines
-from tailsum.engine.margins.exponential import Exponentials
 from tailsum.errors import InputError
 from tailsum.kernels.blocks import dot
 from tailsum.sampling.points import Points, SobolPoints
@@ -176,4 +175,4 @@ def _independent_copies(form: Form, term: np.ndarray) -> Form:
     """A form with one term for each slot."""
     sd = np.sqrt(form.latent.variance[term])
     latent = Latent(form.latent.location[term], np.empty((term.size, 0)), sd)
-    return Form(latent, Exponentials(form.margins.signs[term]), np.nan, inherited_scale=form.scale)
+    return Form(latent, form.margins.take(term), np.nan, inherited_scale=form.scale)

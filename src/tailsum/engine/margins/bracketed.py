@@ -1,0 +1,143 @@
+"""Where lines cross thresholds, for terms that are monotone along them and may be flat in parts.
+
+On an interval of t the sum lies between two bounds: the rising terms at one end plus the falling
+ones at the other. Intervals whose bounds exclude every threshold are dropped, and the others are
+halved until the sum is monotone on them. Newton's method then finds each crossing within its
+interval. If no term falls, a whole line is one such interval.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailsum._types import Floats, Indices
+from tailsum.engine.floats import TINY
+
+#: From lines and a t on each: the totals of the rising and of the other terms, and dS/dt.
+Sums = Callable[[Indices, Floats], Floats]
+
+#: Lines are first cut at these distances from the t at which crossings are expected.
+_FIRST_CUTS = np.array([-1.0, 1.0])
+#: Where the sum turns, intervals are halved down to this length. Two crossings that are closer
+#: together are missed, and with them a mass of the order of its cube.
+_SHORTEST = 2.0**-12
+#: A crossing is found once a Newton step is shorter than this, or its bracket is than its square.
+_LAST_STEP, _MOST_STEPS = 2e-6, 200
+#: The most intervals that may be open for each line, on average.
+_MOST_OPEN = 4096
+
+
+class Found(NamedTuple):
+    """Crossings in any order: the index of the threshold, the line, t, and |dS/dt| there."""
+
+    threshold: Indices
+    line: Indices
+    t: Floats
+    rate: Floats
+
+
+def crossings(
+    sums: Sums, count: int, x: Floats, hint: float, reach: float, smooth_over: Floats
+) -> tuple[Floats, Floats]:
+    """Of `count` lines with the rising thresholds x, within ±reach; as `subdivision.crossings`.
+
+    `smooth_over` is for each line the length in t within which the sum turns at most once.
+    """
+    cuts = np.r_[-reach, hint + _FIRST_CUTS, reach]
+    line = np.repeat(np.arange(count), cuts.size)
+    t = np.tile(cuts, count)
+    points = np.vstack([t, sums(line, t)]).reshape(4, count, cuts.size)
+    starts_within = points[1, :, 0] + points[2, :, 0] <= x[:, None]
+    left, right = points[..., :-1].reshape(4, -1), points[..., 1:].reshape(4, -1)
+    line = np.repeat(np.arange(count), cuts.size - 1)
+    found = _solved(sums, x, *_monotone_intervals(sums, x, smooth_over, line, left, right))
+    return in_order(found, starts_within)
+
+
+def _monotone_intervals(
+    sums: Sums, x: Floats, smooth_over: Floats, line: Indices, left: Floats, right: Floats
+) -> tuple[Indices, Floats, Floats]:
+    """The ends of an interval are columns of t and of its `Sums`."""
+    done = []
+    while True:
+        length, both_move = right[0] - left[0], (left[1] != right[1]) & (left[2] != right[2])
+        turns = (left[3] * right[3] <= 0) & (length > _SHORTEST)
+        unsure = both_move & ((length > smooth_over[line]) | turns)
+        if not unsure.any():
+            break
+        done.append((line[~unsure], left[:, ~unsure], right[:, ~unsure]))
+        unsure &= np.searchsorted(x, left[1] + right[2]) < np.searchsorted(x, right[1] + left[2])
+        line, left, right = line[unsure], left[:, unsure], right[:, unsure]
+        if line.size > _MOST_OPEN * smooth_over.size:
+            raise ArithmeticError("the rising and falling terms cancel too closely to be solved")
+        t = (left[0] + right[0]) / 2
+        middle = np.vstack([t, sums(line, t)])
+        line, left, right = np.r_[line, line], np.hstack([left, middle]), np.hstack([middle, right])
+    if done:
+        line, left, right = (
+            np.hstack(parts) for parts in zip(*done, (line, left, right), strict=True)
+        )
+    return line, left, right
+
+
+@np.errstate(all="ignore")
+def _solved(sums: Sums, x: Floats, line: Indices, left: Floats, right: Floats) -> Found:
+    """The crossing of each threshold that lies between the sums at the ends of an interval."""
+    at_left, at_right = left[1] + left[2], right[1] + right[2]
+    threshold, interval = np.nonzero((at_left > x[:, None]) != (at_right > x[:, None]))
+    line, goal, rises = line[interval], x[threshold], (at_right > at_left)[interval]
+    low, high = left[0, interval], right[0, interval]
+    found = Found(threshold, line, np.empty(goal.size), np.empty(goal.size))
+
+    # The first step is from the end that is nearer its crossing, by Newton's reckoning.
+    from_low = _newton_step(at_left[interval], left[3, interval], goal)
+    from_high = _newton_step(at_right[interval], right[3, interval], goal)
+    by_low = ~(np.abs(from_high) < np.abs(from_low)) & ~np.isnan(from_low)
+    t, last_move = np.where(by_low, low + from_low, high + from_high), high - low
+    t = np.where((low < t) & (t < high), t, (low + high) / 2)
+    waiting = np.arange(goal.size)
+    for _ in range(_MOST_STEPS):
+        rising, falling, rate = sums(line, t)
+        passed, step = (
+            (rising + falling > goal) == rises,
+            _newton_step(rising + falling, rate, goal),
+        )
+        low, high = np.where(passed, low, t), np.where(passed, t, high)
+        converged = np.abs(step) < _LAST_STEP
+        sound = converged | ((low < t + step) & (t + step < high) & (np.abs(step) < last_move))
+        step = np.where(sound, step, (low + high) / 2 - t)
+        t, last_move = t + step, np.abs(step) * np.where(sound, 0.7, 2)
+        # On a flat stretch the sum has an atom, and no density.
+        found.t[waiting], found.rate[waiting] = t, np.where(converged, np.abs(rate), np.inf)
+        if not (going := np.flatnonzero(~converged & (high - low > _LAST_STEP**2))).size:
+            return found
+        if going.size < t.size:
+            state: tuple[Any, ...] = waiting, line, goal, rises, low, high, t, last_move
+            waiting, line, goal, rises, low, high, t, last_move = (part[going] for part in state)
+    raise ArithmeticError("the point where a line meets the threshold was not found")
+
+
+def _newton_step(total: Floats, rate: Floats, goal: Floats) -> Floats:
+    """On the log of the sum if that has the goal's sign, since heavy tails make it straighter."""
+    ratio = goal / total
+    return np.where((ratio > 0) & (ratio < np.inf), np.log(ratio) * total, goal - total) / rate
+
+
+def in_order(found: Found, starts_within: np.ndarray) -> tuple[Floats, Floats]:
+    """t and log |dS/dt|, shape (crossings, thresholds, lines), as `as_crossings` takes them.
+
+    `starts_within` says where S ≤ x before the first crossing, shape (thresholds, lines).
+    """
+    cell = found.threshold * starts_within.shape[1] + found.line
+    rank = starts_within.ravel()[cell].astype(int)
+    if cell.size and (counts := np.bincount(cell)).max() > 1:
+        order = np.lexsort((found.t, cell))
+        rank[order] += np.arange(cell.size) - (np.cumsum(counts) - counts)[cell[order]]
+    rows = max(rank.max(initial=0) + 1, 2)
+    t = np.full((rows + rows % 2, *starts_within.shape), np.inf)
+    t[0, starts_within] = -np.inf
+    log_rates = np.zeros(t.shape)
+    places = rank, found.threshold, found.line
+    t[places], log_rates[places] = found.t, np.log(found.rate + TINY)
+    return t, log_rates
