@@ -3,6 +3,8 @@
 It serves every model and assumes nothing, which makes it the check of last resort. It needs about
 100/p replications for an error of 10% on a probability p. For its quantiles and shortfalls, see
 `solve.methods.ranks`; for the warnings that are its own, `solve.methods.crude_checks`.
+
+Where the sum has atoms, a draw within `SAME_ATOM` of the threshold is at it, and so not above it.
 """
 
 import numpy as np
@@ -12,8 +14,9 @@ from tailsum.estimators.base import Estimator, Seed
 from tailsum.kernels.events import only_where
 from tailsum.models import CompoundSum, Model, Problem
 from tailsum.sampling.occurrences import too_many_occurrences
-from tailsum.sampling.plain import ROUNDING, PlainSampler
+from tailsum.sampling.plain import ROUNDING, PlainSampler, drawn_as_logs
 from tailsum.sampling.points import Points
+from tailsum.sampling.values import ValueSampler, seconds_a_draw
 
 _TIED = (
     "Some draws of the sum equal the threshold to within rounding, so it is not known on which "
@@ -27,7 +30,7 @@ class Crude(Estimator):
     general = True
     needs_matrix = False
     serves = dict.fromkeys(
-        ("lognormal", "elliptical", "calls", "kou", "compound"),
+        ("lognormal", "elliptical", "calls", "kou", "copula", "compound"),
         ("sf", "cdf", "stop_loss", "stop_loss_left"),
     )
     nanoseconds = 2.5
@@ -39,6 +42,8 @@ class Crude(Estimator):
 
     @classmethod
     def replication_seconds(cls, model: Model) -> float:
+        if not drawn_as_logs(model):
+            return seconds_a_draw(model)
         if not isinstance(model, CompoundSum):
             return super().replication_seconds(model) + (0 if model.plain else _SIGNS_SECONDS)
         if not model.poisson:
@@ -49,14 +54,20 @@ class Crude(Estimator):
     def __init__(self, problem: Problem, pilot: Seed) -> None:
         super().__init__(problem, pilot)
         model = problem.model
+        self.right = problem.definition.right
+        self.probability = problem.definition.is_probability
+        self.values = None if drawn_as_logs(model) else ValueSampler(model)
+        if self.values:
+            self.rows = 1  # it cuts its own blocks
+            return
         # Positive terms are divided by the threshold, so that the question is if they exceed 1.
         self.scaled = model.support[0] > -np.inf and problem.threshold > model.offset
         self.law = PlainSampler(model, problem.log_threshold if self.scaled else 0.0)
-        self.right = problem.definition.right
-        self.probability = problem.definition.is_probability
         self.rows = model.d // 2 + 1
 
     def draw(self, points: Points) -> Floats:
+        if self.values:
+            return self._from_values(self.values, points)
         if not self.scaled:
             return self._of_any_sign(points)
         if self.probability and self.problem.model.kind == "lognormal":
@@ -74,6 +85,17 @@ class Crude(Estimator):
         self._look_for_ties(sides.tied())
         log_values = np.zeros(points.size) if self.probability else sides.log_net()
         return only_where((sides.long > sides.short) == self.right, log_values)
+
+    def _from_values(self, law: ValueSampler, points: Points) -> Floats:
+        sums, x = law.sums(points), self.problem.threshold
+        beyond = sums.values - x
+        if law.atoms:
+            beyond[sums.at(x)] = 0
+        else:
+            self._look_for_ties(np.abs(beyond) <= sums.rounding)
+        with np.errstate(divide="ignore"):
+            log_values = np.zeros(beyond.size) if self.probability else np.log(np.abs(beyond))
+        return only_where((beyond > 0) == self.right, log_values)
 
     def _look_for_ties(self, tied: np.ndarray) -> None:
         """Terms that cancel can cause them, and so can a τ that is mostly next to 0.

@@ -1,11 +1,13 @@
-"""Plain draws of the terms of a `CompoundSum`, which may not occur, or may occur many times."""
+"""Plain draws of the logs of lognormal terms that may not occur, or may occur many times."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.errors import InputError
 from tailsum.kernels.draws import exp_of_product
-from tailsum.models import CompoundSum
+from tailsum.models import CompoundSum, LogEllipticalSum
 from tailsum.sampling.points import Points
 
 #: Every occurrence is drawn, so one draw of the sum with this many takes several seconds.
@@ -39,6 +41,7 @@ class PoissonTotals:
     def __init__(self, model: CompoundSum) -> None:
         if reason := too_many_occurrences(model):
             raise InputError(reason)
+        assert isinstance(model.sizes, LogEllipticalSum)
         self._rates, self._sd = model.counts[model.active], model.sd
         self._location = model.sizes.location[model.possible]
 
@@ -53,21 +56,27 @@ class PoissonTotals:
         return logs.reshape(shape)
 
 
-def _log_totals(counts: Indices, sd: Floats, points: Points) -> Floats:
-    """For each cell, the log of the sum of `counts` ≥ 1 copies of exp(sd·Z).
+def pieces(counts: Indices) -> Iterator[tuple[slice, Indices, Indices]]:
+    """Puts the `counts` ≥ 1 occurrences of all cells in one long row, and cuts that into pieces.
 
-    The occurrences of all cells stand in one long row, which is drawn piece by piece.
+    Yields the cells that a piece touches, where in it each starts, and how many places each has.
     """
     ends = np.cumsum(counts)
     starts, occurrences = ends - counts, int(counts.sum())
-    on_logs = sd.max(initial=0) > _LARGEST_SAFE_SD
-    totals = np.full(counts.size, -np.inf if on_logs else 0.0)
     for begin in range(0, occurrences, _PIECE):
         end = min(begin + _PIECE, occurrences)
         cells = slice(np.searchsorted(ends, begin, "right"), np.searchsorted(starts, end))
         firsts = np.maximum(starts[cells], begin) - begin
-        z = points.normal(-(-(end - begin) // points.size)).ravel()[: end - begin]
-        scales = np.repeat(sd[cells], np.diff(firsts, append=z.size))
+        yield cells, firsts, np.diff(firsts, append=end - begin)
+
+
+def _log_totals(counts: Indices, sd: Floats, points: Points) -> Floats:
+    """For each cell, the log of the sum of `counts` ≥ 1 copies of exp(sd·Z)."""
+    on_logs = sd.max(initial=0) > _LARGEST_SAFE_SD
+    totals = np.full(counts.size, -np.inf if on_logs else 0.0)
+    for cells, firsts, lengths in pieces(counts):
+        scales = np.repeat(sd[cells], lengths)
+        z = points.normal(-(-scales.size // points.size)).ravel()[: scales.size]
         if on_logs:
             totals[cells] = np.logaddexp(totals[cells], np.logaddexp.reduceat(scales * z, firsts))
         else:

@@ -1,10 +1,11 @@
-"""Exact draws from any model, as its definition reads.
+"""Exact draws of terms that are exponentials or calls, as the model's definition reads.
 
 `tailsum.sample` and the method "crude" both draw here. Nothing is tilted, cut off or integrated
 numerically, and nothing comes from the engine, so these draws can check it.
 
 Terms are drawn as the logs of their sizes, and their signs are applied last. So a sum keeps its
-sign even where its terms are too large or too small for a double.
+sign even where its terms are too large or too small for a double. Terms that have no such log,
+because they may be 0, fixed or of either sign, are drawn by `sampling.values`.
 """
 
 from typing import NamedTuple
@@ -18,12 +19,13 @@ from tailsum.kernels.normal import log_ndtr
 from tailsum.models import (
     CallPortfolio,
     CompoundSum,
-    GeneralisedHyperbolic,
+    CopulaSum,
     KouSum,
     LogEllipticalSum,
     Model,
 )
-from tailsum.sampling.factor import Factor, ThinFactor
+from tailsum.models.checks import MAX_DEPENDENT
+from tailsum.sampling.elliptical import EllipticalSampler
 from tailsum.sampling.kou import KouSampler
 from tailsum.sampling.occurrences import PoissonTotals, where_they_occur
 from tailsum.sampling.points import Points
@@ -64,22 +66,39 @@ class Sides(NamedTuple):
             return np.abs(self.long - self.short) < ROUNDING * (1 + np.abs(self.long))
 
 
+def drawn_as_logs(model: Model) -> bool:
+    """Whether `PlainSampler` draws the model. `ValueSampler` draws the others.
+
+    That one also takes the longest sums, as it works only on the terms that occur.
+    """
+    if isinstance(model, CompoundSum):
+        one_kind_of_count = model.poisson == model.has_rate.all() and not model.dispersion.any()
+        simple = one_kind_of_count and model.occurrence_copula is None and bool(model.sd.all())
+        return simple and drawn_as_logs(model.sizes)
+    if model.kind == "lognormal":
+        return model.sd.size <= MAX_DEPENDENT
+    return not isinstance(model, CopulaSum)
+
+
 class PlainSampler:
-    """Draws the random terms of a model, divided by a level. It must have some."""
+    """Draws the random terms of a model, divided by a level. It must have some.
+
+    The model must be `drawn_as_logs`.
+    """
 
     def __init__(self, model: Model, log_level: float = 0.0) -> None:
         self._model, self._log_level = model, log_level
-        self._law: _Elliptical | KouSampler | PoissonTotals
+        self._law: EllipticalSampler | KouSampler | PoissonTotals
         if isinstance(model, KouSum):
             self._law = KouSampler(model, np.zeros(model.d))
         elif isinstance(model, CallPortfolio):
-            self._law = _Elliptical(model.underlying, 0.0)
+            self._law = EllipticalSampler(model.underlying, 0.0)
         elif isinstance(model, CompoundSum) and model.poisson:
             self._law = PoissonTotals(model)
-        elif isinstance(model, CompoundSum):
-            self._law = _Elliptical(model.sizes, log_level)
+        elif isinstance(model, CompoundSum) and isinstance(model.sizes, LogEllipticalSum):
+            self._law = EllipticalSampler(model.sizes, log_level)
         elif isinstance(model, LogEllipticalSum):
-            self._law = _Elliptical(model, log_level)
+            self._law = EllipticalSampler(model, log_level)
         else:
             raise InputError(f"there is no plain sampler for a {type(model).__name__}")
 
@@ -109,50 +128,9 @@ class PlainSampler:
 
     def exceeds(self, points: Points) -> np.ndarray:
         """Whether `total` is above 1, which is often quicker to tell."""
-        if isinstance(self._law, _Elliptical) and isinstance(self._model, LogEllipticalSum):
+        if isinstance(self._law, EllipticalSampler) and isinstance(self._model, LogEllipticalSum):
             return self._law.exceeds(points)
         return self.total(points) > 1
-
-
-class _Elliptical:
-    """Draws centre + τ·skew + √τ·A·z, where A is a root of the dispersion matrix."""
-
-    def __init__(self, model: LogEllipticalSum, log_level: float) -> None:
-        self._factor: Factor | ThinFactor
-        if thin := model.factors:
-            self._factor = ThinFactor(thin.loadings, thin.specific)
-        else:
-            self._factor = Factor.of(model)
-        self._radial, self._centre = model.radial, model.location - log_level
-        self._skew = model.skew[model.active]
-
-    def draw(self, points: Points) -> Floats:
-        z = points.normal(self._factor.rank)
-        if self._radial is None:
-            return self._factor.apply(z, self._centre)
-        tau = _mixing_variable(self._radial, points)
-        z *= np.sqrt(tau)
-        y = self._factor.apply(z, self._centre)
-        if self._skew.any():
-            y += np.outer(self._skew, tau)
-        return y
-
-    def exceeds(self, points: Points) -> np.ndarray:
-        if self._radial is None:
-            return self._factor.exceeds(points.normal(self._factor.rank), self._centre)
-        return sum_exp(self.draw(points)) > 1
-
-
-def _mixing_variable(law: GeneralisedHyperbolic, points: Points) -> Floats:
-    """τ. One that underflows is 0, and none is so large that a term's log would overflow."""
-    if law.chi == 0:
-        return points.generator.gamma(law.lam, 2 / law.psi, points.size)
-    if law.psi == 0:
-        return law.chi / np.maximum(points.generator.gamma(-law.lam, 2, points.size), 1e-200)
-    from scipy.stats import geninvgauss  # slow to import
-
-    shape, scale = np.sqrt(law.chi * law.psi), np.sqrt(law.chi / law.psi)
-    return geninvgauss.rvs(law.lam, shape, 0, scale, points.size, random_state=points.generator)
 
 
 def _log_call_values(model: CallPortfolio, log_prices: Floats) -> Floats:

@@ -22,7 +22,8 @@ from tailsum.simulation.threads import one_thread
 
 def searchable(model: Model) -> bool:
     """Whether `solve.methods.pilot`, which works in log x, can find its quantiles."""
-    return model.support[0] >= 0 and model.log_atom == -np.inf
+    positive = model.support[0] >= max(model.offset, 0)
+    return positive and model.log_atom == -np.inf and not model.has_atoms
 
 
 def check(task: Task) -> type[Method]:

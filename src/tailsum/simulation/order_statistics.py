@@ -21,10 +21,12 @@ class Window:
     """A growing sample, seen through a window around the quantile with `level` of it below.
 
     With `side` 1 or −1, it also keeps the moments of the values beyond the window on that side.
+    Values within the relative `tolerance` of each other are one atom: the window does not end
+    between them, and neither has an excess over the other.
     """
 
-    def __init__(self, level: float, side: int = 0) -> None:
-        self.n, self._level, self._side = 0, level, side
+    def __init__(self, level: float, side: int = 0, tolerance: float = 0.0) -> None:
+        self.n, self._level, self._side, self.tolerance = 0, level, side, tolerance
         self._low, self._high = -math.inf, math.inf
         self._values: Floats = np.empty(0)  # sorted, and distinct
         self._counts: Floats = np.empty(0)
@@ -41,8 +43,10 @@ class Window:
 
         centre = self.n * self._level
         reach = _REACH * math.sqrt(centre * (1 - self._level)) + _MARGIN
-        self._low = max(self._low, self.value_at(math.floor(centre - reach)))
-        self._high = min(self._high, self.value_at(math.ceil(centre + reach)))
+        low = self.value_at(math.floor(centre - reach))
+        high = self.value_at(math.ceil(centre + reach))
+        self._low = max(self._low, low * (1 - math.copysign(self.tolerance, low)))
+        self._high = min(self._high, high * (1 + math.copysign(self.tolerance, high)))
         inside = self._keep_inside(self._values, self._counts)
         self._values, self._counts = self._values[inside], self._counts[inside]
 
@@ -65,7 +69,8 @@ class Window:
     def excess_over(self, x: float) -> Tally:
         """The tally of (side·(value − x))⁺ over the whole sample, for an x in the window."""
         excess = self._side * (self._values - x)
-        total = _tally(excess[excess > 0], self._counts[excess > 0])
+        beyond = excess > self.tolerance * abs(x)
+        total = _tally(excess[beyond], self._counts[beyond])
         if self._beyond.n:
             log_unit = max(self._beyond.log_scale, math.log(abs(x)) if x else -math.inf)
             far = self._beyond.rescaled(log_unit)

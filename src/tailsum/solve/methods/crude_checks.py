@@ -9,8 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tailsum._types import Floats
-from tailsum.models import CallPortfolio, CompoundSum, KouSum, LogEllipticalSum, Model, Problem
+from tailsum._types import Floats, Indices
+from tailsum.models import (
+    CallPortfolio,
+    CompoundSum,
+    CopulaSum,
+    KouSum,
+    LogEllipticalSum,
+    Model,
+    Problem,
+)
 
 #: An event that is expected fewer times than this in a run may well be missing from it.
 _SELDOM = 10
@@ -19,10 +27,20 @@ _MODERATE_SD = 2.0
 #: Rare events matter if they hold so many standard errors of the mean, and so many times the
 #: variance that was seen.
 _HIDDEN_MEAN, _HIDDEN_VARIANCE = 2, 3
+#: If a tail's variance is finite, p·quantile² tends to 0. It is compared at these probabilities p.
+_NEARER, _FARTHER = 1e-6, 1e-12
+#: A margin's top is heavy if its mean is this many times as far from the median as its start is.
+_HEAVY_TOP = 1.5
+#: The mean of a margin's top is taken by the Gauss–Laguerre rule with so many nodes.
+_TOP_NODES = 6
 
 _INFINITE_VARIANCE = (
     "The sum has an infinite variance in this tail, so plain sampling has no reliable error bar, "
     "and mostly falls short of the true value."
+)
+_HEAVY_MARGIN = (
+    "A term has an infinite variance in this tail, or as good as one, so plain sampling has no "
+    "reliable error bar, and mostly falls short of the true value."
 )
 _UNSEEN = (
     "Part of this value comes from events too rare to be seen often in {n:,} replications, so its "
@@ -33,11 +51,15 @@ _UNSEEN = (
 def excess_warnings(problem: Problem, n: int, error: float) -> Iterator[str]:
     """About a stop-loss that was estimated from n plain draws, with this absolute error."""
     model, side = problem.model, problem.definition.side
+    margins = model.sizes if isinstance(model, CompoundSum) else model
+    if isinstance(margins, CopulaSum) and _too_heavy(margins, model.active, side):
+        yield _HEAVY_MARGIN
+        return
     if not _finite_variances(model)[model.signs == side].all():
         yield _INFINITE_VARIANCE
         return
     with np.errstate(all="ignore"):
-        chances, sums = _rare_events(model, _SELDOM / n)
+        chances, sums = _rare_events(model, _SELDOM / n, side)
         excess = np.maximum(side * (sums - problem.threshold), 0) / error  # in standard errors
         unseen = chances @ excess > _HIDDEN_MEAN and chances @ excess**2 > _HIDDEN_VARIANCE * n
     if unseen:
@@ -55,33 +77,68 @@ def _finite_variances(model: Model) -> np.ndarray:
     return np.ones(model.signs.size, bool)
 
 
-def _rare_events(model: Model, rare: float) -> tuple[Floats, Floats]:
+def _too_heavy(sizes: CopulaSum, possible: np.ndarray, side: int) -> bool:
+    """Whether the quantiles of any possible term grow as those of an infinite variance do."""
+    terms, levels = np.flatnonzero(possible), np.array([0.5, _NEARER, _FARTHER])
+    right = sizes.weights[terms] * side > 0
+    unbounded = np.isinf(
+        np.where(right, sizes.marginals.greatest[terms], sizes.marginals.least[terms])
+    )
+    median, *far = _tail_quantiles(sizes, terms[unbounded], levels, side).T
+    with np.errstate(all="ignore"):
+        nearer, farther = levels[1:, None] * (far - median) ** 2
+        return bool(((nearer > 0) & (farther >= nearer / 2)).any())
+
+
+def _tail_quantiles(sizes: CopulaSum, terms: Indices, tails: Floats, side: int) -> Floats:
+    """The weighted terms with the probabilities `tails` beyond them on a side, a row for each."""
+    weights = sizes.weights[terms, None]
+    return weights * sizes.marginals.quantiles(tails, weights * side > 0, terms)
+
+
+def _rare_events(model: Model, rare: float, side: int) -> tuple[Floats, Floats]:
     """The chances, at most `rare`, of some events, and a typical value of the sum in each."""
     if isinstance(model, KouSum):
         return _rare_jumps(model, rare)
+    sizes, counts, has_rate = model, np.ones(model.d), np.zeros(model.d, bool)
     if isinstance(model, CompoundSum):
-        location, counts = model.sizes.location[model.possible], model.counts[model.active]
-        return _rare_terms(model, location, counts, rare, may_fail=not model.poisson)
-    if isinstance(model, LogEllipticalSum) and model.radial is None:
-        return _rare_terms(model, model.location, np.ones(model.sd.size), rare, may_fail=False)
-    return np.empty(0), np.empty(0)
-
-
-def _rare_terms(
-    model: Model, location: Floats, counts: Floats, rare: float, may_fail: bool
-) -> tuple[Floats, Floats]:
-    """A lognormal term takes one of its largest values or, if it is nearly sure, fails to occur."""
-    from scipy.special import log_ndtr, ndtri
-
-    sd, signs = model.sd, model.signs
-    share = np.minimum(rare / counts, 1.0)  # of the term's law, at its top
-    tops = signs * np.exp(location + sd**2 / 2 + log_ndtr(sd + ndtri(share))) / share
-    medians = signs * np.exp(location)
-    usual = model.offset + counts[share < 1] @ medians[share < 1]
-    large = (sd > _MODERATE_SD) | (counts < 0.5)
-    absent = may_fail & (counts < 1) & (counts > 1 - rare)
+        sizes, counts, has_rate = model.sizes, model.counts, model.has_rate
+    terms = np.flatnonzero(model.active)
+    counts, share = counts[terms], np.minimum(rare / counts[terms], 1.0)
+    if isinstance(sizes, CopulaSum):
+        medians, tops, heavy = _tops_of_margins(sizes, terms, share, side)
+    elif isinstance(sizes, LogEllipticalSum) and sizes.radial is None:
+        medians, tops, heavy = _tops_of_lognormals(sizes, terms, share)
+    else:
+        return np.empty(0), np.empty(0)
+    # A term takes one of its farthest values or, if it is nearly sure, fails to occur.
+    usual = model.constants[~model.active].sum() + counts[share < 1] @ medians[share < 1]
+    large = heavy | (counts < 0.5)
+    absent = ~has_rate[terms] & (counts < 1) & (counts > 1 - rare)
     chances = np.r_[(counts * share)[large], 1 - counts[absent]]
     return chances, usual + np.r_[tops[large], -medians[absent]]
+
+
+#: For some terms: their medians, their means within the farthest `share` of their laws, and whether
+#: those tops are heavy enough to hide much of a mean.
+_Tops = tuple[Floats, Floats, np.ndarray]
+
+
+def _tops_of_lognormals(sizes: LogEllipticalSum, terms: Indices, share: Floats) -> _Tops:
+    from scipy.special import log_ndtr, ndtri
+
+    sd, weights = np.sqrt(sizes.variances[terms]), sizes.weights[terms]
+    location, signs = sizes.mean[terms] + np.log(np.abs(weights)), np.sign(weights)
+    tops = signs * np.exp(location + sd**2 / 2 + log_ndtr(sd + ndtri(share))) / share
+    return signs * np.exp(location), tops, sd > _MODERATE_SD
+
+
+def _tops_of_margins(sizes: CopulaSum, terms: Indices, share: Floats, side: int) -> _Tops:
+    nodes, weights = np.polynomial.laguerre.laggauss(_TOP_NODES)
+    tails = np.c_[np.full(terms.size, 0.5), np.outer(share, np.exp(-np.r_[0, nodes]))]
+    values = _tail_quantiles(sizes, terms, tails, side)
+    medians, starts, tops = values[:, 0], values[:, 1], np.nan_to_num(values[:, 2:]) @ weights
+    return medians, tops, side * (tops - medians) > _HEAVY_TOP * side * (starts - medians)
 
 
 def _rare_jumps(model: KouSum, rare: float) -> tuple[Floats, Floats]:

@@ -20,8 +20,9 @@ from tailsum.engine.scale import ThresholdScale
 from tailsum.estimate import Estimate
 from tailsum.models import Problem
 from tailsum.models.quantities import name_of
-from tailsum.sampling.plain import PlainSampler
+from tailsum.sampling.plain import PlainSampler, drawn_as_logs
 from tailsum.sampling.points import RandomPoints
+from tailsum.sampling.values import ValueSampler
 from tailsum.simulation.chunks import Prepared
 from tailsum.simulation.outcome import Located
 from tailsum.simulation.task import Task
@@ -73,11 +74,19 @@ class MethodIntegrator(Integrator):
 
     def guess(self, right: bool, betas: Floats) -> Floats:
         """From the lognormal law that has the body of some plain draws."""
-        median = 0.0
-        for _ in range(2):  # the second round is centred, so that no term over- or underflows
-            sums = PlainSampler(self._model, median).total(RandomPoints(self._seed, _PLAIN_DRAWS))
-            low, median, high = median + np.log(np.quantile(sums, _BODY_LEVELS) + TINY)
+        low, median, high = self._log_body()
         return median + max((high - low) / 2, _LEAST_SPREAD) * (betas if right else -betas)
+
+    def _log_body(self) -> Floats:
+        """log(S − offset) at `_BODY_LEVELS`."""
+        model, body = self._model, np.zeros(3)
+        if not drawn_as_logs(model):
+            sums = ValueSampler(model).sums(RandomPoints(self._seed, _PLAIN_DRAWS)).values
+            return np.log(np.quantile(sums - model.offset, _BODY_LEVELS).clip(TINY))
+        for _ in range(2):  # the second round is centred, so that no term over- or underflows
+            sums = PlainSampler(model, body[1]).total(RandomPoints(self._seed, _PLAIN_DRAWS))
+            body = body[1] + np.log(np.quantile(sums, _BODY_LEVELS) + TINY)
+        return body
 
     def start(self, band: Band) -> InterpolatedRun:
         run = InterpolatedRun.start(_TaskAtEachNode(self), band)

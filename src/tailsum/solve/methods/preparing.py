@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from tailsum.kernels.compiler import work_seconds
 from tailsum.models import Problem
+from tailsum.sampling.plain import drawn_as_logs
 from tailsum.simulation.chunks import Prepared, check
 from tailsum.simulation.task import CRUDE, Task
 from tailsum.solve.methods.pilot import locate
@@ -30,7 +31,7 @@ def _crude_at_level(task: Task) -> Prepared | Ranked:
     is lost, and serve all other models.
     """
     model = task.problem.model
-    if not model.plain or model.kind == "compound":
+    if not model.plain or model.kind == "compound" or not drawn_as_logs(model):
         return Ranked(model)
     prepared = _searched(task)
     if prepared.located is None or prepared.located.miss == math.inf:

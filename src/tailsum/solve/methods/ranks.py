@@ -20,8 +20,9 @@ from tailsum._types import Floats
 from tailsum.kernels.compiler import work_seconds
 from tailsum.models import Model, Problem, doubts
 from tailsum.models.quantities import name_of
-from tailsum.sampling.plain import ROUNDING, PlainSampler
+from tailsum.sampling.plain import ROUNDING, PlainSampler, drawn_as_logs
 from tailsum.sampling.points import RandomPoints, block_size
+from tailsum.sampling.values import HUGE, SAME_ATOM, ValueSampler
 from tailsum.simulation.order_statistics import Window
 from tailsum.simulation.outcome import Outcome, plain_fields
 from tailsum.simulation.task import CRUDE, Task
@@ -30,12 +31,12 @@ from tailsum.solve import report
 from tailsum.solve.diagnostics import FEW_CARRY, sample_warnings
 from tailsum.solve.methods.crude_checks import excess_warnings
 
-#: Sums are cut off at this size, so that their differences stay finite.
-_HUGE = 1e307
 #: With fewer draws than this beyond the quantile, their spacing says little about its error.
 _FEW_BEYOND = 20
 #: An interval that reaches this many times further one way than the other gets a warning.
 _LOPSIDED = 4
+#: A 95% interval reaches at least this many errors each way.
+_INTERVAL_ERRORS = 1.95
 
 
 class Drawn(NamedTuple):
@@ -56,7 +57,7 @@ class Ranked:
     def __init__(self, model: Model, seconds: float = 0.0) -> None:
         with one_thread():
             began = work_seconds()
-            self._law = PlainSampler(model)
+            self._law = PlainSampler(model) if drawn_as_logs(model) else ValueSampler(model)
             self.seconds = seconds + work_seconds() - began
 
     def run(self, task: Task, chunks: range, spread: Spread = map) -> Outcome:
@@ -64,7 +65,8 @@ class Ranked:
         if chunks.start:
             return Outcome()
         problem, (tail, p) = task.problem, task.problem.tail
-        window = Window(p if tail == "cdf" else 1 - p, _side(problem))
+        atoms = isinstance(self._law, ValueSampler) and self._law.atoms
+        window = Window(p if tail == "cdf" else 1 - p, _side(problem), SAME_ATOM * atoms)
         seconds = cancelled = 0.0
         with one_thread():
             for drawn in spread(partial(self._draw, task), range(task.chunks)):
@@ -78,15 +80,32 @@ class Ranked:
 
     def _draw(self, task: Task, chunk: int) -> Drawn:
         began, model = work_seconds(), task.problem.model
-        points, sums = RandomPoints(task.chunk_seed(chunk)), np.empty(task.size_of(chunk))
-        block, cancelled = block_size(model.d // 2 + 1), 0.0
-        for start in range(0, sums.size, block):
-            points.next_block(min(block, sums.size - start))
-            sides = self._law.sides(points)
-            sums[start : start + block] = model.offset + sides.net().clip(-_HUGE, _HUGE)
-            if not start:
-                cancelled = math.exp(min(np.median(np.minimum(*sides)), 700))
+        points = RandomPoints(task.chunk_seed(chunk), task.size_of(chunk))
+        if isinstance(self._law, ValueSampler):
+            sums, cancelled = _from_values(self._law, model, points)
+        else:
+            sums, cancelled = _from_logs(self._law, model, points)
         return Drawn(sums, cancelled, work_seconds() - began)
+
+
+def _from_logs(law: PlainSampler, model: Model, points: RandomPoints) -> tuple[Floats, float]:
+    sums, block, cancelled = np.empty(points.size), block_size(model.d // 2 + 1), 0.0
+    for start in range(0, sums.size, block):
+        points.next_block(min(block, sums.size - start))
+        sides = law.sides(points)
+        sums[start : start + block] = model.offset + sides.net().clip(-HUGE, HUGE)
+        if not start:
+            cancelled = math.exp(min(np.median(np.minimum(*sides)), 700))
+    return sums, cancelled
+
+
+def _from_values(law: ValueSampler, model: Model, points: RandomPoints) -> tuple[Floats, float]:
+    """An atom at 0 or at an end of the range is put exactly there."""
+    sums = law.sums(points)
+    for place in (0.0, *model.support) if law.atoms else ():
+        if math.isfinite(place):
+            sums.values[sums.at(place)] = place
+    return sums.values, float(np.median(sums.cancelled))
 
 
 def _side(problem: Problem) -> int:
@@ -104,10 +123,11 @@ def _fields(problem: Problem, window: Window, cancelled: float) -> dict[str, Any
     model, (value, error, warnings) = problem.model, _quantile(problem, window)
     if _side(problem):
         value, error, warnings = _shortfall(problem, window, value, error)
-    if abs(value) >= _HUGE:
+    if abs(value) >= HUGE:
         value, error = math.copysign(math.inf, value), math.inf
         warnings = ("The value is above 1e307 in size, at the end of the range of a double.",)
-    elif error or value != model.offset or model.log_atom == -math.inf:  # else it is the atom
+    elif error or not (window.tolerance or (value == model.offset and model.log_atom > -math.inf)):
+        # It is not at an atom, and so no surer than its rounding.
         size = max(abs(value), abs(model.offset), cancelled, 1e-308)
         error = max(error, ROUNDING * (1 + abs(math.log(size))) * size)
     if error and not value:
@@ -122,16 +142,21 @@ def _quantile(problem: Problem, window: Window) -> _Reading:
     (tail, p), n = problem.tail, window.n
     rank = math.ceil(n * p) if tail == "cdf" else n - math.floor(n * p)
     value, rank_sd = window.value_at(rank), math.sqrt(n * p * (1 - p))
+    (least, most), same = problem.model.support, window.tolerance * abs(value)
 
     def distances(sds: float) -> tuple[float, float]:
         """Down and up to the ends of the interval that reaches so many sds in rank."""
-        places, (least, most) = math.ceil(sds * rank_sd), problem.model.support
+        # An interval within one atom claims no error at all, so it must reach a place further.
+        places = math.ceil(sds * rank_sd) + bool(window.tolerance)
         low, high = window.value_at(rank - places), window.value_at(rank + places)
-        return value - max(low, least), min(high, most) - value
+        down, up = value - max(low, least), min(high, most) - value
+        return down if down > same else 0.0, up if up > same else 0.0
 
     # Where the law is smooth the first is the standard error. The second takes over near a gap or
     # an atom, so that five errors always cover the wide interval.
     wide, error = distances(4), sum(distances(2)) / 4
+    if window.tolerance:  # the truth is then often at the very end of the interval, on one side
+        error = max(distances(2)) / _INTERVAL_ERRORS
     if max(wide) < math.inf:
         error = max(error, max(wide) / 5)
     if error and n * p < _FEW_BEYOND:

@@ -14,6 +14,7 @@ from tailsum.estimators import registry
 from tailsum.estimators.base import Estimator
 from tailsum.models import Problem
 from tailsum.result import Result
+from tailsum.sampling.plain import drawn_as_logs
 from tailsum.simulation.chunks import Prepared, check
 from tailsum.simulation.outcome import Outcome, join
 from tailsum.simulation.task import CRUDE, QUADRATURE, Task
@@ -67,9 +68,9 @@ def _task(problem: Problem, keywords: Keywords) -> Task:
     if issubclass(method, Estimator):
         affordable = max(int(WORK_SECONDS / method.replication_seconds(problem.model)), 2)
         default = limit = 2 ** (affordable.bit_length() - 1)
-        if keywords.rtol is None:  # with rates, the cost of one replication has no bound
-            by_occurrence = name == CRUDE and problem.model.kind == "compound"
-            default = min(_DEFAULT_N, limit) if by_occurrence else _DEFAULT_N
+        if keywords.rtol is None:  # with rates or SciPy's quantiles, a replication may take long
+            costly = problem.model.kind == "compound" or not drawn_as_logs(problem.model)
+            default = min(_DEFAULT_N, limit) if costly and name == CRUDE else _DEFAULT_N
         task = replace(task, n=keywords.n or default, sampler=keywords.sampler or method.sampler)
     check(task)
     return task
