@@ -34,6 +34,10 @@ class Effects(NamedTuple):
     steps : tuple of float
         The moments `at` x are taken this far from it, so that differences give slopes in x. The
         unit is the distance over which the tail probability changes by a factor of e.
+    at_atom : bool
+        Whether x is an atom of the sum. The moments `at` it are then E[G; S = x], in any unit and
+        the same for every step. A discrete sum has no density elsewhere, so there they are those of
+        the outcomes near x.
     """
 
     x: float
@@ -42,6 +46,7 @@ class Effects(NamedTuple):
     at: bool
     beyond: bool
     steps: tuple[float, ...] = (0.0,)
+    at_atom: bool = False
 
 
 class Moments(NamedTuple):
