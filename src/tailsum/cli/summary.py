@@ -3,6 +3,7 @@
 import csv
 import sys
 from argparse import Namespace
+from typing import Any
 
 from tailsum.cli.inputs import model_from, refuse_unknown
 from tailsum.cli.output import aligned, to_json
@@ -17,8 +18,9 @@ def summarise(arguments: Namespace, extra: list[str]) -> None:
     refuse_unknown(arguments.command, extra)
     with collected_notes(repeat=arguments.format != "table") as notes:
         model = describe(model_from(arguments))
+    more = model.counts | ({"distribution": model.distributions} if model.distributions else {})
     terms = [
-        term._asdict() | {key: counts[i] for key, counts in model.counts.items()}
+        term._asdict() | {key: values[i] for key, values in more.items()}
         for i, term in enumerate(model.terms)
     ]
     if arguments.format == "table":
@@ -32,5 +34,7 @@ def summarise(arguments: Namespace, extra: list[str]) -> None:
         writer.writeheader()
         writer.writerows([*terms, {"name": "the sum", "mean": model.mean, "sd": model.sd}])
     else:
-        whole = {"terms": terms, "mean": model.mean, "sd": model.sd}
-        print(to_json(whole | {"correlations": model.ranges, "notes": notes}))
+        whole: dict[str, Any] = {"terms": terms, "mean": model.mean, "sd": model.sd}
+        whole |= {"correlations": model.ranges, "notes": notes}
+        joined = {"copula_df": model.copula_df, "occurrence_correlation": model.occurrence_range}
+        print(to_json(whole | {key: value for key, value in joined.items() if value}))

@@ -11,49 +11,88 @@ _SELDOM = 1e-6
 
 def term_rows(model: Description, in_db: bool) -> list[list[str]]:
     """A header, a row for each term, and one for the sum."""
-    weighted = any(term.weight != 1 for term in model.terms)
-    header = ["name", *["weight"] * weighted, *model.counts, "mean", "sd", "median", "90% interval"]
-    rows, figure = [header + ["median (dB)", "90% interval (dB)"] * in_db], _figures(model.heavy)
-    for i, term in enumerate(model.terms):
-        factors = [term.weight] * weighted + [counts[i] for counts in model.counts.values()]
-        row = [printable(term.name), *map(figure, [*factors, term.mean, term.sd, term.median])]
-        row.append("" if math.isnan(term.low) else f"{figure(term.low)} to {figure(term.high)}")
-        if in_db:
-            row += [_decibels(term.median), f"{_decibels(term.low)} to {_decibels(term.high)}"]
-        rows.append(row)
+    terms, figure = model.terms, _figures(model.heavy)
+    columns = {"name": [printable(term.name) for term in terms]}
+    if model.distributions:
+        columns["distribution"] = [*model.distributions]
+    if any(term.weight != 1 for term in terms):
+        columns["weight"] = [figure(term.weight) for term in terms]
+    for key, counts in model.counts.items():
+        columns[key] = ["" if count is None else figure(count) for count in counts]
+    columns["mean"] = [figure(term.mean) for term in terms]
+    columns["sd"] = [figure(term.sd) for term in terms]
+    if {*model.distributions} != {"fixed"}:
+        columns["median"] = [figure(term.median) for term in terms]
+        columns["90% interval"] = [
+            "" if math.isnan(term.low) else f"{figure(term.low)} to {figure(term.high)}"
+            for term in terms
+        ]
+    if any(
+        term.sd and math.isfinite(end) for term, end in zip(terms, model.greatest, strict=False)
+    ):
+        columns["bound"] = [figure(end) if math.isfinite(end) else "" for end in model.greatest]
+    if in_db:
+        columns["median (dB)"] = [_decibels(term.median) for term in terms]
+        columns["90% interval (dB)"] = [f"{_decibels(t.low)} to {_decibels(t.high)}" for t in terms]
     mean = "undefined" if model.heavy and math.isnan(model.mean) else figure(model.mean)
-    total = ["the sum", *[""] * (weighted + len(model.counts)), mean, figure(model.sd)]
-    return [*rows, total + [""] * (len(rows[0]) - len(total))]
+    total = {"name": "the sum", "mean": mean, "sd": figure(model.sd)}
+    rows = map(list, zip(*columns.values(), strict=True))
+    return [[*columns], *rows, [total.get(key, "") for key in columns]]
 
 
 def remarks(model: Description) -> list[str]:
-    """Sentences on the weights, the occurrences, the law of the logs and the correlations."""
+    """Sentences on the weights, the occurrences, the sum's range and the dependence."""
+    figure = _figures(False)
     lines = ["Each term's figures include its weight."] * any(t.weight != 1 for t in model.terms)
     if model.counts:
         lines.append("Each term's figures are for one occurrence; the sum's allow for how often.")
+    if "dispersion" in model.counts:
+        lines.append("A count with rate r and dispersion c has the variance r·(1 + c·r).")
     if model.nothing >= _SELDOM:
-        chance = _figures(False)(model.nothing)
+        chance = figure(model.nothing)
         lines.append(f"With probability {chance}, none of the uncertain terms occurs.")
+    if 0 < model.support[1] - model.support[0] < math.inf:
+        lines.append("The sum lies between {} and {}.".format(*map(figure, model.support)))
+    if math.isnan(model.sd) and (model.distributions or model.counts):
+        lines.append("The sum's sd is not worked out for this model.")
+    if model.occurrence_range:
+        lines.append(f"Correlation of the occurrences: {_span(model.occurrence_range)}.")
+    return lines + _dependence(model)
+
+
+def _dependence(model: Description) -> list[str]:
+    lines = []
     if law := model.radial:
         name = f"generalised hyperbolic (lam {law.lam:g}, chi {law.chi:g}, psi {law.psi:g})"
         if law.psi == 0:
             name = f"Student t with {-2 * law.lam:g} degrees of freedom"
         lines.append(f"The logs are {name}. They share one random scale.")
-    spans = {
-        of: " to ".join(dict.fromkeys(f"{round(end, 4) + 0.0:g}" for end in ends))
-        for of, ends in model.ranges.items()
-    }
-    if set(spans.values()) == {"0"} and not law:
-        return [*lines, "The terms are independent."]
+    if model.copula_df:
+        lines.append(
+            f"The copula is Student t with {model.copula_df:g} degrees of freedom, so even "
+            "uncorrelated terms tend to be extreme together."
+        )
+    spans = {of: _span(ends) for of, ends in model.ranges.items()}
+    all_fixed = {*model.distributions} == {"fixed"} and bool(model.counts and model.terms[1:])
+    if not lines and ({*spans.values()} == {"0"} or all_fixed):
+        if model.occurrence_range:
+            return [] if all_fixed else ["The sizes are independent."]
+        return ["The terms are independent."]
     if spans:
+        if model.distributions and not model.copula_df:
+            lines.append("The copula is Gaussian.")
         each = "; ".join(f"of the {of} {span}" for of, span in spans.items())
         whose = " between sizes" if model.counts else ""
         signs = ", before any minus sign" * any(term.weight < 0 for term in model.terms)
         lines.append(f"Correlations{whose}{signs}: {each}.")
-    if " to " in spans.get("logs", ""):
+    if " to " in spans.get("logs", spans.get("copula", "")):
         least, most = (" and ".join(map(printable, pair)) for pair in model.extremes)
         lines.append(f"Least correlated: {least}. Most correlated: {most}.")
     return lines
+
+
+def _span(ends: tuple[float, float]) -> str:
+    return " to ".join(dict.fromkeys(f"{round(end, 4) + 0.0:g}" for end in ends))
 
 
 def printable(name: str) -> str:
