@@ -18,7 +18,11 @@ from tailsum.simulation.task import ENGINE, EXACT, Task, digest
 
 MAX_SHARDS = 50_000
 #: The modules that turn what is written into a model.
-_SPECS = ("specs.models", "specs.terms", "specs.written")
+_SPECS = (
+    *(f"experiments.specs.{name}" for name in ("models", "terms", "copulas", "written")),
+    "models.assembly",
+    "models.stated_margins",
+)
 
 
 def plan_shards(artefacts: Iterable[Artefact], target: float) -> list[Shard]:
@@ -70,7 +74,7 @@ def _code(task: Task) -> str:
     modules = [f"tailsum.{module}" for module in (*modules, "models.constructors")]
     methods = (ENGINE, "quadrature") if task.method == "auto" else (task.method,)
     imported = fingerprint(*modules, *map(registry.module_of, methods))
-    return digest(imported, *(own_digest(f"tailsum.experiments.{name}") for name in _SPECS))
+    return digest(imported, *(own_digest(f"tailsum.{name}") for name in _SPECS))
 
 
 def _cut(folder: PurePath, tasks: list[Task], target: float) -> Iterator[Shard]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from tailsum._types import Floats
+from tailsum.experiments.specs.copulas import Copula
 from tailsum.experiments.specs.schema import Labelled, Number, Positive, Whole
 from tailsum.experiments.specs.terms import Percentiles, Terms
 from tailsum.experiments.specs.written import Correlated, Written, in_words
@@ -126,17 +127,15 @@ def _with_kind(data: Any) -> Any:
     """Without a `kind`, the keys tell it."""
     if not isinstance(data, dict):
         return data
-    interval = data.keys() & {"low", "high"}
-    return {
-        "kind": "percentiles" if interval else "moments" if "cv" in data else "lognormal"
-    } | data
+    telling = {"margins": "copula", "low": "percentiles", "high": "percentiles", "cv": "moments"}
+    return {"kind": next((telling[key] for key in telling if key in data), "lognormal")} | data
 
 
 Underlying = Annotated[
     Terms | Percentiles | Portfolio, Field(discriminator="kind"), BeforeValidator(_with_kind)
 ]
 ModelSpec = Annotated[
-    Terms | Percentiles | Portfolio | PathAverage | Calls | Kou,
+    Terms | Percentiles | Portfolio | Copula | PathAverage | Calls | Kou,
     Field(discriminator="kind"),
     BeforeValidator(_with_kind),
 ]

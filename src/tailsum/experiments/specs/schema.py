@@ -60,6 +60,15 @@ def _labelled(value: Any) -> Any:
     return {str(name): _labelled(item) for name, item in value.items()}
 
 
+def _with_gaps(value: Any) -> Any:
+    """As `_labelled`, but a term may have no value."""
+    if isinstance(value, list):
+        return [None if item is None else _number(item) for item in value]
+    if isinstance(value, dict) and None in value.values():
+        return dict(zip(map(str, value), _with_gaps([*value.values()]), strict=True))
+    return _labelled(value)
+
+
 def _as_list(value: Any) -> list[Any]:
     array = _array(value)
     return array if isinstance(array, list) else [array]
@@ -71,6 +80,7 @@ Whole = Annotated[int, BeforeValidator(_whole), Field(ge=0)]
 SampleSize = Annotated[int, BeforeValidator(_whole), Field(ge=2, le=10**15)]
 Option = Annotated[float | str, BeforeValidator(_option)]
 Labelled = Annotated[Any, BeforeValidator(_labelled)]
+WithGaps = Annotated[Any, BeforeValidator(_with_gaps)]
 Numbers = Annotated[
     list[float], BeforeValidator(_as_list), Field(min_length=1, max_length=MAX_THRESHOLDS)
 ]

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.experiments.specs.schema import Labelled, Number, Numbers, Positive, Spec, Whole
-from tailsum.experiments.specs.written import Correlated, in_words
+from tailsum.experiments.specs.written import Correlated, in_words, with_weights
 from tailsum.models import (
     GeneralisedHyperbolic,
     LogEllipticalSum,
@@ -37,10 +37,6 @@ class Radial(Spec):
         if self.df is not None or self.lam is None or self.chi is None or self.psi is None:
             raise ValueError("radial needs either df, or all of lam, chi and psi")
         return GeneralisedHyperbolic(self.lam, self.chi, self.psi)
-
-
-def _with_weights(weights: Any) -> str:
-    return "" if weights is None else f", with weights {in_words(weights)}"
 
 
 class Terms(Correlated):
@@ -135,7 +131,7 @@ class Terms(Correlated):
             text += f" and covariance {in_words(self.cov)}"
         else:
             text += f", {spread} {in_words(getattr(self, spread))} and {self._dependence()}"
-        text += _with_weights(self.weights)
+        text += with_weights(self.weights)
         if self.radial is not None:
             law = self.radial.build()
             text = text.replace("lognormal", "log-elliptical") + (
@@ -186,5 +182,5 @@ class Percentiles(Correlated):
         return (
             f"{self._terms().d} lognormal terms with {below} quantiles {in_words(self.low)}, "
             f"{above} quantiles {in_words(self.high)} and {self._dependence()}"
-            f"{_with_weights(self.weights)}"
+            f"{with_weights(self.weights)}"
         )
