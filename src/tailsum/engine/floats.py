@@ -16,5 +16,7 @@ MAX_EXPONENT = 600.0
 MAX_LOG_THRESHOLD = 700.0
 #: Stands for an infinite distance along a line, in standard deviations. Its square is finite.
 FAR = 1e9
+#: A sum that is within this share of a threshold is at it, if the law has atoms.
+TIE = 1e-11
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)

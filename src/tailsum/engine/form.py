@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.floats import TIE
 from tailsum.engine.integrand import Integrand, parity
 from tailsum.engine.latent import Latent
 from tailsum.engine.margins.base import Convexity, Margins
@@ -55,6 +56,25 @@ class Form:
             return ThresholdScale(0, float(np.median(self.log_scales)))
         sides = (side for side in (self.margins.signs > 0, self.margins.signs < 0) if side.any())
         return ThresholdScale(0, min(np.logaddexp.reduce(self.log_scales[side]) for side in sides))
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the sum has nothing but atoms."""
+        return self.has_atoms and (self.margins.smoothed_is_mean or not self.latent.variance.any())
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the tail is known to be smooth, apart from an atom at 0."""
+        if self.occurrence is None:
+            return not self.margins.has_corners
+        lognormal = self.margins.convexity is Convexity.LOG_LINEAR and self.latent.variance.all()
+        return bool(lognormal and not self.has_atoms)
+
+    def past_ties(self, log_thresholds: Floats) -> Floats:
+        """Slightly higher ones, so that a sum which is at a threshold but for rounding is below."""
+        x = self.scale.values(log_thresholds)
+        unit = 0 if self.margins.common_sign else np.exp(self.scale.log_unit)
+        return self.scale.of(x + TIE * (np.abs(x) + unit))
 
     def within(self, rtol: float | None) -> "Form":
         """The same, with margins as precise as an answer with this tolerance needs them."""

@@ -23,7 +23,9 @@ from tailsum.sampling.points import FixedPoints, Points
 
 
 class ConditionalQmc(Estimator):
-    serves = dict.fromkeys(("lognormal", "elliptical", "kou", "calls", "compound"), AT_THRESHOLDS)
+    serves = dict.fromkeys(
+        ("lognormal", "elliptical", "kou", "calls", "copula", "compound"), AT_THRESHOLDS
+    )
     general = smooth = True
     needs_matrix = False
     sampler = "sobol"
@@ -44,11 +46,9 @@ class ConditionalQmc(Estimator):
         self._key = int(pilot.generate_state(1, np.uint64)[0])
 
     def expect(self, n: int) -> None:
-        form, (payoff, right, _) = form_of(self.problem.model), self.problem.definition
-        planner, x = (
-            planner_for(form),
-            np.array([self.problem.threshold - self.problem.model.offset]),
-        )
+        model, (payoff, right, _) = self.problem.model, self.problem.definition
+        planner, x = planner_for(form_of(model)), np.array([self.problem.threshold - model.offset])
+        form = planner.form
         log_threshold, self._log_some = form.scale.of(x), form.log_some
         smaller_side = bool(planner.on_the_right(payoff, log_threshold)[0])
         integrand = Integrand(smaller_side, (payoff,), log_threshold)

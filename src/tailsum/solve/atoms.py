@@ -30,7 +30,8 @@ def search_around_atom(integrator: Integrator, model: Model, goal: Goal) -> Iter
     warnings: list[tuple[str, ...]] = [()] * log_p.size
     for sign, log_outside in ((side, log_p), (-side, less_atom)):
         log_rest = log_outside - np.log(-np.expm1(log_atom))
-        possible = in_atom & (model.signs == sign).any() & (-np.inf < log_rest) & (log_rest < 0)
+        reaches = sign * model.ranges[int(sign > 0)].sum() > 0
+        possible = in_atom & reaches & (-np.inf < log_rest) & (log_rest < 0)
         in_atom &= ~possible
         for members, own_goal in _goals(integrator, goal, np.flatnonzero(possible), log_rest):
             for found in search(integrator, model.offset, own_goal):
@@ -65,10 +66,11 @@ def _goals(
 
 def _excess_over_atom(integrator: Integrator, model: Model, right: bool | None) -> Answers | None:
     """The mean excess over 0 on one side. For a quantile, which has no side, it is just 0."""
-    if right is not None and np.ptp(model.signs):
+    below, above = model.ranges.sum(axis=1) != 0
+    if right is not None and below and above:
         zero = integrator.scale.of(np.zeros(1))
         return next(at_thresholds(integrator, 0.0, "excess", right, zero), None)
-    has_terms = right is not None and (model.signs[0] > 0) == right
+    has_terms = right is not None and above == right
     log_size = np.log(abs(model.term_means().sum())) if has_terms else -np.inf
     exact = Estimate.without_replicates(np.array([log_size]), 0.0, CLOSED_FORM)
     return Answers.met(np.zeros(1, np.int64), exact)

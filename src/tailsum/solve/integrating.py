@@ -15,6 +15,7 @@ from tailsum.simulation.threads import one_thread
 from tailsum.solve import bounds_check, diagnostics, report
 from tailsum.solve.answers import Answers
 from tailsum.solve.atoms import search_around_atom
+from tailsum.solve.doubtful_tails import with_doubts
 from tailsum.solve.quantiles import Goal
 from tailsum.solve.thresholds import at_thresholds
 
@@ -35,11 +36,14 @@ def results(
                 waiting[indices] = False
                 asked = [problems[i] for i in indices]
                 found = found.warned(*bounds_check.band_warnings(asked, found))
+                found = with_doubts(asked, found, integrator.rtol)
                 if first.definition.is_probability:  # noise can take one a little above 1
                     found = replace(found, log_size=found.log_size.clip(max=0))
                 warnings = diagnostics.engine_warnings(found, answers.unmet, integrator.rtol)
                 seconds = work_seconds() - began
                 rows = report.results(first, found, ENGINE, seconds, warnings, answers.quantiles)
+                if first.model.has_atoms and first.definition.is_quantile:
+                    rows = [report.at_atom(first, row) for row in rows]
                 yield from zip(indices, rows, strict=True)
                 began = work_seconds()
             if not waiting.any():

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tailsum.engine.floats import TIE
 from tailsum.errors import InputError
 from tailsum.models import Problem
 from tailsum.result import Result
@@ -14,6 +15,11 @@ def known_answer(problem: Problem) -> Result | None:
     """The exact answer, or None if the problem needs work."""
     model, meaning, x = problem.model, problem.definition, problem.threshold
     low, high = model.support
+    if meaning.payoff == "density" and model.discrete:
+        raise InputError(
+            "this sum is discrete, as its terms are fixed amounts, so it has no density. The "
+            "difference of two values of cdf is the probability between them"
+        )
     if meaning.is_quantile and not 0 <= x <= 1:
         raise InputError(f"q is {x:g}; a probability must be from 0 to 1")
     if meaning.is_shortfall and not 0 < x < 1:
@@ -28,7 +34,9 @@ def known_answer(problem: Problem) -> Result | None:
         side, probability = problem.tail
         return None if probability else exact(high if side == "sf" else low)
 
-    if low < x < high:
+    if model.has_atoms and meaning.is_probability:  # an end may be an atom
+        x += TIE * abs(x) if math.isfinite(x) else 0
+    if low < x < high or (x == low and model.has_atoms and meaning.is_probability):
         return None
     below = x >= high
     if meaning.is_probability and low == x < high and model.log_atom > -math.inf:
@@ -46,11 +54,12 @@ def known_answer(problem: Problem) -> Result | None:
 def _unbounded(problem: Problem) -> Result | None:
     """The answer if it averages over a tail whose mean is infinite, or too large for a double."""
     model, side = problem.model, problem.definition.side
-    own = model.signs == side
-    with np.errstate(over="ignore"):
-        if not (own.any() and np.isinf(model.term_means()[own].sum() + model.offset)):
-            return None
+    own, heavy = model.signs == side, model.unbounded_means(side).any()
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = model.term_means()[own & model.finite_means()].sum() + model.offset
+    if not (heavy or (own.any() and np.isinf(total))):
+        return None
     warning = "The sum has an infinite mean under this model, so this value is infinite too."
-    if model.finite_means()[own].all():
+    if not heavy:
         warning = "The mean of the sum is finite but above 1e308, so this value overflows."
     return exact(math.inf * (side if problem.definition.at_level else 1), warning)

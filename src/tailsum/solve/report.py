@@ -15,6 +15,9 @@ from tailsum.simulation.task import EXACT
 
 #: The log of the largest double.
 _OVERFLOW = 709.78
+#: A quantile with a smaller relative error is an atom. It is known to so many digits, and is 0 if
+#: it is below this share of the smallest term.
+_ATOM_ERROR, _ATOM_DIGITS, _NEARLY_ZERO = 1e-13, 12, 1e-6
 #: The fields that are arrays in a result for an array.
 _NUMERIC = ("value", "log_value", "rel_error", "n", "seconds", "cv", "_dof", "_ceiling", "_floor")
 
@@ -63,6 +66,20 @@ def results(
         )
         found.append(result)
     return found
+
+
+def at_atom(problem: Problem, quantile: Result) -> Result:
+    """A quantile that has no error but rounding is an atom, and is given as that round number."""
+    model, x = problem.model, quantile._quantile
+    if not quantile.error <= _ATOM_ERROR * (abs(x) + abs(model.offset)):
+        return quantile
+    # Where terms cancel, x is rounded as the terms are and not to digits of its own.
+    ends = np.abs(model.ranges[np.isfinite(model.ranges) & (model.ranges != 0)])
+    means = np.abs(model.term_means())
+    smallest = min(ends.min(initial=np.inf), means.min(where=means > 0, initial=np.inf))
+    x = 0.0 if abs(x) < _NEARLY_ZERO * smallest < np.inf else float(f"{x:.{_ATOM_DIGITS}g}")
+    value = x + model.offset
+    return replace(quantile, value=value, log_value=log_of(value), rel_error=0.0, _quantile=x)
 
 
 def _possible_values(problem: Problem) -> tuple[float, float]:

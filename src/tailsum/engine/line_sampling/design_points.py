@@ -12,7 +12,7 @@ they are likely given the tangent half-space.
 
 In many dimensions the sum at a typical point is well above the sum on the central line, because the
 terms also vary across it. So exponential terms get a *mean correction*: each counts with the mean
-that this variance gives it.
+that this variance gives it. Margins of any other shape take the step of `projection`.
 """
 
 from typing import NamedTuple, Self
@@ -20,9 +20,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.engine.floats import FAR, SMALL, TINY
+from tailsum.engine.floats import FAR, MAX_EXPONENT, SMALL, TINY
 from tailsum.engine.form import Form
 from tailsum.engine.line_sampling.optimiser import MOST_NORMALS, nearest_points
+from tailsum.engine.line_sampling.projection import Projection
 from tailsum.engine.margins.base import Convexity
 from tailsum.kernels.tangents import advance
 from tailsum.models.quantities import Payoff
@@ -142,6 +143,8 @@ class Search:
         self._correction = float(corrected and form.margins.convexity is Convexity.LOG_LINEAR)
         self.convex_event = form.margins.sum_is_convex and not right
         self._unbounded = payoff == "excess" and not self.convex_event
+        general = form.margins.convexity is Convexity.GENERAL
+        self.projection = Projection(form) if general else None
         self._typical = np.empty((0, 1)) if self._mixing is None else self._mixing.typical
 
     def central(self, log_thresholds: Floats) -> DesignPoints:
@@ -194,7 +197,8 @@ class Search:
         found = central
         if not self.convex_event and self._latent.d > 1:
             found = self._with_points_from_jumps(found)
-        if not self._margins.sum_is_convex and 1 < self._latent.rank <= MOST_NORMALS:
+        may_overshoot = not (self._margins.sum_is_convex or self.projection)
+        if may_overshoot and 1 < self._latent.rank <= MOST_NORMALS:
             found = self._with_optimised_points(found)
         if found.size == 1:
             return found, 0.0
@@ -209,16 +213,18 @@ class Search:
         """
         latent, found, log_threshold = self._latent, central, central.log_threshold[0]
         order = np.arange(latent.d)
-        if latent.d > _BATCH:
+        if (chosen := self._margins.search_starts()) is not None:
+            order = chosen
+        elif latent.d > _BATCH:
             gaussian = Search(self.form.given(central.mixing_values), self.side > 0, "density")
             order = np.argsort(-gaussian.jumps(log_threshold).log_mass)
         pace = 1.0 if self._margins.common_sign else _SIGNED_PACE
-        for first in range(0, latent.d, _BATCH):
+        for first in range(0, order.size, _BATCH):
             batch, known = order[first : first + _BATCH], found.size
             state = self._state(np.full(batch.size, log_threshold))
             distances = np.sqrt(max((self.side * found.t).min(), 0) ** 2 + 2 * NEGLIGIBLE)
-            mixing_values = np.empty((0, batch.size))
-            if self._mixing is not None:
+            mixing_values = np.repeat(central.mixing_values, batch.size, axis=1)
+            if self._mixing is not None and not self.projection:
                 distances, mixing_values, _ = self.jumps(log_threshold, batch)
             state[_GIVEN_T] = self.side * distances
             starts = latent.unit_vectors(batch) * self._margins.signs[:, None]
@@ -356,7 +362,11 @@ class Search:
         state: Floats,
         pace: float,
     ) -> tuple[Floats, Floats]:
-        """The kernel's step. Any other margin is taken for the exponential that touches it."""
+        """The kernel's step. A smooth margin is taken for the exponential that touches it."""
+        if self.projection:
+            return _projected(
+                self.projection, (location, variance, covariance_w), weights, state, pace
+            )
         decay_constant = DECAY_CONSTANTS[self.payoff] * (-1 if self._unbounded else 1)
         signs, rest = self._margins.signs, (self.side, decay_constant, self._correction)
         if self._margins.convexity is Convexity.LOG_LINEAR:
@@ -379,6 +389,25 @@ class Search:
         # A sum that grows faster than the density falls has its mean further out, at t = rate.
         further = np.maximum(found.rate - distance, 0) if self._unbounded else 0
         return found._replace(log_mass=(further**2 - distance**2) / 2)
+
+
+def _projected(
+    projection: Projection,
+    gaussian: tuple[Floats, Floats, Floats],
+    weights: Floats,
+    state: Floats,
+    pace: float,
+) -> tuple[Floats, Floats]:
+    """`Projection.step`, with the state and the results of the kernel's step."""
+    x, stay = None, not np.isnan(state[_GIVEN_T, 0])
+    if not np.isnan(state[_X_LOG_SIZE, 0]):
+        x = state[_X_SIGN] * np.exp(state[_X_LOG_SIZE].clip(max=MAX_EXPONENT))
+    point = projection.step(
+        gaussian, weights, x, state[_GIVEN_T if stay else _T].copy(), stay, pace
+    )
+    state[[_T, _RATE, _MOVE, _INTERCEPT]] = point.t, point.rate, point.move, point.intercept
+    state[[_SUM_SIGN, _SUM_LOG_SIZE]] = np.sign(point.total), np.log(np.abs(point.total) + TINY)
+    return point.slope, point.weights
 
 
 def _distinct(points: DesignPoints) -> DesignPoints:

@@ -39,6 +39,11 @@ _LONG = 0.05
 #: The log of the distance in log x over which the tail changes by a factor of e is kept between
 #: these, as its pilot is rough.
 _LOG_NAT_LIMITS = -30, 3
+#: A discrete sum is near x within this many nats of its tail. The pilot that converts this into a
+#: distance is taken to have seen the tail fall by between so many nats.
+_WINDOW_NATS, _PILOT_NATS = 0.1, (0.3, 10.0)
+#: A threshold is clear of an atom so many ties below it; at 0, a tie counts as this.
+_TIES_BELOW, _LEAST_TIE = 3, 1e-11
 #: The keys of successive runs are this far apart, beyond those of any pilots.
 _KEY_STEP = 2**24
 #: Two terms are twins if the difference of their Y has less variance than this.
@@ -65,17 +70,24 @@ class SampledEffects(EffectsRun):
 
     def __init__(self, planner: Planner, effects: Effects, budget: Budget, key: int) -> None:
         self._form, self._effects, self._budget, self._key = planner.form, effects, budget, key
-        payoffs: tuple[Payoff, ...] = ("density",) if effects.at else ()
-        payoffs += ("excess",) if effects.beyond else ()
+        self._in_window = effects.at and (effects.at_atom or self._form.discrete)
+        self._signed = effects.parameter == "sd" or bool(self._form.margins.ranges.min() < 0)
+        payoffs: tuple[Payoff, ...] = ("density",) if effects.at and not self._in_window else ()
+        payoffs += ("excess",) if effects.beyond or self._in_window else ()
         self._at_x = Integrand(effects.right, payoffs, self._form.scale.of(np.array([effects.x])))
-        plan = planner.plan(self._at_x, key, lines_only=True)
+        planned = self._at_x
+        if effects.at_atom:  # the atom must be in the event, on either side
+            planned = planned.at(self._around_atom()[[0 if effects.right else 1]])
+        plan = planner.plan(planned, key, lines_only=True)
         self._sampling = Sampling(self._form, plan, budget)
         self._sampler, self._shares, self._selected = plan.sampler, plan.sampler.shares, False
-        self._at_steps = self._at_x.at(self._stepped_thresholds())
+        steps = self._window(plan.steepness) if self._in_window else self._stepped_thresholds()
+        self._at_steps = self._at_x.at(steps)
+        self._at_x = planned
 
         exponentials = self._form.margins.convexity is Convexity.LOG_LINEAR
         self._by_stein = self._comparing = (
-            exponentials and effects.parameter == "sd" and effects.beyond
+            exponentials and effects.parameter == "sd" and effects.beyond and not self._in_window
         )
         self._stein_error = np.inf
         self._sample(0)
@@ -92,10 +104,28 @@ class SampledEffects(EffectsRun):
         log_nat = log_tail - log_density - self._form.scale.log_slope(log_threshold)
         return log_threshold + np.array(steps) * np.exp(log_nat.clip(*_LOG_NAT_LIMITS))
 
+    def _around_atom(self) -> Floats:
+        """Just below the atom, and twice at it."""
+        form, at = self._form, self._at_x.log_thresholds
+        below = at - _TIES_BELOW * (form.past_ties(at) - at + _LEAST_TIE)
+        return np.r_[below, at, at]
+
+    def _window(self, steepness: float) -> Floats:
+        """For a discrete sum, a short pilot of the tail on both sides of x gives the width."""
+        if self._effects.at_atom:
+            return self._around_atom()
+        around = self._at_x.log_thresholds + np.arange(-1, 2) / steepness / 2
+        tails = Integrand(self._effects.right, ("probability",), around[::2])
+        points = sobol_sets.allot(self._shares, FEWEST_POINTS)
+        pilot = sobol_sets.average(self._sampler.strata, points, tails, self._key - 1).estimate
+        nats = np.ptp(pilot.log_size.clip(-HUGE)).clip(*_PILOT_NATS)
+        return around[1] + np.arange(-1, 2) * _WINDOW_NATS / (nats * steepness)
+
     def _sample(self, wanted: float) -> None:
         """A run of about so many points, or of the first size if that is more."""
         budget, lines = self._budget, cast(list[LineStratum], self._sampler.strata)
-        self._strata = [EffectsStratum(own, self._effects, self._by_stein) for own in lines]
+        options = self._effects, self._by_stein, self._signed, self._in_window
+        self._strata = [EffectsStratum(own, *options) for own in lines]
         each = float(self._shares @ [stratum.seconds(self._at_steps) for stratum in self._strata])
         first = np.clip(_FIRST_SECONDS / each, FEWEST_POINTS, _MOST_FIRST_POINTS)
         first, limit = max(first, POINTS_A_STRATUM * len(lines)), budget.limit(each)
@@ -122,9 +152,12 @@ class SampledEffects(EffectsRun):
         total = by_set.sum(axis=1, keepdims=True)
         columns = np.hstack([total / sets, (total - by_set) / (sets - 1)])
         groups = columns.reshape(-1, rows, sets + 1)
-        if self._effects.parameter == "sd":
+        if self._signed:
             groups = groups[::2] - groups[1::2]
         x, none = self._form.scale.values(self._at_steps.log_thresholds), np.zeros_like(groups[:1])
+        if self._in_window:  # the middles of the windows, which at an atom must only differ
+            upper = x[1] + 1 + abs(x[1]) if self._effects.at_atom else x[1:].mean()
+            x = np.array([x[1], upper])[: len(self._effects.steps)]
         at = groups[: x.size] if self._effects.at else none
         beyond = groups[-1] if self._effects.beyond else none[0]
         self.moments = Moments(x, at, beyond, log_unit + self._form.log_some)

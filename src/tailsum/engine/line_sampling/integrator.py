@@ -4,6 +4,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.budget import Budget
+from tailsum.engine.cubature.direct_run import DirectRun
 from tailsum.engine.cubature.interpolated_run import InterpolatedRun
 from tailsum.engine.effects import Effects, EffectsRun
 from tailsum.engine.form import Form
@@ -15,15 +16,25 @@ from tailsum.engine.line_sampling.planning import DesignPointPlanner, Plan, Plan
 from tailsum.engine.line_sampling.sample_size import Sampling
 from tailsum.engine.line_sampling.strata import DesignPointStratum
 from tailsum.engine.margins.base import Convexity
+from tailsum.engine.margins.steps import Steps
 from tailsum.models.quantities import Payoff
 
 #: One proposal serves thresholds over this range of β at little more than the variance of one.
 _WIDEST_BAND = 2.4
+#: The guesses of quantiles differ by at least this for each unit of β, though an atom may hold all.
+_LEAST_SLOPE = 1e-3
 #: The keys of successive plans are this far apart. Each run within a plan adds to its key.
 _KEY_STEP = 2**32
 
 
 def planner_for(form: Form) -> Planner:
+    """The planner's own `form` is the one to sample. It has the same law and the same scale."""
+    counts = form.occurrence
+    if counts and counts.latent and form.discrete and not counts.repeated.any():
+        # With fixed amounts, the lines can run through the occurrences themselves.
+        amounts = form.margins.signs * form.margins.values(form.latent.location[:, None])[0][:, 0]
+        steps = Steps(amounts, counts.thresholds, counts.latent)
+        form = Form(counts.latent, steps, form.mean, None, True, form.scale)
     return DesignPointPlanner(form) if form.occurrence is None else OccurrencePlanner(form)
 
 
@@ -31,7 +42,8 @@ class Plans:
     """The plans of one question. The integrators share them, so that no band is planned twice."""
 
     def __init__(self, form: Form, key: int) -> None:
-        self.form, self.planner, self.key = form, planner_for(form), key
+        self.planner, self.key = planner_for(form), key
+        self.form = self.planner.form
         self._unsampled: dict[tuple[object, ...], Plan] = {}
 
     def look_at(self, band: Band) -> Plan:
@@ -67,15 +79,21 @@ class _AlongLines(Integrator):
         return self._plans.planner.betas_at(right, log_thresholds)
 
     def guess(self, right: bool, betas: Floats) -> Floats:
-        return self._plans.planner.guess(right, betas)
+        found = self._plans.planner.guess(right, betas)
+        return found if self._form.smooth else found + _LEAST_SLOPE * (betas if right else -betas)
 
 
 class LineSampling(_AlongLines):
     """Samples across the lines. It serves every form, and declines nothing."""
 
     def start(self, band: Band) -> Run | None:
-        rule = Sampling(self._form, self._plans.take(band), self._budget.after(band.spent))
-        return InterpolatedRun.start(rule, band)
+        form = self._form
+        if not form.smooth:
+            DirectRun.check_width(band)
+        rule = Sampling(form, self._plans.take(band), self._budget.after(band.spent))
+        if form.smooth:
+            return InterpolatedRun.start(rule, band)
+        return DirectRun.start(rule, band, form.past_ties)
 
     def start_effects(self, effects: Effects) -> EffectsRun:
         return SampledEffects(self._plans.planner, effects, self._budget, self._plans.key)

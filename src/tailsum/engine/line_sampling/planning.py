@@ -12,6 +12,7 @@ from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.integrator import TooWide
 from tailsum.engine.line_sampling.design_points import DesignPoints, Search
+from tailsum.engine.line_sampling.projection import Projection
 from tailsum.engine.line_sampling.samplers import Candidate, Sampler, Samplers
 from tailsum.kernels.normal import ndtri_exp
 from tailsum.models.quantities import Payoff
@@ -35,7 +36,8 @@ _NEARLY_CERTAIN = -1e-3
 #: The relative error of the crossings and of the normal cdf, and that of a Yᵢ itself.
 _LINE_ROUNDING, _LATENT_ROUNDING = 1e-13, 1e-15
 #: In the estimate of that rounding, |t| counts up to `_LARGEST_DISTANCE` and the slope of log S
-#: along a line down to `_LEAST_RATE`. Beyond those, the `rounding` module measures it instead.
+#: along a line down to `_LEAST_RATE`. Beyond those, the `rounding` module measures it instead;
+#: but it cannot see a bounded sum flatten out.
 _LARGEST_DISTANCE, _LEAST_RATE = 1e3, 1e-5
 
 
@@ -104,6 +106,13 @@ class Planner(ABC):
 class DesignPointPlanner(Planner):
     """For terms that all occur. It goes by the design points."""
 
+    def on_the_right(self, payoff: Payoff, log_thresholds: Floats) -> np.ndarray:
+        """An atom at an end of the range counts as the search sees it."""
+        if self.form.has_atoms and payoff != "excess":
+            x = Projection(self.form).reachable(self.form.scale.values(log_thresholds))
+            log_thresholds = self.form.scale.of(x)
+        return super().on_the_right(payoff, log_thresholds)
+
     @cached_property
     def median(self) -> float:
         return float(
@@ -164,7 +173,8 @@ class DesignPointPlanner(Planner):
 
         # An error δ in t changes the log payoff by about decay·δ, and δ in Y moves t by δ/rate.
         margins, decay = self.form.margins, 1 + min(abs(points.t[0]), _LARGEST_DISTANCE)
-        moved = _LATENT_ROUNDING * (1 + abs(aim)) / max(points.rate[0], _LEAST_RATE)
+        least_rate = _LATENT_ROUNDING if search.projection and self.form.smooth else _LEAST_RATE
+        moved = _LATENT_ROUNDING * (1 + abs(aim)) / max(points.rate[0], least_rate)
         line_error = decay * (_LINE_ROUNDING * decay + moved + margins.crossing_error)
         line_error += margins.partial_mean_error * ("excess" in integrand.payoffs)
         steepness = 1 + decay / max(points.rate[0], _LATENT_ROUNDING)

@@ -19,6 +19,7 @@ from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.line_sampling.design_points import NEGLIGIBLE
 from tailsum.engine.line_sampling.proposal import GaussianProposal
+from tailsum.engine.margins.base import Convexity
 from tailsum.kernels.stretch import log_stretched_density
 from tailsum.kernels.tangents import log_departures, probe_points
 
@@ -153,9 +154,9 @@ class Probes(NamedTuple):
         moves = proposal.times(directions)
         moves[:, -1] = 0
         log_shares = np.log(np.abs(self.weights) + TINY)
-        start = probe_points(
-            location, log_shares, moves, proposal.variance, steps, self.sensitivity
-        )
+        # The mean correction is that of exponentials.
+        variance = proposal.variance * (self.form.margins.convexity is not Convexity.GENERAL)
+        start = probe_points(location, log_shares, moves, variance, steps, self.sensitivity)
         log_g = self.integrals(start, integrand).reshape(integrand.rows, steps.size, -1)
         log_ratios = (1 - proposal.scales**2) / 2 @ (directions * directions)  # at one step
         return log_departures(log_g, steps, log_ratios)

@@ -186,14 +186,19 @@ class DesignPointStratum:
         others = (shifts.chances.size if shifts else 0) + (self._cell[0].count if self._cell else 0)
         products = latent.operations * (_MIXED_PRODUCTS if self._mixing else 1)
         line: float = _COORDINATE_COST * self.dimension + _COMPARISON_COST * others
-        line += _PRODUCT_COST * (products + latent.rank * others)
+        line += _PRODUCT_COST * (products + latent.rank * others) + self._costs.shared
         line += self._mixing.nanoseconds + _RESCALING_COST * latent.rank if self._mixing else 0
         threshold = _THRESHOLD_COST + self._costs.crossings
         threshold += self._costs.partial_means * ("excess" in integrand.payoffs)
         return NANOSECOND * (line + integrand.log_thresholds.size * threshold)
 
     def has_steps(self, integrand: Integrand) -> bool:
-        """A density drops at the border of a cell, and has a spike where a line grazes x."""
+        """A density drops at the border of a cell, and has a spike where a line grazes x.
+
+        Any payoff jumps where a flat stretch of a line passes x.
+        """
+        if self._form.margins.has_corners:
+            return True
         may_graze = self._any_falls or not self._form.margins.sum_is_convex
         return (self._cell is not None or may_graze) and "density" in integrand.payoffs
 

@@ -103,10 +103,14 @@ class Segment(NamedTuple):
 
 
 class LineCosts(NamedTuple):
-    """Nominal nanoseconds for one line and one threshold. They size runs, and are never timed."""
+    """Nominal nanoseconds for one line and one threshold, and those that all thresholds share.
+
+    They size runs, and are never timed.
+    """
 
     crossings: float
     partial_means: float
+    shared: float = 0.0
 
 
 class Margins(ABC):
@@ -122,6 +126,8 @@ class Margins(ABC):
         The least and the greatest size of each term.
     has_corners : bool
         Whether any size has a flat stretch.
+    smoothed_is_mean : bool
+        Whether `smoothed` gives the sizes' means across a line, and so needs no mean correction.
     absent : float
         A y at which every size is 0. It stands for a term that does not occur.
     """
@@ -130,7 +136,7 @@ class Margins(ABC):
     #: The usual relative errors of `crossings` and `partial_means`, beyond rounding.
     crossing_error, partial_mean_error = 1e-9, 1e-7
 
-    has_corners, absent = False, -1e5
+    has_corners, smoothed_is_mean, absent = False, False, -1e5
 
     def __init__(self, signs: Floats) -> None:
         self.signs, self.ranges = signs, np.repeat([[0], [np.inf]], signs.size, axis=1)
@@ -167,6 +173,18 @@ class Margins(ABC):
     def reaching(self, values: Floats) -> Floats:
         """Roughly the y at which each term has a size of its own. Shapes (d,)."""
         return self.inverse(np.log(np.maximum(values, TINY)))
+
+    def near_the_ends(self) -> Floats:
+        """How near `smoothed` is to each end of the `ranges` at a corner; 0 without one."""
+        return np.zeros(self.ranges.shape)
+
+    def search_starts(self) -> Indices | None:
+        """The terms from which design points are sought, if not all."""
+        return None
+
+    def scores(self, y: Floats) -> tuple[Floats, Floats]:
+        """Under a t copula, the normal scores of any y, and their slopes in y."""
+        return y, np.ones((1, 1))
 
     def latent_at(self, scores: Floats) -> Floats:
         """Under a t copula, the y with these normal scores."""

@@ -51,7 +51,7 @@ class Exponentials(Margins):
         return np.ones(y.size)
 
     def crossings(self, lines: Lines, targets: Targets) -> list[Crossing]:
-        if not self.sum_is_convex:
+        if not self.sum_is_convex or targets.sign[0] < 0:
             return crossings_by_halving(self.signs, _NO_STRIKES, lines, targets)
         log_x = targets.log_size
         t, rate = rising_crossings(lines.start, lines.slope, log_x, 1.0, lines.hint)

@@ -161,9 +161,8 @@ class Tabulated(Margins):
         return np.log(np.abs(self._smoothed_at_scores(scores)[0]).max(axis=1) + TINY)
 
     def scores(self, y: Floats) -> tuple[Floats, Floats]:
-        """The normal scores of any y, and their slopes in y."""
         if self.df is None:
-            return y, np.ones((1, 1))
+            return super().scores(y)
         # The table of a margin whose u is the score itself, and whose value is 2·sinh(u).
         values, slopes = tables.values(*_identity(), self.table[2], y.reshape(1, -1))
         return np.arcsinh(values / 2).reshape(y.shape), (slopes / np.hypot(2, values)).reshape(
@@ -171,7 +170,6 @@ class Tabulated(Margins):
         )
 
     def latent_at(self, scores: Floats) -> Floats:
-        """The y with these normal scores."""
         if self.df is None:
             return scores
         knots, known = tables.knots(tables.SCORE_BITS, self.table[2].size >> 7), self.table[2][::4]
@@ -208,6 +206,13 @@ class Tabulated(Margins):
             unclipped, pieces, np.empty(0), inside * _ROUNDING_OF_CORNERS
         )
         return values.clip(*self.ranges[:, :, None]), np.log(slopes + TINY) + log_pull
+
+    def near_the_ends(self) -> Floats:
+        if not self.has_corners:
+            return super().near_the_ends()
+        has_corner = np.isfinite(self.corners)
+        values = self._smoothed_at_scores(np.where(has_corner, self.corners, 0).T.copy())[0].T
+        return np.where(has_corner, np.abs(values - self.ranges), 0)
 
     def inverse(self, log_size: Floats | float) -> Floats:
         return self.reaching(np.full(self.signs.size, np.exp(np.minimum(log_size, MAX_EXPONENT))))

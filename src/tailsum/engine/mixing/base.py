@@ -110,6 +110,10 @@ class MixingLaw(ABC):
     def proposal(self, event: Event) -> MixingProposal:
         """An importance sampler for V whose density is near that of V times the payoff."""
 
+    def covering(self, tangents: Tangents) -> MixingProposal:
+        """One that suits several half-spaces alike. Only terms that may not occur need this."""
+        raise NotImplementedError(f"under {type(self).__name__} every term must occur once")
+
     def with_drift(self, drift: Floats) -> Self:
         """The same variables for other coordinates of Y. They must scale all normals alike."""
         other = copy.copy(self)

@@ -105,6 +105,14 @@ class ScaleMixture(MixingLaw):
             low, high = np.clip(wider, -self._reach, self._reach)
         return _TransformedNormal(self, normal_transform.fit(s[None], mass)[0])
 
+    def covering(self, tangents: Tangents) -> MixingProposal:
+        log_joint = self._log_joint(tangents)
+        low, high = self._range(log_joint, tangents.gaps.size)
+        s = low + (high - low) * _EVENLY
+        masses = np.exp((log_mass := log_joint(s)) - np.logaddexp.reduce(log_mass))
+        fitted = normal_transform.fit(s.reshape(1, -1), masses.ravel() / masses.sum())
+        return _TransformedNormal(self, fitted[0])
+
     def _tau(self, s: Floats) -> Floats:
         return np.exp(self.at(s)[0])
 

@@ -39,7 +39,7 @@ class Request(NamedTuple):
     x, x_error : float
         The threshold or the quantile, less the offset; and its absolute error.
     total : pair of floats, optional
-        A shortfall that the values must add up to, and its absolute error.
+        A shortfall or a quantile that the values must add up to, and its absolute error.
     """
 
     problem: Problem
@@ -53,6 +53,13 @@ class Request(NamedTuple):
     def right(self) -> bool:
         """The side that is asked for. A quantile has none, and counts as on the right."""
         return self.problem.definition.right or self.problem.definition.is_quantile
+
+    @property
+    def at_atom(self) -> bool:
+        """Whether x is a quantile that was found to be an atom."""
+        return (
+            self.problem.definition.at_level and self.problem.model.has_atoms and not self.x_error
+        )
 
     @property
     def needs_beyond(self) -> bool:
@@ -91,7 +98,11 @@ class Derivatives:
         given_x[:, -1] = 1
         if meaning.is_quantile:
             slopes = self._terms(_slope(given_x, moments.x))[:, 0]
-            return self._terms(given_x[0]), _inherited(slopes, request.x_error), 0.0
+            values = self._terms(given_x[0])
+            if request.total is not None:  # the outcomes near x do not add up to just x
+                parts = np.abs(self._terms(np.r_[given_x[0, :-1, :1], [[0]]]))
+                values += parts / (parts.sum() + TINY) * (request.total[0] - values.sum(axis=0))
+            return values, _inherited(slopes, request.x_error), 0.0
         (beyond, log_unit), share = self._beyond(moments), 1 - request.problem.threshold
         further = (beyond - given_x[0] * beyond[-1]) * math.exp(log_unit) / share
         values = self._terms(given_x[0] + further)
@@ -151,7 +162,7 @@ class Derivatives:
         """From the rows of the moments to all the model's terms, with their signs."""
         model = self._model
         terms = np.outer(model.constants * (self._request.parameter != "sd"), rows[-1])
-        terms[model.active] = model.signs[:, None] * rows[:-1]
+        terms[model.active] += model.signs[:, None] * rows[:-1]
         return terms
 
 
@@ -168,7 +179,7 @@ def _inherited(slopes: Floats, error: float) -> Floats:
 def _mean_effects(model: Model, parameter: Parameter) -> Floats:
     """E G of the random terms, without their signs; by a five-point difference of their means."""
     if parameter == "size":
-        return np.abs(model.term_means())
+        return model.signs * model.term_means()
     shift, stretch = _MEAN_STEP * (parameter == "mean"), _MEAN_STEP * (parameter == "sd")
     means = np.array([model.term_means(k * shift, 1 + k * stretch) for k in (-2, -1, 1, 2)])
     return model.signs * (np.array([1, -8, 8, -1]) @ means) / (12 * _MEAN_STEP)

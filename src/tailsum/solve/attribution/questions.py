@@ -12,7 +12,7 @@ from tailsum.engine.effects import Parameter
 from tailsum.errors import InputError
 from tailsum.estimate import CLOSED_FORM, Estimate
 from tailsum.kernels.compiler import work_seconds
-from tailsum.models import Model, Problem, Quantity, checks
+from tailsum.models import CopulaSum, Model, Problem, Quantity, checks
 from tailsum.models.netting import netted
 from tailsum.models.quantities import QUANTITIES, name_of
 from tailsum.result import Result
@@ -53,6 +53,7 @@ def by_term(
     if at_level and not 0 < x < 1:
         raise InputError(f"{name} is {x:g}; it must be between 0 and 1, such as 0.999")
     problem = Problem(checked_model(model), quantity, x)
+    _refuse_if_meaningless(problem, wrt)
     if model.signs.size and not netted(model).signs.size:
         raise InputError(
             "the terms cancel exactly, so the sum is constant and has no tail to share"
@@ -72,6 +73,20 @@ def by_term(
     return _result(problem, plain, found, keywords.rtol, work_seconds() - began)
 
 
+def _refuse_if_meaningless(problem: Problem, wrt: Wrt) -> None:
+    model = problem.model
+    if wrt in ("mean", "sd") and isinstance(getattr(model, "sizes", model), CopulaSum):
+        raise InputError(
+            f"wrt={wrt!r} is the {wrt} of a term's log, which is no parameter of a term of a "
+            "CopulaSum. Use wrt='weights', the derivative in each term's scale"
+        )
+    if model.discrete and problem.definition.is_probability:
+        raise InputError(
+            "this sum is discrete, so its probabilities change only by jumps and have no "
+            "derivatives. Those of a quantile, a stop-loss or a shortfall exist"
+        )
+
+
 def _request(problem: Problem, wrt: Wrt, plain: Result | None, keywords: Keywords) -> Request:
     """`plain` is the answer to the problem itself, which is needed at a level."""
     model, meaning = problem.model, problem.definition
@@ -80,19 +95,21 @@ def _request(problem: Problem, wrt: Wrt, plain: Result | None, keywords: Keyword
     if plain is None or not meaning.at_level:
         return request(problem.threshold - model.offset)
     if meaning.is_quantile:
-        return request(_less_offset(plain.value, model), plain.error)
-    x = plain._quantile
-    if math.isnan(x):
+        total = (plain.value, plain.error) if model.discrete and wrt == "shares" else None
+        return request(_less_offset(plain.value, model), plain.error, total)
+    x, x_error = plain._quantile, 0.0
+    if math.isnan(x) or model.has_atoms:  # only the quantile's own result says if it is an atom
         inverse = name_of("probability", not meaning.right, at_level=True)
-        x = _less_offset(answer(model, inverse, "", problem.threshold, keywords).value, model)
-    return request(x, total=(plain.value, plain.error) if wrt == "shares" else None)
+        quantile = answer(model, inverse, "", problem.threshold, keywords)
+        x, x_error = _less_offset(quantile.value, model), quantile.error
+    return request(x, x_error, (plain.value, plain.error) if wrt == "shares" else None)
 
 
 def _parameters(model: Model, wrt: Wrt) -> tuple[Model, Parameter, Floats]:
     """The model to run, the parameter of the effects, and the factors from those to `wrt`."""
     factors, weights = np.ones(model.d), model.weights
     if wrt == "sd":
-        factors[model.active] = 1 / model.sd
+        factors[model.active] = 1 / np.where(model.sd > 0, model.sd, np.inf)
         return model, "sd", factors
     if wrt != "weights":
         return model, "mean" if wrt == "mean" else "size", factors
@@ -112,7 +129,8 @@ def _infinite(problem: Problem, plain: Result) -> Answers:
     """The terms that make it so are infinite too, and the others are unknown."""
     model, side = problem.model, problem.definition.side
     values = np.full(model.d, math.nan)
-    values[model.active] = np.where(model.term_means() == side * math.inf, plain.value, math.nan)
+    infinite = model.unbounded_means(side) | (model.term_means() == side * math.inf)
+    values[model.active] = np.where(infinite, plain.value, math.nan)
     errors = np.where(np.isnan(values), math.nan, 0)
     return Answers.met(np.arange(model.d), Estimate.of_values(values, errors, 0.0, CLOSED_FORM))
 

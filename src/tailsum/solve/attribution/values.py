@@ -9,6 +9,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.effects import Effects, EffectsRun, Moments, Values, total_size
+from tailsum.engine.floats import TIE
 from tailsum.engine.integrator import Integrator
 from tailsum.estimate import CLOSED_FORM, FEW, Estimate
 from tailsum.models import CompoundSum, Model
@@ -39,11 +40,14 @@ def values_by_term(request: Request, integrators: Iterable[Integrator]) -> Answe
     """One row for each term, by the first of the integrators that does not decline."""
     model = request.problem.model
     low, high = np.subtract(model.support, model.offset)
-    if not low < request.x < high or (request.in_atom and not request.needs_beyond):
+    tie = TIE * abs(request.x) * model.has_atoms
+    if not low + tie < request.x < high - tie or (request.in_atom and not request.needs_beyond):
         # On one side of x there is nothing, so the moments there are 0.
-        nothing = np.zeros((2, model.signs.size + 1, 1))
-        formula = Derivatives(request, right=request.x >= high)
-        values, errors, log_unit = formula(Moments(np.arange(2.0), nothing, nothing[0], 0.0))
+        at, on_top = np.zeros((2, model.signs.size + 1, 1)), bool(request.x >= high - tie)
+        if request.problem.definition.at_level and not request.in_atom:
+            at[..., 0] = np.r_[model.signs * model.ranges[int(on_top)], 1]  # all are at their ends
+        formula = Derivatives(request, right=on_top)
+        values, errors, log_unit = formula(Moments(np.arange(2.0), at, 0 * at[0], 0.0))
         exact = Estimate.of_values(values[:, 0], errors, log_unit, CLOSED_FORM)
         return Answers.met(np.arange(model.d), exact)
 
@@ -70,7 +74,8 @@ def _effects(request: Request, integrator: Integrator) -> Effects:
     steps: tuple[float, ...] = (0.0, step) if meaning.is_quantile else (0.0,)
     steps = (-step, step) if meaning.payoff == "density" else steps
     needs_at = not meaning.is_stop_loss
-    return Effects(request.x, right, request.parameter, needs_at, request.needs_beyond, steps)
+    wanted = request.parameter, needs_at, request.needs_beyond
+    return Effects(request.x, right, *wanted, steps, request.at_atom)
 
 
 def _read(model: Model, run: EffectsRun, formula: Derivatives) -> Readout[Values]:

@@ -5,17 +5,26 @@ from functools import cached_property
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.floats import MAX_EXPONENT, SMALL, TINY
+from tailsum.engine.floats import MAX_EXPONENT, MAX_LOG_THRESHOLD, SMALL, TINY
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.integrator import TooWide
-from tailsum.engine.line_sampling.design_points import NEGLIGIBLE
+from tailsum.engine.line_sampling.design_points import NEGLIGIBLE, Search
+from tailsum.engine.line_sampling.occurrences.counts import CountProposals
 from tailsum.engine.line_sampling.occurrences.mixture import Components, MixtureStratum
+from tailsum.engine.line_sampling.occurrences.saddle_points import (
+    TILT_LIMITS,
+    saddle_point,
+    sizes_at,
+)
 from tailsum.engine.line_sampling.planning import BAND_NATS, Plan, Planner
 from tailsum.engine.line_sampling.samplers import Sampler
 from tailsum.engine.margins.base import Convexity
+from tailsum.engine.margins.steps import Steps
+from tailsum.engine.mixing.base import MixingProposal, Tangents
 from tailsum.engine.resolution import STEPS_IN_A_FEATURE, Resolution
 from tailsum.kernels.normal import log_ndtr, ndtri_exp
+from tailsum.models.quantities import Payoff
 from tailsum.sampling.points import SobolPoints
 
 #: So many plain sums show the body of the law, at these reliability indices.
@@ -28,13 +37,14 @@ _APART = 1e-9
 _STRENGTHS, _LENGTHS = np.array([0.0, 0.5, 1.0, 1.6]), np.array([0.0, 0.6, 1.0])
 #: No tilts are tried if single jumps are likelier by this many nats.
 _HOPELESS = 15.0
-#: The limits on a tilt, which keep the tilted means within the range of a double.
-_TILT_LIMITS = -100.0, 30.0
-#: The search for the tilt takes so many rounds. In each it tries a coarse grid, in the reciprocal
-#: of the sum's sd, and then so many points between two of its neighbours.
-_ROUNDS, _COARSE_GRID, _FINE_POINTS = 4, np.r_[0, np.geomspace(1e-4, 1e4, 25)], 12
-#: In that search a term counts with its mean, but with at most exp of this times its median.
-_MEAN_OVER_MEDIAN = 0.5
+#: The normal score of a size that a term cannot have.
+_OUT_OF_REACH = 1e3
+#: Correlated counts are shifted by these shares of the way to at most so many design points.
+_SHIFT_STRENGTHS, _MOST_POINTS = np.array([0.55, 0.85, 1.1]), 8
+#: A term's typical size is its mean over these normal scores.
+_TYPICAL_SCORES = np.array([-1.53, -0.89, -0.49, -0.16, 0.16, 0.49, 0.89, 1.53])
+#: The proposal for τ covers the events of these shares of the reliability index.
+_SHARES_OF_TAU = np.array([0.0, 0.6, 1.0, 1.15])
 #: A jump must cover at least this share of |x|, however much the other terms usually give.
 _LEAST_JUMP = 0.25
 #: The log probability that no other term occurs counts down to this, as it may be −∞.
@@ -57,24 +67,28 @@ _LINE_ERROR = 1e-11
 class OccurrencePlanner(Planner):
     def __init__(self, form: Form) -> None:
         super().__init__(form)
-        if form.margins.convexity is not Convexity.LOG_LINEAR or form.latent.mixing is not None:
-            raise NotImplementedError("only lognormal terms can have an uncertain count")
         assert form.occurrence is not None
         self._occurrence, self._log_counts = form.occurrence, np.log(form.occurrence.means)
         self._location, self._sd = form.latent.location, np.sqrt(form.latent.variance)
-        self._signs, self._resolution = form.margins.signs, Resolution(form)
+        self._signs = form.margins.signs
+
+    def on_the_right(self, payoff: Payoff, log_thresholds: Floats) -> np.ndarray:
+        """If an atom holds the median, less lies beyond it than at it."""
+        return super().on_the_right(payoff, log_thresholds + _APART * self.form.has_atoms)
 
     @cached_property
     def _body(self) -> Floats:
         """The log thresholds whose right tails have the `_BODY_BETAS`."""
         means = self._occurrence.means[None]
-        plain = Components(np.ones(means.size), 0 * means.T, 0 * means, means / means.sum(), 0.0)
+        counts, chances = CountProposals(self._occurrence, 0 * means.T), means / means.sum()
+        plain = Components(np.ones(means.size), counts, 0 * means, chances, 0.0, self._mixing(0.0))
         stratum = MixtureStratum(self.form, plain, 1.0)
         points = SobolPoints(0, stratum.dimension + 1)
         points.next_block(_BODY_DRAWS)
-        t, (block, log_ratio, _) = points.normal(1), stratum.sample(points)
-        y = block.lines.start + block.lines.slope * t
-        sums = self.form.scale.of(block.form.margins.signs @ np.exp(y.clip(max=MAX_EXPONENT)))
+        t, (block, log_ratio, log_control) = points.normal(1), stratum.sample(points)
+        margins, log_ratio = block.form.margins, log_ratio + log_control
+        sizes = margins.values(block.lines.start + block.lines.slope * t)[0]
+        sums = self.form.scale.of(margins.signs @ sizes).clip(-MAX_LOG_THRESHOLD)
         order, weights = np.argsort(sums), np.exp(log_ratio - log_ratio.max())
         below = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
         return np.interp(np.exp(log_ndtr(_BODY_BETAS)), below, sums[order]) + _APART * _BODY_BETAS
@@ -88,15 +102,21 @@ class OccurrencePlanner(Planner):
         form, side, beyond_body = self.form, 1.0 if right else -1.0, betas - _BODY_BETAS[-1]
         body = side * self._body[:: int(side)]
         found = np.interp(betas, _BODY_BETAS, body) + (body[-1] - body[-2]) * beyond_body.clip(0)
-        if (able := self._signs == side).any():
-            log_p = log_ndtr(-betas) + form.log_some - self._log_counts[able, None]
+        if (able := self._useful(side)).any():
+            log_p = log_ndtr(-betas) + form.log_some - self._log_counts[:, None]
             scores = -ndtri_exp(log_p.clip(max=-_APART).ravel()).reshape(log_p.shape)
-            log_sizes = (self._location[able, None] + self._sd[able, None] * scores).max(axis=0)
-            jump = side * form.scale.of_log_sizes(np.full(betas.size, side), log_sizes)
+            toward = side * self._signs[:, None]
+            sizes = (toward * sizes_at(form, toward * scores)[0])[able].max(axis=0)
+            jump = side * form.scale.of(side * sizes.clip(TINY))
             # With both signs, the other terms may well undo a jump in the body.
             counts = (beyond_body > 0) | bool(form.margins.common_sign)
             found = np.where(counts, np.maximum(found, jump), found)
         return side * found
+
+    def _useful(self, side: float) -> np.ndarray:
+        """The terms that can move the sum towards this side."""
+        least, greatest = self.form.margins.ranges
+        return np.where(self._signs == side, greatest > 0, least < 0)
 
     def betas_at(self, right: bool, log_thresholds: Floats) -> Floats:
         betas, side = np.r_[_BODY_BETAS, _TAIL_BETAS], 1.0 if right else -1.0
@@ -113,29 +133,36 @@ class OccurrencePlanner(Planner):
                 raise TooWide
         components = self._components(ends)
         stratum = MixtureStratum(self.form, components, ends.side).fitted(ends, key)
-        steepness = 1 + (1 + components.beta) / self._sd.max()
         sampler = Sampler(ends.right, [stratum], np.ones(1))
+        if not self.form.smooth:
+            margins = self.form.margins
+            error = _LINE_ERROR + (1 + components.beta) * margins.crossing_error
+            error += margins.partial_mean_error * ("excess" in integrand.payoffs)
+            return Plan(sampler, iter(()), error, 1 + components.beta, key)
+        steepness = 1 + (1 + components.beta) / self._sd.max()
         log_scales = self.form.scale.log_slope(ends.log_thresholds)
-        log_step = float((self._resolution.log_step(log_scales) - log_scales).min())
+        log_step = float((Resolution(self.form).log_step(log_scales) - log_scales).min())
         spacing = _SPACING_SDS * STEPS_IN_A_FEATURE * np.exp(min(log_step, MAX_EXPONENT))
         return Plan(sampler, iter(()), _LINE_ERROR, steepness, key, spacing)
 
     def _components(self, integrand: Integrand) -> Components:
         form, counts, side = self.form, self._occurrence.means, integrand.side
         x = float(form.scale.values(integrand.log_thresholds.mean(keepdims=True))[0])
-        sizes, best_tilt, log_together = self._together(x, side)
+        sizes, best_tilt, log_together = saddle_point(form, x, side)
         jumps, log_alone = self._alone(x, side)
-        log_any_alone, useful = np.logaddexp.reduce(log_alone), self._signs == side
+        log_any_alone, useful = np.logaddexp.reduce(log_alone), self._useful(side)
         if "density" in integrand.payoffs:
             lean = _LEAST_LEAN * (sizes * self._sd).max() / np.sqrt(1 + counts.sum())
-            sizes = np.maximum(sizes, lean / self._sd)
-        tilts = np.outer(best_tilt, _STRENGTHS).clip(*_TILT_LIMITS)
+            sizes = np.maximum(sizes, lean / np.where(self._sd > 0, self._sd, np.inf))
+        tilts = np.outer(best_tilt, _STRENGTHS).clip(*TILT_LIMITS)
         tilts = self._occurrence.affordable(tilts, best_tilt)
         if useful.any() and log_together < log_any_alone - _HOPELESS:
             tilts = tilts[:, :1]
 
         chances = _flattened(log_alone)
-        if "excess" in integrand.payoffs and useful.any():  # a term's mean lies one sd further out
+        exponentials = form.margins.convexity is Convexity.LOG_LINEAR
+        if "excess" in integrand.payoffs and useful.any() and exponentials:
+            # A term's mean lies one sd further out.
             log_means = self._log_counts + self._location + form.latent.variance / 2
             log_beyond = np.where(useful, log_means + log_ndtr(self._sd - jumps), -np.inf)
             chances = (chances + _flattened(log_beyond)) / 2
@@ -144,53 +171,84 @@ class OccurrencePlanner(Planner):
         forced = (1 - _EVEN) * counts / counts.sum() + _EVEN / counts.size
         beta = np.sqrt(2 * max(form.log_some - max(log_together, log_any_alone), 0))
         by_length = np.array([chances if length else forced for length in _LENGTHS])
-        return Components(sizes, tilts, np.outer(_LENGTHS, jumps), by_length, beta)
+        proposals, beta = self._count_proposals(tilts, x, side, beta)
+        if form.latent.mixing is not None:  # τ takes on the greater part of a jump
+            jumps = np.sign(jumps) * self._distances_given_mixing(np.abs(jumps))
+        lengths, mixing = np.outer(_LENGTHS, jumps), self._mixing(beta)
+        return Components(sizes, proposals, lengths, by_length, 0.0 if mixing else beta, mixing)
+
+    def _count_proposals(
+        self, tilts: Floats, x: float, side: float, beta: float
+    ) -> tuple[CountProposals, float]:
+        """With shifts towards where correlated counts make the event; and a β that allows for them.
+
+        Those are the design points of the correlated terms at their typical sizes.
+        """
+        form, occurrence = self.form, self._occurrence
+        if occurrence.latent is None:
+            return CountProposals(occurrence, tilts), beta
+        chosen = np.isfinite(occurrence.thresholds)
+        quantiles = np.tile(_TYPICAL_SCORES, (chosen.size, 1))
+        amounts = self._signs * sizes_at(form, quantiles)[0].mean(axis=1)
+        amounts += np.where(amounts == 0, self._signs * SMALL, 0)
+        latent = occurrence.latent.take(chosen)
+        steps = Steps(amounts[chosen], occurrence.thresholds[chosen], latent)
+        search = Search(Form(latent, steps, np.nan, has_atoms=True), side > 0, "probability")
+        needed = np.array([x - (occurrence.means * amounts)[~chosen].sum()])
+        points = search.all_points(search.central(search.form.scale.of(needed)))[0]
+        points = points.take(slice(_MOST_POINTS))
+        weights = np.zeros((chosen.size, points.size))
+        weights[chosen] = points.weights * side * (side * points.t).clip(0) / points.rate
+        shifts = np.kron(occurrence.latent.transposed_times(weights), _SHIFT_STRENGTHS)
+        with_shifts = np.repeat(tilts[:, 1:2] if tilts.shape[1] > 1 else tilts, shifts.shape[1], 1)
+        shifts = np.hstack([np.zeros((len(shifts), tilts.shape[1])), shifts])
+        proposals = CountProposals(occurrence, np.hstack([tilts, with_shifts]), shifts)
+        return proposals, min(beta, max(side * float(points.t[0]), 0))
+
+    def _tangents(self, scores: Floats) -> Tangents:
+        """The events that one Yᵢ passes each of these normal scores."""
+        gaps = self.form.margins.latent_at(scores)
+        return Tangents(np.zeros((1, gaps.size)), np.ones((1, gaps.size)), gaps)
+
+    def _mixing(self, beta: float) -> MixingProposal | None:
+        """Under a t copula, τ may take on none of the event's rarity, or all."""
+        mixing = self.form.latent.mixing
+        return mixing and mixing.covering(self._tangents(beta * _SHARES_OF_TAU))
+
+    def _distances_given_mixing(self, scores: Floats) -> Floats:
+        assert self.form.latent.mixing is not None
+        tangents, mixing = self._tangents(scores), self.form.latent.mixing
+        return tangents.gaps / mixing.scales(mixing.given_events(tangents)[0])[0]
 
     def _alone(self, x: float, side: float) -> tuple[Floats, Floats]:
         """The jump, in sds, with which each term reaches x; and its log probability.
 
         If all terms pull the other way, one of them must be small, and the only one to occur.
         """
-        form, useful = self.form, self._signs == side
+        form, useful, toward = self.form, self._useful(side), side * self._signs
         if not useful.any():
-            jumps = ((np.log(abs(x) + TINY) - self._location) / self._sd).clip(max=0)
-            return jumps, self._log_counts + log_ndtr(jumps) + max(form.log_atom, _LEAST_LOG_ATOM)
+            jumps = self._scores_reaching(np.full(toward.size, abs(x))).clip(max=0)
+            log_none = max(self._occurrence.log_atom, _LEAST_LOG_ATOM)
+            return self._shifts_of(jumps), self._log_counts + log_ndtr(jumps) + log_none
         usual = float(form.scale.values(np.array([self.median]))[0]) * np.exp(form.log_some)
         needed = max(side * (x - usual), _LEAST_JUMP * abs(x), TINY)
-        jumps = ((np.log(needed) - self._location) / self._sd).clip(0) * useful
-        return jumps, np.where(useful, self._log_counts + log_ndtr(-jumps), -np.inf)
+        jumps = (toward * self._scores_reaching(toward * needed)).clip(0) * useful
+        log_alone = np.where(useful, self._log_counts + log_ndtr(-jumps), -np.inf)
+        return self._shifts_of(toward * jumps), log_alone
 
-    def _together(self, x: float, side: float) -> tuple[Floats, Floats, float]:
-        """Sizes, tilts of the counts and the log probability, at the saddle point of the sum.
+    def _scores_reaching(self, sizes: Floats) -> Floats:
+        """The normal scores at which the terms have these sizes; ±`_OUT_OF_REACH` if they cannot."""
+        margins, random = self.form.margins, self._sd > 0
+        y = margins.scores(margins.reaching(sizes))[0].ravel()
+        scores = (y - self._location) / np.where(random, self._sd, 1)
+        fixed = margins.values(self._location[:, None])[0][:, 0]
+        least, greatest = np.where(random, margins.ranges, fixed)
+        return np.select(
+            [sizes <= least, sizes > greatest], [-_OUT_OF_REACH, _OUT_OF_REACH], scores
+        )
 
-        That is the θ for which the law tilted by exp(θ·S) has the mean x. Each round takes S as
-        linear in Y at the last sizes, and finds θ on a grid.
-        """
-        latent, occurrence, signs = self.form.latent, self._occurrence, self._signs[:, None]
-        variance, moved = latent.variance[:, None], np.zeros((latent.d, 1))
-        centre = latent.location[:, None] + np.minimum(variance / 2, _MEAN_OVER_MEDIAN)
-        for _ in range(_ROUNDS):
-            sizes = signs * np.exp(centre + moved - (centre + moved).max()).clip(SMALL)
-            sd_of_sum = np.sqrt(occurrence.means @ (sizes**2 * (1 + variance))[:, 0])
-            thetas = side * _COARSE_GRID / sd_of_sum
-            for _ in range(2):
-                tilts = (thetas * sizes).clip(*_TILT_LIMITS)
-                means, log_totals = occurrence.tilted(tilts)
-                # Given that a term occurs, it moves by its covariance with itself and the others.
-                expected = means * sizes
-                others = latent.times(latent.transposed_times(expected)) - variance * expected
-                moves = thetas * (others + variance * sizes)
-                tilted_sizes = np.exp((centre + moves).clip(max=MAX_EXPONENT))
-                totals = (signs * means * tilted_sizes).sum(axis=0)
-                reached = np.flatnonzero(side * (totals - x) >= 0)
-                k = reached[0] if reached.size else thetas.size - 1
-                theta = thetas[k]
-                thetas = np.linspace(thetas[max(k - 1, 0)], theta, _FINE_POINTS)
-            moved = (moved + moves[:, k, None]) / 2
-        # The probability is about exp(−Kullback–Leibler divergence) of the tilted law.
-        each_occurrence = tilts[:, k] + theta * sizes[:, 0] * moves[:, k] / 2
-        divergence = means[:, k] @ each_occurrence - log_totals[k]
-        return np.abs(sizes[:, 0]), tilts[:, k], -float(divergence)
+    def _shifts_of(self, jumps: Floats) -> Floats:
+        return np.where(np.abs(jumps) < _OUT_OF_REACH, jumps, 0)
 
 
 def _flattened(log_mass: Floats) -> Floats:

@@ -1,0 +1,146 @@
+"""Makes a `Run` out of a rule, for a law whose tail may have jumps and corners.
+
+No polynomial fits such a tail, so every threshold is evaluated as it is. A quantile is bracketed on
+an even grid, whose nodes share their points and so give a monotone tail. The grid closes in until
+the tail changes by no more than a few of its errors between two nodes. If it never does, the
+quantile is an atom, and the grid closes in on it to the last digits.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.cubature.interpolated_run import Rule
+from tailsum.engine.floats import LOG_ZERO, TINY
+from tailsum.engine.integrand import Integrand
+from tailsum.engine.integrator import Band, Roots, Run, TooWide, Verdict
+from tailsum.estimate import Estimate
+from tailsum.models.quantities import Payoff
+
+#: The nodes of the grid, and the most thresholds that one run evaluates.
+_NODES, _MOST_THRESHOLDS = 13, 64
+#: A node is surely on one side of the quantile if its tail is so many errors from the level.
+_SURE = 4.0
+#: The grid is fine enough once the tail changes by at most so many errors across the quantile's
+#: cell. A jump may hide there, so `_HIDDEN` of that change is added to the tail's error.
+_FINE, _HIDDEN = 6.0, 1 / 8
+#: The quantile's error is read from the roots for tails so many errors higher and lower.
+_ERRORS_AROUND = 2
+#: A cell this short, relative to its log threshold, holds an atom.
+_SHORTEST = 5e-14
+#: The grid moves at most this often at one sample size.
+_MOST_MOVES = 24
+#: How far a run counts as off its aim, in nats, if the middle of its grid saw nothing.
+_OFF_AIM_IF_UNSEEN = 5.0
+
+
+class DirectRun(Run):
+    """`to_atom` takes the log threshold at which the tail jumps to that of the atom itself."""
+
+    has_steps = True
+
+    def __init__(self, rule: Rule, band: Band, to_atom: Callable[[Floats], Floats]) -> None:
+        self._rule, self._band, self._to_atom = rule, band, to_atom
+        self.steepness, self._moves = rule.steepness, 0
+        self._next_range: tuple[float, float] | None = None
+        self._resolved = True
+
+    @classmethod
+    def start(cls, rule: Rule, band: Band, to_atom: Callable[[Floats], Floats]) -> Self | None:
+        run, integrand = cls(rule, band, to_atom), band.integrand
+        if band.log_p is not None:
+            integrand = integrand.at(np.linspace(*integrand.log_thresholds, _NODES))
+        return run if run._take(integrand, rule.evaluate(integrand)) else None
+
+    @staticmethod
+    def check_width(band: Band) -> None:
+        """Raise `TooWide` unless one run can serve the band."""
+        most = _MOST_THRESHOLDS if band.log_p is None else 0
+        if band.several and band.integrand.log_thresholds.size > most:
+            raise TooWide
+
+    def _take(self, integrand: Integrand, estimate: Estimate | None) -> bool:
+        if estimate is None:
+            return False
+        self._integrand, count = integrand, integrand.log_thresholds.size
+        self.n, self.spent = self._rule.n, self._rule.spent
+        self._known = {
+            payoff: estimate.take(slice(k * count, (k + 1) * count))
+            for k, payoff in enumerate(integrand.payoffs)
+        }
+        return True
+
+    def at(self, payoff: Payoff, log_thresholds: Floats) -> Estimate:
+        """Between nodes the excess is taken for straight. It is convex, which bounds the error."""
+        known, nodes = self._known[payoff], self._integrand.log_thresholds
+        if self._band.log_p is None:
+            return known
+        cell = int(np.searchsorted(nodes, log_thresholds[0]).clip(1, nodes.size - 1)) - 1
+        ends, tails = known.log_size[cell : cell + 2], self._known["probability"].log_size
+        larger = known.take(np.array([cell + ends.argmax()]))
+        if ends.max() == -np.inf:  # the law ends here
+            return replace(larger, log_size=np.array([LOG_ZERO]), bias_bound=np.zeros(1))
+        shares = np.exp(ends - ends.max())
+        share = np.interp(log_thresholds, nodes[cell : cell + 2], shares) + TINY
+        bend = -np.expm1(-np.ptp(tails[cell : cell + 2].clip(LOG_ZERO)))
+        chord_error = np.minimum(np.ptp(shares) * bend / 4 / share, 1)
+        return replace(larger.times(np.log(share)), bias_bound=larger.bias_bound + chord_error)
+
+    def known_tails(self) -> tuple[Floats, Floats]:
+        return self._integrand.log_thresholds, self._known["probability"].log_size
+
+    def invert(self, log_p: Floats) -> Roots | None:
+        (nodes, log_tails), side = self.known_tails(), self._integrand.side
+        if not (self.brackets(log_p) or self._moves):
+            return None
+        # `passed` rises with the threshold, and is 0 at the quantile.
+        passed = np.maximum.accumulate(side * (log_p - log_tails.clip(LOG_ZERO)))
+        cell = int(np.searchsorted(passed, 0).clip(1, nodes.size - 1)) - 1
+        nearer = cell + int(abs(passed[cell + 1]) < abs(passed[cell]))
+        tail = self._known["probability"].take(np.array([nearer]))
+        error, change = float(tail.error[0]), passed[cell + 1] - passed[cell]
+        if not np.isfinite(error):
+            return None
+        width = nodes[1] - nodes[0]
+        below, above = (
+            np.flatnonzero(passed < -_SURE * error),
+            np.flatnonzero(passed > _SURE * error),
+        )
+        span = nodes[-1] - nodes[0]
+        low = nodes[below[-1]] if below.size else nodes[0] - span / 2
+        high = nodes[above[0]] if above.size else nodes[-1] + span / 2
+        self._next_range, enclosed = (low, high), bool(below.size and above.size)
+        off_aim = 0.0 if self._moves else min(abs(passed[nodes.size // 2]), _OFF_AIM_IF_UNSEEN)
+        tail, flat = replace(tail, log_size=log_p), np.zeros(1)
+
+        if enclosed and high - low < 2.5 * width < _SHORTEST * (1 + abs(high)) and change > error:
+            self._resolved = True
+            return Roots(self._to_atom(nodes[[cell + 1]]), tail, np.array([-side * np.inf]), flat)
+        self._resolved = enclosed and (change <= _FINE * error or high - low > span / 2)
+        if self._moves >= _MOST_MOVES:
+            if not enclosed:
+                return None
+            self._resolved = True
+        root, *around = np.interp(np.array([0, -1, 1]) * _ERRORS_AROUND * error, passed, nodes)
+        spread = np.abs(np.subtract(around, root)).max() / _ERRORS_AROUND
+        spread = np.hypot(spread, width * (_HIDDEN if change <= _FINE * error else 1 / 2))
+        return Roots(np.array([root]), tail, np.array([-side * error / spread]), flat, off_aim)
+
+    @property
+    def trusted(self) -> bool:
+        return self._resolved and self._rule.trusted
+
+    def refine(self, errors: Floats, roots: Roots | None) -> bool:
+        integrand = self._integrand
+        if roots is not None and self._next_range and np.isfinite(roots.slopes).all():
+            integrand = integrand.at(np.linspace(*self._next_range, _NODES))
+        self._moves = 1 if self._resolved else self._moves + 1
+        if self._resolved:
+            return self._take(integrand, self._rule.refined(integrand, float(errors.max())))
+        return self._take(integrand, self._rule.evaluate(integrand))
+
+    def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
+        return self._rule.verdict(met, answers)
