@@ -16,7 +16,7 @@ further table, `to_scores`, first takes y to its normal score. A y of −∞ mar
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.kernels.compiler import BLOCK, INDICES, VECTOR, inline, kernel
+from tailsum.kernels.compiler import BLOCK, INDICES, REAL, VECTOR, inline, kernel
 from tailsum.kernels.elementary import exp, larger, smaller
 from tailsum.kernels.intrinsics import from_bits, select, to_bits
 
@@ -35,8 +35,8 @@ _TILE = 256
 #: The first panel of an integral along a line ends where the normal density has fallen by so many
 #: nats. Each further one spans `_PANEL_GROWTH` more than all before it, up to `_LONGEST_PANEL`.
 _FIRST_PANEL, _PANEL_GROWTH, _LONGEST_PANEL = 1.5, 2.0, 8.0
-#: The panels end once the last has added less than this share, and at so many nats at the latest.
-_NEGLIGIBLE, _LAST_NATS = 3e-5, 700.0
+#: The panels end at so many nats at the latest.
+_LAST_NATS = 700.0
 
 
 def knots(bits: int, doublings: int) -> Floats:
@@ -129,7 +129,7 @@ def sums(
     return out
 
 
-@kernel(BLOCK, VECTOR, VECTOR, BLOCK, BLOCK, BLOCK, BLOCK, VECTOR, VECTOR)
+@kernel(BLOCK, VECTOR, VECTOR, BLOCK, BLOCK, BLOCK, BLOCK, VECTOR, VECTOR, REAL)
 def conditional_means(
     terms: Floats,
     pieces: Floats,
@@ -140,11 +140,13 @@ def conditional_means(
     high: Floats,
     nodes: Floats,
     weights: Floats,
+    last_share: float,
 ) -> Floats:
     """Each term's mean value given that a standard normal t is between its `low` and `high`.
 
     Panels of a quadrature rule on (0, 1) are laid outwards from the t that is nearest to 0, until
-    they add nothing. The same rule gives the mass that is divided by, so its errors mostly cancel.
+    one adds less than `last_share`. The same rule gives the mass that is divided by, so its errors
+    mostly cancel.
     """
     count = start.shape[1]
     out, work = np.empty(start.shape), np.empty((9, count))
@@ -184,7 +186,7 @@ def conditional_means(
                 open_lines = 0
                 for j in range(count):
                     size[j] += added[j]
-                    open_lines += added[j] > _NEGLIGIBLE * size[j]
+                    open_lines += added[j] > last_share * size[j]
                 if not open_lines:
                     break
                 nats += smaller(nats + _PANEL_GROWTH, _LONGEST_PANEL)

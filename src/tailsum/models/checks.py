@@ -89,7 +89,7 @@ def frozen(array: Floats) -> Floats:
 
 def scalar(name: str, value: Any, sign: Sign = "any") -> float:
     """One finite number."""
-    if type(value) in (int, float) and abs(value) < 1e300 and _has_sign(value, sign):
+    if type(value) in (int, float, np.float64) and abs(value) < 1e300 and _has_sign(value, sign):
         return float(value)
     array = numbers(name, value, sign)
     if array.ndim:

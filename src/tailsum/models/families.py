@@ -96,7 +96,7 @@ def parameterised(margin: Any, place: str) -> Parameterised:
     """Any margin but a layer, taken apart. A fixed amount has no distribution, and is its `loc`."""
     if isinstance(margin, Parameterised):
         return margin
-    if isinstance(margin, Real) and not isinstance(margin, bool):
+    if isinstance(margin, (float, Real)) and not isinstance(margin, bool):
         return Parameterised(None, (), checks.scalar(place, margin), 0.0)
     from scipy.stats import rv_continuous, rv_discrete  # slow to import
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.errors import InputError
-from tailsum.models import checks
 from tailsum.models.checks import Names
 from tailsum.models.families import Family, Function, is_named, parameterised
 from tailsum.models.margins import Layer, Parameterised
@@ -45,7 +44,7 @@ class Marginals:
     """
 
     def __init__(self, margins: Sequence[Any], names: Names) -> None:
-        places = [checks.place("margins", (i,), names) for i in range(len(margins))]
+        places = [f"margins[{name!r:.60}]" for name in names or range(len(margins))]
         layers = [m if isinstance(m, Layer) else Layer(m, 0.0, np.nan) for m in margins]
         parts = [
             parameterised(own.margin, place) for own, place in zip(layers, places, strict=True)

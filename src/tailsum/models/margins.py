@@ -1,6 +1,7 @@
 """The margins that users write: SciPy's distributions, `pert`, `layer` and fixed amounts."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,7 +55,26 @@ def pert(low: float, mode: float, high: float) -> Any:
     law = unfrozen_pert(low, mode, high)
     if not isinstance(law, Parameterised):
         return law
-    return law.distribution(*law.shapes, loc=law.loc, scale=law.scale)
+    # Freezing builds the distribution anew, with all its docstrings. For a project's items that
+    # would take longer than their answer, so one frozen beta is copied instead.
+    frozen = _shallow_copy(_frozen_beta())
+    frozen.dist = _shallow_copy(frozen.dist)
+    frozen.args, frozen.kwds = law.shapes, {"loc": law.loc, "scale": law.scale}
+    return frozen
+
+
+@cache
+def _frozen_beta() -> Any:
+    from scipy.stats import beta  # slow to import
+
+    return beta(1, 1)
+
+
+def _shallow_copy(original: Any) -> Any:
+    """Unlike `copy.copy`, this does not have SciPy rebuild the object's methods."""
+    other = object.__new__(type(original))
+    vars(other).update(vars(original))
+    return other
 
 
 def unfrozen_pert(low: float, mode: float, high: float) -> Parameterised | float:

@@ -32,7 +32,7 @@ def with_doubts(problems: Sequence[Problem], found: Estimate, rtol: float) -> Es
         if errors[own].max() > (rtol or _USUAL_RTOL):
             warnings.append(
                 f"This far out, SciPy's functions for {checks.term(term, model.names)} lose their "
-                "digits. Its tail was extrapolated, so the value may be wrong by more than its error."
+                "digits. Its tail was extrapolated, so the value and its error may be wrong."
             )
     # An atom stays where it is, whatever its probability.
     errors *= found.error > 0 if problems[0].definition.is_quantile and model.has_atoms else 1

@@ -2,8 +2,8 @@
 
 No polynomial fits such a tail, so every threshold is evaluated as it is. A quantile is bracketed on
 an even grid, whose nodes share their points and so give a monotone tail. The grid closes in until
-the tail changes by no more than a few of its errors between two nodes. If it never does, the
-quantile is an atom, and the grid closes in on it to the last digits.
+the tail changes by no more than a few of its errors between two nodes. Where it does not, a
+jump is sought, and gets a node on each side. A quantile between those two is that atom, exactly.
 """
 
 from collections.abc import Callable
@@ -29,8 +29,9 @@ _SURE = 4.0
 _FINE, _HIDDEN = 6.0, 1 / 8
 #: The quantile's error is read from the roots for tails so many errors higher and lower.
 _ERRORS_AROUND = 2
-#: A cell this short, relative to its log threshold, holds an atom.
-_SHORTEST = 5e-14
+#: There is a jump if this share of a cell's change is still within so short a part of it, relative
+#: to the log threshold.
+_JUMP_SHARE, _SHORTEST = 0.3, 1e-13
 #: The grid moves at most this often at one sample size.
 _MOST_MOVES = 24
 #: How far a run counts as off its aim, in nats, if the middle of its grid saw nothing.
@@ -45,14 +46,17 @@ class DirectRun(Run):
     def __init__(self, rule: Rule, band: Band, to_atom: Callable[[Floats], Floats]) -> None:
         self._rule, self._band, self._to_atom = rule, band, to_atom
         self.steepness, self._moves = rule.steepness, 0
-        self._next_range: tuple[float, float] | None = None
-        self._resolved = True
+        self._jumps = np.empty(0)  # the lower and the upper side of each that was found
+        # What the last search for the quantile showed:
+        self._next_range, self._resolved = (0.0, 0.0), True
+        self._steep_cell: Floats | None = None
 
     @classmethod
     def start(cls, rule: Rule, band: Band, to_atom: Callable[[Floats], Floats]) -> Self | None:
         run, integrand = cls(rule, band, to_atom), band.integrand
         if band.log_p is not None:
-            integrand = integrand.at(np.linspace(*integrand.log_thresholds, _NODES))
+            low, high = integrand.log_thresholds
+            integrand = integrand.at(np.linspace(low, high, _NODES))
         return run if run._take(integrand, rule.evaluate(integrand)) else None
 
     @staticmethod
@@ -94,40 +98,32 @@ class DirectRun(Run):
 
     def invert(self, log_p: Floats) -> Roots | None:
         (nodes, log_tails), side = self.known_tails(), self._integrand.side
-        if not (self.brackets(log_p) or self._moves):
+        if not (self.brackets(log_p) or self._moves) or self._moves > _MOST_MOVES:
             return None
         # `passed` rises with the threshold, and is 0 at the quantile.
         passed = np.maximum.accumulate(side * (log_p - log_tails.clip(LOG_ZERO)))
         cell = int(np.searchsorted(passed, 0).clip(1, nodes.size - 1)) - 1
         nearer = cell + int(abs(passed[cell + 1]) < abs(passed[cell]))
-        tail = self._known["probability"].take(np.array([nearer]))
-        error, change = float(tail.error[0]), passed[cell + 1] - passed[cell]
-        if not np.isfinite(error):
+        tail = replace(self._known["probability"].take(np.array([nearer])), log_size=log_p)
+        if not np.isfinite(error := float(tail.error[0])):
             return None
-        width = nodes[1] - nodes[0]
-        below, above = (
-            np.flatnonzero(passed < -_SURE * error),
-            np.flatnonzero(passed > _SURE * error),
-        )
-        span = nodes[-1] - nodes[0]
-        low = nodes[below[-1]] if below.size else nodes[0] - span / 2
-        high = nodes[above[0]] if above.size else nodes[-1] + span / 2
-        self._next_range, enclosed = (low, high), bool(below.size and above.size)
-        off_aim = 0.0 if self._moves else min(abs(passed[nodes.size // 2]), _OFF_AIM_IF_UNSEEN)
-        tail, flat = replace(tail, log_size=log_p), np.zeros(1)
+        below, above = nodes[passed < -_SURE * error], nodes[passed > _SURE * error]
+        low = below[-1] if below.size else nodes[0] - np.ptp(nodes) / 2
+        high = above[0] if above.size else nodes[-1] + np.ptp(nodes) / 2
+        ends, steep = nodes[cell : cell + 2], passed[cell + 1] - passed[cell] > _FINE * error
+        in_jump = ends[1] in self._jumps[1::2] and ends[0] in self._jumps[::2]
+        self._next_range, self._steep_cell = (low, high), ends if steep and not in_jump else None
+        self._resolved = bool(below.size and above.size) and self._steep_cell is None
 
-        if enclosed and high - low < 2.5 * width < _SHORTEST * (1 + abs(high)) and change > error:
-            self._resolved = True
-            return Roots(self._to_atom(nodes[[cell + 1]]), tail, np.array([-side * np.inf]), flat)
-        self._resolved = enclosed and (change <= _FINE * error or high - low > span / 2)
-        if self._moves >= _MOST_MOVES:
-            if not enclosed:
-                return None
-            self._resolved = True
-        root, *around = np.interp(np.array([0, -1, 1]) * _ERRORS_AROUND * error, passed, nodes)
+        off_aim = 0.0 if self._moves else min(abs(passed[nodes.size // 2]), _OFF_AIM_IF_UNSEEN)
+        if in_jump and (low, high) == tuple(ends):
+            return Roots(self._to_atom(ends[1:]), tail, np.array([-side * np.inf]), np.zeros(1))
+        reach = _SURE if in_jump else _ERRORS_AROUND
+        root, *around = np.interp(np.array([0, -1, 1]) * reach * error, passed, nodes)
         spread = np.abs(np.subtract(around, root)).max() / _ERRORS_AROUND
-        spread = np.hypot(spread, width * (_HIDDEN if change <= _FINE * error else 1 / 2))
-        return Roots(np.array([root]), tail, np.array([-side * error / spread]), flat, off_aim)
+        spread = np.hypot(spread, np.ptp(ends) * (1 / 2 if steep else _HIDDEN))
+        roots = self._to_atom(ends[1:]) if in_jump else np.array([root])
+        return Roots(roots, tail, np.array([-side * error / spread]), np.zeros(1), off_aim)
 
     @property
     def trusted(self) -> bool:
@@ -135,12 +131,35 @@ class DirectRun(Run):
 
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
         integrand = self._integrand
-        if roots is not None and self._next_range and np.isfinite(roots.slopes).all():
-            integrand = integrand.at(np.linspace(*self._next_range, _NODES))
+        if roots is not None and np.isfinite(roots.slopes).all():
+            if self._steep_cell is not None:
+                self._jumps = np.r_[self._jumps, self._jump_within(*self._steep_cell)]
+            low, high = self._next_range
+            inside = self._jumps[(low <= self._jumps) & (self._jumps <= high)]
+            integrand = integrand.at(np.union1d(np.linspace(low, high, _NODES), inside))
         self._moves = 1 if self._resolved else self._moves + 1
         if self._resolved:
             return self._take(integrand, self._rule.refined(integrand, float(errors.max())))
         return self._take(integrand, self._rule.evaluate(integrand))
+
+    def _jump_within(self, low: float, high: float) -> Floats:
+        """The two sides of a jump that makes much of the tail's change between these, if any does.
+
+        Where a jump is does not depend on how high it is, so short runs can close in on it.
+        """
+        least_change = None
+        while high - low > _SHORTEST * (1 + abs(high)):
+            nodes = np.linspace(low, high, _NODES)
+            log_tails = self._rule.roughly(
+                Integrand(self._integrand.right, ("probability",), nodes)
+            )
+            tails = np.exp(log_tails.clip(LOG_ZERO) - log_tails.max(initial=LOG_ZERO))
+            changes = np.abs(np.diff(tails))
+            least_change = least_change or _JUMP_SHARE * changes.sum()
+            if not changes.max() > least_change:
+                return np.empty(0)
+            low, high = nodes[changes.argmax() :][:2]
+        return np.array([low, high])
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
         return self._rule.verdict(met, answers)

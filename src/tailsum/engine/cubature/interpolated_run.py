@@ -54,6 +54,10 @@ class Rule(ABC):
         """More precisely, as the answers had this relative error. None if it can do no better."""
         return None
 
+    def roughly(self, integrand: Integrand) -> Floats:
+        """The logs of the integrals at little cost, which leaves the rule as it was."""
+        raise NotImplementedError
+
     @property
     def trusted(self) -> bool:
         return True

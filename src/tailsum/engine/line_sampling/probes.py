@@ -97,7 +97,8 @@ class Probes(NamedTuple):
         """
         convex_event, d = self.form.margins.sum_is_convex and not integrand.right, self.weights.size
         steps = _first_steps(0.0 if convex_event else self.t)
-        count = min(max(int(effort * _VALUES / (steps.size * d)), _LEAST_TERMS), d)
+        most = min(d, self.form.margins.most_probed)
+        count = min(max(int(effort * _VALUES / (steps.size * d)), _LEAST_TERMS), most)
         while True:
             directions = self._directions(rivals, count)
             departures = self._trace(integrand, directions, steps)
@@ -108,10 +109,10 @@ class Probes(NamedTuple):
             profile = _Profile(departures, steps[:-1, None], directions[:, :-1])
             needy = profile.needy(usual.stretches)
             # If even the last of the probed terms needs help, so may those that were not probed.
-            complete = count == d or not needy[count - 1] or effort < _MINOR
+            complete = count == most or not needy[count - 1] or effort < _MINOR
             if complete or count >= _MOST_TERMS:
                 break
-            count = min(_MORE_TERMS * count, d, _MOST_TERMS)
+            count = min(_MORE_TERMS * count, most, _MOST_TERMS)
         if not needy.any():
             return usual, True
 

@@ -14,8 +14,10 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.floats import HUGE, MAX_LOG_THRESHOLD
 from tailsum.engine.form import Form
+from tailsum.engine.integrand import Integrand
 from tailsum.engine.line_sampling.lines import LineBlock
 from tailsum.engine.line_sampling.strata import LineStratum
+from tailsum.engine.margins.base import Convexity
 from tailsum.sampling.points import SobolPoints
 
 #: The lines that are solved twice. They all err alike, so few are enough.
@@ -28,9 +30,14 @@ _UNIT_ERROR = 7e-16
 _LEAST_VARIANCE = 1e-8
 
 
-def may_matter(form: Form) -> bool:
-    """It cannot if the terms are positive and lognormal, and vary in every direction."""
-    latent = form.latent
+def may_matter(form: Form, integrand: Integrand) -> bool:
+    """It cannot if the terms are positive and lognormal, and vary in every direction.
+
+    Tables are too coarse to show rounding, so only their rule for partial means needs measuring.
+    """
+    latent, margins = form.latent, form.margins
+    if margins.convexity is Convexity.GENERAL and (margins.common_sign or form.discrete):
+        return "excess" in integrand.payoffs and margins.partial_mean_error > 0
     return not (form.lognormal and latent.definite and latent.variance.min() > _LEAST_VARIANCE)
 
 

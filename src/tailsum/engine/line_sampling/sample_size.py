@@ -6,6 +6,7 @@ points, and stopping adds next to no bias.
 
 import numpy as np
 
+from tailsum._types import Floats
 from tailsum.engine.budget import TAIL_TOLERANCES, Budget
 from tailsum.engine.cubature.interpolated_run import Rule
 from tailsum.engine.form import Form
@@ -13,7 +14,7 @@ from tailsum.engine.integrand import Integrand
 from tailsum.engine.integrator import Verdict
 from tailsum.engine.line_sampling.pilots import POWER, PilotSelection
 from tailsum.engine.line_sampling.planning import Plan
-from tailsum.engine.line_sampling.trials import LARGEST_ERROR, Trial, Trials
+from tailsum.engine.line_sampling.trials import FEWEST_POINTS, LARGEST_ERROR, Trial, Trials
 from tailsum.estimate import CONVINCING, FEW, Estimate
 
 #: A run aims at this share of the tolerance, so that it seldom ends just because its error happened
@@ -62,6 +63,9 @@ class Sampling(Rule):
 
     def evaluate(self, integrand: Integrand) -> Estimate:
         return self._sample(integrand, self.n or self.trials.first_size(self.sampler, integrand))
+
+    def roughly(self, integrand: Integrand) -> Floats:
+        return self.trials.run(self.sampler, integrand, FEWEST_POINTS, None).estimate.log_size
 
     def best_for(self, integrand: Integrand, n: float) -> Trial:
         """A pilot of the sampler that suits a run of n points, for callers who make that run."""

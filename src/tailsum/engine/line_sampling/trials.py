@@ -76,7 +76,7 @@ class Trials:
     def bias_bound(self, sampler: Sampler, integrand: Integrand) -> Floats | float:
         """For each row, the relative error that no run of the sampler shows."""
         bias_bound = sampler.bias_bound + self._line_error
-        if not rounding.may_matter(self._form):
+        if not rounding.may_matter(self._form, integrand):
             return bias_bound
         heaviest = cast(LineStratum, sampler.strata[int(sampler.shares.argmax())])
         return bias_bound + rounding.relative_error(heaviest, lambda b: b.integrals(integrand))

@@ -14,6 +14,7 @@ import numpy as np
 from tailsum._types import Floats, Indices
 from tailsum.engine.floats import MAX_EXPONENT, MAX_LOG_THRESHOLD, SMALL, TINY
 from tailsum.engine.margins import subdivision
+from tailsum.models.checks import MAX_DIMENSION
 
 #: `inverse` bisects asinh(y) between ± this, which is |y| up to 1,490, in so many steps.
 _INVERSE_REACH, _INVERSE_STEPS = 8.0, 24
@@ -128,6 +129,8 @@ class Margins(ABC):
         Whether any size has a flat stretch.
     smoothed_is_mean : bool
         Whether `smoothed` gives the sizes' means across a line, and so needs no mean correction.
+    most_probed : int
+        The most terms along which the probes look for rare regions.
     absent : float
         A y at which every size is 0. It stands for a term that does not occur.
     """
@@ -136,7 +139,7 @@ class Margins(ABC):
     #: The usual relative errors of `crossings` and `partial_means`, beyond rounding.
     crossing_error, partial_mean_error = 1e-9, 1e-7
 
-    has_corners, smoothed_is_mean, absent = False, False, -1e5
+    has_corners, smoothed_is_mean, most_probed, absent = False, False, MAX_DIMENSION, -1e5
 
     def __init__(self, signs: Floats) -> None:
         self.signs, self.ranges = signs, np.repeat([[0], [np.inf]], signs.size, axis=1)

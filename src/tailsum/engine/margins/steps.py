@@ -28,7 +28,8 @@ from tailsum.kernels.normal import log_between, log_ndtr
 
 #: A step is smoothed over at least this distance in y.
 _LEAST_WIDTH = 0.2
-#: The searches for design points start from at most so many terms.
+#: The searches for design points start from at most so many terms, and so do the probes. No term
+#: can jump by more than its amount, so the small ones hide nothing.
 _MOST_STARTS = 16
 #: A sum within this share of all the amounts is 0, but for rounding.
 _ROUNDING = 1e-14
@@ -40,6 +41,7 @@ class Steps(Margins):
     """Term i is `amounts[i]` where Yᵢ > `corners[i]`. `latent` is the law of Y, of variance 1."""
 
     convexity, has_corners, smoothed_is_mean = Convexity.GENERAL, True, True
+    most_probed = _MOST_STARTS
     crossing_error = partial_mean_error = 0.0
 
     def __init__(self, amounts: Floats, corners: Floats, latent: Latent) -> None:
@@ -47,7 +49,7 @@ class Steps(Margins):
         self._amounts, self._corners, self._latent = amounts, corners[:, None], latent
         self._sizes = np.abs(amounts)[:, None]
         self.ranges = np.array([0 * amounts, np.abs(amounts)])
-        # The sd of the part of each Yᵢ that is its own, or else that lies across the main direction.
+        # The sd of the part of each Yᵢ that is its own, or else lies across the main direction.
         own = latent.specific
         if own is None:
             together = latent.times(latent.direction(amounts)[:, None])[:, 0]

@@ -28,11 +28,12 @@ from tailsum.kernels.normal import log_between, log_ndtr
 from tailsum.models.marginals import Marginals
 
 #: The tables are made to this share of the answer's tolerance, as an error in the normal score.
-_TABLE_SHARE = 1 / 100
+_TABLE_SHARE = 1 / 25
 #: Without a tolerance, that of the answer is taken to be this.
 _USUAL_RTOL = 1e-5
-#: The nodes of the Gauss–Legendre rule on each panel of a partial mean.
-_PANEL_NODES = 6
+#: The rules for partial means, for answers with a tolerance of at least `_LOOSE` and for the rest:
+#: the Gauss–Legendre nodes of each panel, the share at which panels end, and the usual error.
+_LOOSE, _QUICK_RULE, _PRECISE_RULE = 3e-4, (4, 3e-3, 3e-5), (7, 3e-6, 1e-7)
 #: A sum of rising and falling terms is taken to turn at most once while no Yᵢ moves further than
 #: this; with the corners of layers, than the second. It is at least `_LEAST_SMOOTH` in t.
 _SMOOTH_OVER, _SMOOTH_WITH_CORNERS, _LEAST_SMOOTH = 0.25, 0.05, 2.0**-9
@@ -45,8 +46,8 @@ _TYPICAL_SCORE = 1.0
 #: Nominal nanoseconds: for one value of one term, and for one step of one crossing besides.
 _VALUE_COST, _STEP_COST = 3.5, 40.0
 #: About how often each term is evaluated: for a crossing if all terms rise, for the crossings of
-#: other lines, and for a partial mean.
-_MONOTONE_VALUES, _OTHER_VALUES, _MEAN_VALUES = 4, 20, 35
+#: other lines, and for each node of a panel of a partial mean.
+_MONOTONE_VALUES, _OTHER_VALUES, _MEAN_VALUES = 4, 20, 6
 
 #: The finest tables that have been made of each model's distributions, with their tolerance.
 _MADE: WeakKeyDictionary[Marginals, tuple[float, QuantileTables]] = WeakKeyDictionary()
@@ -70,7 +71,6 @@ class Tabulated(Margins):
     """
 
     convexity, absent = Convexity.GENERAL, -np.inf
-    partial_mean_error = 3e-7
 
     def __init__(
         self,
@@ -85,6 +85,8 @@ class Tabulated(Margins):
         super().__init__(np.sign(weights * np.where(fixed, marginals.loc[chosen], 1)))
         self.marginals, self.chosen, self.df, self._rtol = marginals, chosen, df, rtol
         self._weights, self._constants = weights, constants
+        rule = _QUICK_RULE if (rtol or 0) >= _LOOSE else _PRECISE_RULE
+        self._panel_nodes, self._last_share, self.partial_mean_error = rule
         ends = np.array([marginals.least, marginals.greatest])[:, chosen]
         self.ranges = self.signs * (weights * ends - constants) + 0.0
         self.corners = marginals.corners[:, chosen]
@@ -262,7 +264,9 @@ class Tabulated(Margins):
             total += np.where(rising, ends[1], ends[0]) * np.exp(log_mass(cuts[1], high))
         if self.df is not None:
             cuts.insert(1, np.clip(reached(np.zeros(1)), *cuts))
-        rule = _rule(_PANEL_NODES + lines.spare_nodes)
+        # The rule with spare nodes measures the error of the usual one, so it also goes further.
+        last_share = self._last_share ** (2 if lines.spare_nodes else 1)
+        rule = *_rule(self._panel_nodes + lines.spare_nodes), last_share
         for first, last in pairwise(cuts):
             ends_of_terms = (
                 np.ascontiguousarray(np.broadcast_to(e, start.shape)) for e in (first, last)
@@ -280,7 +284,7 @@ class Tabulated(Margins):
             _VALUE_COST * self.signs.size * (1 + (self.df is not None)),
         )
         values = _OTHER_VALUES if moves.min() < 0 < moves.max() else _MONOTONE_VALUES
-        return LineCosts(values * (each + _STEP_COST), _MEAN_VALUES * each)
+        return LineCosts(values * (each + _STEP_COST), _MEAN_VALUES * self._panel_nodes * each)
 
 
 @cache

@@ -213,7 +213,7 @@ class OccurrencePlanner(Planner):
     def _mixing(self, beta: float) -> MixingProposal | None:
         """Under a t copula, τ may take on none of the event's rarity, or all."""
         mixing = self.form.latent.mixing
-        return mixing and mixing.covering(self._tangents(beta * _SHARES_OF_TAU))
+        return None if mixing is None else mixing.covering(self._tangents(beta * _SHARES_OF_TAU))
 
     def _distances_given_mixing(self, scores: Floats) -> Floats:
         assert self.form.latent.mixing is not None
@@ -237,7 +237,7 @@ class OccurrencePlanner(Planner):
         return self._shifts_of(toward * jumps), log_alone
 
     def _scores_reaching(self, sizes: Floats) -> Floats:
-        """The normal scores at which the terms have these sizes; ±`_OUT_OF_REACH` if they cannot."""
+        """The normal scores at which the terms have these sizes, or else ±`_OUT_OF_REACH`."""
         margins, random = self.form.margins, self._sd > 0
         y = margins.scores(margins.reaching(sizes))[0].ravel()
         scores = (y - self._location) / np.where(random, self._sd, 1)
