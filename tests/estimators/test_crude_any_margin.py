@@ -120,7 +120,7 @@ def test_terms_that_cancel_to_rounding_have_a_warning():
 
 
 def test_the_methods_of_the_papers_refuse():
-    able = {"crude", "conditional_qmc"}
+    able = {"crude", "conditional_qmc", "marginal_mixture"}
     for name in set(registry.names()) - able:
         for model in (TENTHS, LAWS["hedged normals"][0]):
             with pytest.raises(ts.InputError, match=r"Methods that can: .*crude"):

@@ -51,11 +51,7 @@ class SizeSampler:
             for some, firsts, lengths in pieces(cells.counts[alone]):
                 sizes = self._independent(terms[alone[some]].repeat(lengths), points)
                 totals[alone[some]] += np.add.reduceat(sizes, firsts)
-        for term in terms[np.isnan(totals)][:1]:
-            raise InputError(
-                f"{checks.term(term, self._sizes.names)} cannot be drawn: SciPy fails to give a "
-                "value of its distribution, or its values overflow with both signs"
-            )
+        check_drawn(self._sizes, terms, totals[:, None])
         return totals
 
     def _at_latent(self, terms: Indices, y: Floats) -> Floats:
@@ -101,6 +97,15 @@ def terms_at(model: CopulaSum, terms: Indices, y: Floats) -> Floats:
     tails = ndtr(-np.abs(y)) if model.df is None else stdtr(model.df, -np.abs(y))
     with np.errstate(over="ignore"):
         return model.weights[terms, None] * model.marginals.quantiles(tails, y > 0, terms)
+
+
+def check_drawn(sizes: LogEllipticalSum | CopulaSum, terms: Indices, values: Floats) -> None:
+    """Raise an error if any value is NaN. Row k of `values` is for the term `terms[k]`."""
+    for term in terms[np.isnan(values).any(axis=1)][:1]:
+        raise InputError(
+            f"{checks.term(term, sizes.names)} cannot be drawn: SciPy fails to give a value of its "
+            "distribution, or its values overflow with both signs"
+        )
 
 
 def _variates(family: Family, laws: Indices, generator: np.random.Generator) -> Any:

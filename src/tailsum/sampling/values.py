@@ -28,7 +28,7 @@ _ROUNDING = 2e-14
 _BLOCK_VALUES = 2**17
 #: Rough CPU seconds: of a term's count in one draw, of a size by its own generator, and of one by
 #: its quantile function.
-_COUNT_SECONDS, _VARIATE_SECONDS, _QUANTILE_SECONDS = 1e-8, 8e-8, 8e-7
+_COUNT_SECONDS, _VARIATE_SECONDS, QUANTILE_SECONDS = 1e-8, 8e-8, 8e-7
 
 
 class Sums(NamedTuple):
@@ -96,7 +96,7 @@ def seconds_a_draw(model: Model) -> float:
     """The rough CPU time of one draw of the sum."""
     sizes, counts = _sizes(model), getattr(model, "counts", np.ones(model.d))
     dependent = dependent_terms(sizes)
-    each = np.where(dependent & isinstance(sizes, CopulaSum), _QUANTILE_SECONDS, _VARIATE_SECONDS)
+    each = np.where(dependent & isinstance(sizes, CopulaSum), QUANTILE_SECONDS, _VARIATE_SECONDS)
     # A rare term is visited only where it occurs, unless it is correlated with others.
     together = dependent | (getattr(model, "occurrence_copula", None) is not None)
     visits = np.where(together, 1, np.minimum(20 * counts, 1)) @ model.active

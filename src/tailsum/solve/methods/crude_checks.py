@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailsum._types import Floats, Indices
+from tailsum.estimators._heavy_margins import HEAVY_MARGIN, tail_quantiles, too_heavy
 from tailsum.models import (
     CallPortfolio,
     CompoundSum,
@@ -27,8 +28,6 @@ _MODERATE_SD = 2.0
 #: Rare events matter if they hold so many standard errors of the mean, and so many times the
 #: variance that was seen.
 _HIDDEN_MEAN, _HIDDEN_VARIANCE = 2, 3
-#: If a tail's variance is finite, p·quantile² tends to 0. It is compared at these probabilities p.
-_NEARER, _FARTHER = 1e-6, 1e-12
 #: A margin's top is heavy if its mean is this many times as far from the median as its start is.
 _HEAVY_TOP = 1.5
 #: The mean of a margin's top is taken by the Gauss–Laguerre rule with so many nodes.
@@ -37,10 +36,6 @@ _TOP_NODES = 6
 _INFINITE_VARIANCE = (
     "The sum has an infinite variance in this tail, so plain sampling has no reliable error bar, "
     "and mostly falls short of the true value."
-)
-_HEAVY_MARGIN = (
-    "A term has an infinite variance in this tail, or as good as one, so plain sampling has no "
-    "reliable error bar, and mostly falls short of the true value."
 )
 _UNSEEN = (
     "Part of this value comes from events too rare to be seen often in {n:,} replications, so its "
@@ -52,8 +47,8 @@ def excess_warnings(problem: Problem, n: int, error: float) -> Iterator[str]:
     """About a stop-loss that was estimated from n plain draws, with this absolute error."""
     model, side = problem.model, problem.definition.side
     margins = model.sizes if isinstance(model, CompoundSum) else model
-    if isinstance(margins, CopulaSum) and _too_heavy(margins, model.active, side):
-        yield _HEAVY_MARGIN
+    if isinstance(margins, CopulaSum) and too_heavy(margins, model.active, side):
+        yield HEAVY_MARGIN
         return
     if not _finite_variances(model)[model.signs == side].all():
         yield _INFINITE_VARIANCE
@@ -75,25 +70,6 @@ def _finite_variances(model: Model) -> np.ndarray:
         growth = 2 * (law.sd**2 + law.skew[law.active])  # of the log second moment, per unit of τ
         return (growth <= 0) | (2 * growth < law.radial.psi)
     return np.ones(model.signs.size, bool)
-
-
-def _too_heavy(sizes: CopulaSum, possible: np.ndarray, side: int) -> bool:
-    """Whether the quantiles of any possible term grow as those of an infinite variance do."""
-    terms, levels = np.flatnonzero(possible), np.array([0.5, _NEARER, _FARTHER])
-    right = sizes.weights[terms] * side > 0
-    unbounded = np.isinf(
-        np.where(right, sizes.marginals.greatest[terms], sizes.marginals.least[terms])
-    )
-    median, *far = _tail_quantiles(sizes, terms[unbounded], levels, side).T
-    with np.errstate(all="ignore"):
-        nearer, farther = levels[1:, None] * (far - median) ** 2
-        return bool(((nearer > 0) & (farther >= nearer / 2)).any())
-
-
-def _tail_quantiles(sizes: CopulaSum, terms: Indices, tails: Floats, side: int) -> Floats:
-    """The weighted terms with the probabilities `tails` beyond them on a side, a row for each."""
-    weights = sizes.weights[terms, None]
-    return weights * sizes.marginals.quantiles(tails, weights * side > 0, terms)
 
 
 def _rare_events(model: Model, rare: float, side: int) -> tuple[Floats, Floats]:
@@ -136,7 +112,7 @@ def _tops_of_lognormals(sizes: LogEllipticalSum, terms: Indices, share: Floats) 
 def _tops_of_margins(sizes: CopulaSum, terms: Indices, share: Floats, side: int) -> _Tops:
     nodes, weights = np.polynomial.laguerre.laggauss(_TOP_NODES)
     tails = np.c_[np.full(terms.size, 0.5), np.outer(share, np.exp(-np.r_[0, nodes]))]
-    values = _tail_quantiles(sizes, terms, tails, side)
+    values = tail_quantiles(sizes, terms, tails, side)
     medians, starts, tops = values[:, 0], values[:, 1], np.nan_to_num(values[:, 2:]) @ weights
     return medians, tops, side * (tops - medians) > _HEAVY_TOP * side * (starts - medians)
 
