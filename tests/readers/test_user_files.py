@@ -141,8 +141,8 @@ def test_no_row_vanishes_unremarked(read):
 def test_a_column_of_distributions(tmp_path, read):
     text = "name,distribution,mean,sd\na,Lognormal,0,1\nb,log-normal,0,1\n"
     assert read(text) == (ts.equicorrelated(0, 1, d=2), "")
-    parts = write(tmp_path / "p.csv", text + "c,triangular,0,1")
-    assert "row 4, column 2: the distribution is 'triangular'" in refusal(
+    parts = write(tmp_path / "p.csv", text + "c,Weibull,0,1")
+    assert "row 4, column 2: the distribution is 'Weibull'" in refusal(
         "sf", 1, "--components", parts
     )
 

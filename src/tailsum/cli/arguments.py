@@ -10,8 +10,14 @@ parts.csv has the columns mean and sd, of the LOG of each term, and optionally n
   fire,2.0,0.8,1
   flood,1.2,1.4,2
 In place of mean and sd it may have median and gsd; mean and cv; low and high; or two percentiles,
-such as p10 and p90. A weight may be negative. For terms that may not occur, add a column
-probability; for those that recur, a column rate.
+such as p10 and p90. A weight may be negative. Further columns, blank in rows that do not use them:
+  distribution       lognormal, normal, gamma, pert, triangular, uniform, pareto (Lomax) or fixed
+  min, mode, max     a three-point estimate; PERT unless the distribution says otherwise
+  amount             a fixed amount
+  ead, lgd, pd       a loan that loses ead * lgd with probability pd
+  deductible, limit  of each occurrence, only min(max(X - deductible, 0), limit) counts
+  probability        the term may not occur
+  rate, dispersion   it recurs: Poisson, or with a dispersion negative binomial
 CSV, TSV, xlsx and ods are read; name a sheet as book.xlsx#Sheet2."""
 
 _FORMATS = ("table", "csv", "json")
@@ -51,11 +57,12 @@ def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     top = _Parser(
         prog="tailsum",
-        description="The distribution of a sum S of dependent lognormal terms, in both tails.",
+        description="The distribution of a sum S of dependent risks, in both tails.",
         epilog="examples:\n"
         "  tailsum summary --components parts.csv\n"
         "  tailsum sf 1000 --components parts.csv --correlation 0.3\n"
         "  tailsum isf 0.1% --components parts.csv --correlation corr.xlsx\n"
+        "  tailsum ppf 99.9% --components loans.csv --occurrence-correlation 0.2\n"
         f"  tailsum run study.yaml\n\n{_FILES}",
     )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
@@ -130,14 +137,15 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     add("--correlation", metavar="RHO|FILE", help="one number for all pairs, or a matrix (0)")
     add(
         "--correlation-of",
-        choices=("logs", "terms", "ranks"),
-        help="what is correlated; ranks is Spearman's (terms for moments, else logs)",
+        choices=("logs", "copula", "terms", "ranks"),
+        help="what is correlated; copula means logs, and ranks is Spearman's (terms for plain "
+        "lognormal moments, else copula)",
     )
     add("--covariance", metavar="FILE", help="a matrix in place of sd and --correlation")
     add(
         "--factors",
         metavar="FILE",
-        help="loadings L, a row a term; the logs have correlations L L'",
+        help="loadings L, a row a term; the copula has correlations L L'",
     )
     add("--repair", action="store_true", help="mend an impossible correlation; show the change")
     add("--db", action="store_true", help="mean, sd and thresholds are levels in decibels")
@@ -149,6 +157,13 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         help="value a portfolio (price, holding, volatility) at time T, such as 1/252",
     )
     add("--student-t", metavar="DF", help="fat tails: the logs are Student t, with the same sds")
+    add("--copula-df", metavar="DF", help="a t copula: the same terms, more often extreme together")
+    add(
+        "--occurrence-correlation",
+        metavar="RHO|FILE",
+        help="of whether terms occur; for loans, the asset correlation (0)",
+    )
+    add("--occurrence-factors", metavar="FILE", help="loadings in place of that correlation")
 
 
 def _add_question(command: argparse.ArgumentParser, has_tail: bool, plot: str, file: str) -> None:

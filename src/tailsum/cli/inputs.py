@@ -58,16 +58,9 @@ def model_from(arguments: Namespace) -> Model:
     kinds = [kind for kind, given in flags.items() if given]
     if kinds[1:]:
         raise InputError("give only one of --db, --moments and --horizon")
-    correlation = arguments.correlation
-    if correlation is not None and (common := parse_number(correlation)) is not None:
-        correlation = common
-    elif correlation is not None and not Path(correlation.partition("#")[0]).exists():
-        raise InputError(
-            f"--correlation is {correlation!r:.200}, which is neither a number nor a file"
-        )
     return read_model(
         arguments.components,
-        correlation,
+        _number_or_file("--correlation", arguments.correlation),
         covariance=arguments.covariance,
         factors=arguments.factors,
         kind=kinds[0] if kinds else "lognormal",
@@ -76,4 +69,19 @@ def model_from(arguments: Namespace) -> Model:
         correlation_of=arguments.correlation_of,
         interval=arguments.interval and number("--interval", arguments.interval),
         student_t=arguments.student_t and number("--student-t", arguments.student_t),
+        copula_df=arguments.copula_df and number("--copula-df", arguments.copula_df),
+        occurrence_correlation=_number_or_file(
+            "--occurrence-correlation", arguments.occurrence_correlation
+        ),
+        occurrence_factors=arguments.occurrence_factors,
     )
+
+
+def _number_or_file(option: str, text: str | None) -> float | str | None:
+    if text is None:
+        return None
+    if (common := parse_number(text)) is not None:
+        return common
+    if not Path(text.partition("#")[0]).exists():
+        raise InputError(f"{option} is {text!r:.200}, which is neither a number nor a file")
+    return text

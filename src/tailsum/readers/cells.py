@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tailsum.readers.grid import Fault, Grid, Row, Value
-from tailsum.readers.numbers import amount, readings
+from tailsum.readers.numbers import amount, is_bare, readings
 
 Place = tuple[Row, int]
 
@@ -59,7 +59,9 @@ def why_no_number(cell: Value) -> str:
 def _require_one_currency(grid: Grid, places: Sequence[Place]) -> None:
     first = ""
     for row, column in places:
-        currency = amount(cell).currency if isinstance(cell := row.get(column), str) else ""
+        if not isinstance(cell := row.get(column), str) or is_bare(cell):
+            continue
+        currency = amount(cell).currency
         if currency and currency != (first := first or currency):
             problem = f"amounts in {first} and in {currency} are mixed; convert them to one"
             raise grid.error(problem, row, column)

@@ -2,14 +2,20 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
+import numpy as np
+
 from tailsum.models.checks import MAX_DIMENSION
+from tailsum.models.stated_margins import DISTRIBUTIONS, KEYS, LAYER
 from tailsum.readers.cells import read_numbers, why_no_number
-from tailsum.readers.grid import MAX_CELLS, Fault, Grid, Row
+from tailsum.readers.distributions import names_distributions, read_distributions
+from tailsum.readers.grid import MAX_CELLS, Fault, Grid, Row, Value
 from tailsum.readers.headers import (
+    COUNTS,
     Header,
     describes_terms,
     find_header,
@@ -17,10 +23,12 @@ from tailsum.readers.headers import (
     in_percent,
     key,
     resembles,
+    with_margins,
 )
-from tailsum.readers.labels import is_row_numbers, label, shown
+from tailsum.readers.labels import is_row_numbers, label, listed, shown
+from tailsum.readers.layout import is_blank
 from tailsum.readers.numbers import Percent, readings
-from tailsum.readers.totals import Entry, without_totals
+from tailsum.readers.totals import Entry, has_total, without_totals
 
 #: Headers under which even numbers are names.
 _NAMING = re.compile(
@@ -30,7 +38,10 @@ _NAMING = re.compile(
 #: Headers under which text is a name, but a number may be an amount or a count.
 _NAMING_IF_TEXT = ("asset", "line", "risk", "no", "nr")
 _REMARKS = re.compile(r"(comment|note|remark|source|unit)s?|currency")
-_LOGNORMAL = re.compile(r"log[ _-]?norm(al)?( distribution)?|lnorm|logn|ln")
+_NO_LIMIT = ("none", "unlimited", "no limit", "inf", "infinity", "infinite", "∞")
+#: Where terms are described by row, a total may add up any of these. Each has its spread.
+_SIZES = {"amount": "", "ead": "", "mode": "max", "mean": "sd", "median": "", "low": "high"}
+_SIZES |= {"max": "", "p50": "", "p90": "", "p95": ""}
 _YEARS = range(1900, 2200)
 
 
@@ -60,7 +71,8 @@ class Names(NamedTuple):
 class Table:
     """`columns` holds the numbers by key, and `candidates` the other columns, best names first.
 
-    `spare` says where the columns are that describe the terms once more.
+    A cell that may be blank, and is, is NaN. `spare` says where the columns are that describe the
+    terms once more. `distributions` has the one that each row names, if it does.
     """
 
     grid: Grid
@@ -69,10 +81,19 @@ class Table:
     columns: dict[str, list[float]]
     candidates: list[Names]
     spare: list[int]
+    distributions: list[str | None]
 
     def error(self, problem: str, i: int, column: str) -> Exception:
         """About the cell of term i in the column with this key."""
-        return self.grid.error(problem, self.body[i], self.header.places[column])
+        return self.grid.error(problem, self.body[i], self.header.places.get(column))
+
+    def require(self, rules: Mapping[str, tuple[Callable[[float], bool], str]]) -> None:
+        """Each column that has a rule must keep to it."""
+        for column in (column for column in self.columns if column in rules):
+            holds, rule = rules[column]
+            for i, value in enumerate(self.columns[column]):
+                if not (holds(value) or math.isnan(value)):
+                    raise self.error(f"{column} is {value:g}; {rule}", i, column)
 
     def settle_names(self, matched: Names | None) -> list[str] | None:
         """The terms' names, given the column that matched a matrix. Others are accounted for."""
@@ -99,7 +120,12 @@ def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool
     header = find_header(grid, portfolio, covariance)
     body = _body(grid, header)
     header = _over_its_columns(grid, header, body)
-    others = _other_columns(grid, header, body)
+    naming = _distribution_columns(header, body)
+    choices = DISTRIBUTIONS[:1] if portfolio else DISTRIBUTIONS
+    distributions = read_distributions(grid, header.row, body, naming, choices)
+    if not portfolio:
+        header = with_margins(grid, header, body, {*distributions} <= {None, "lognormal"})
+    others = [at for at in _other_columns(grid, header, body) if at not in naming]
     spare = [
         at
         for at in others
@@ -107,14 +133,21 @@ def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool
     ]
     others = sorted({*others} - {*spare})
     columns = _numbers(grid, header, body)
-    kept = _terms(grid, header, body, columns, others, moments)
-    body = [body[i] for i in kept]
+    of_logs = not moments and {*distributions} <= {None, "lognormal"}
+    kept = _terms(grid, header, body, columns, others, of_logs)
+    body, distributions = [body[i] for i in kept], [distributions[i] for i in kept]
     columns = {column: [values[i] for i in kept] for column, values in columns.items()}
-    for column, values in columns.items():
-        for row in (row for row, value in zip(body, values, strict=True) if math.isnan(value)):
+    for column in (column for column in columns if not _may_be_blank(header, column)):
+        for row in (row for row, x in zip(body, columns[column], strict=True) if math.isnan(x)):
             raise grid.error(why_no_number(""), row, header.places[column])
+    if "ead" in columns:
+        others = _without_sectors(grid, header, body, others)
     found = [names for column in others if (names := _names(grid, header, body, column))]
-    return Table(grid, header, body, columns, sorted(found, key=_rank), spare)
+    return Table(grid, header, body, columns, sorted(found, key=_rank), spare, distributions)
+
+
+def _may_be_blank(header: Header, column: str) -> bool:
+    return column in COUNTS or (header.by_row and column in header.form)
 
 
 def _terms(
@@ -123,18 +156,41 @@ def _terms(
     body: Sequence[Row],
     columns: dict[str, list[float]],
     others: Sequence[int],
-    moments: bool,
+    of_logs: bool,
 ) -> list[int]:
-    """The indices of the rows that are no totals."""
-    size, *spread = (columns[column] for column in header.form)
-    factors = (columns[column] for column in ("weight", "probability", "rate") if column in columns)
-    weights = next(factors, [math.nan] * len(body))
+    """The indices of the rows that are no totals. `of_logs` says what a mean with an sd is."""
+    factors = [columns[column] for column in ("weight", *COUNTS[:2]) if column in columns]
+    weights = _first_filled(factors[:1] if "weight" in columns else factors, len(body), math.nan)
     named = next((at for at in others if not _REMARKS.fullmatch(key(header.row.get(at)))), None)
     unnamed = [named is not None and row.get(named) == "" for row in body]
-    spreads = spread[-1] if spread else [0.0] * len(body)
-    entries = list(map(Entry, body, size, spreads, weights, unnamed))
-    of_logs = header.form[0] in ("mean", "meanlog") and not (moments or "cv" in header.form)
-    return without_totals(grid, entries, additive=not of_logs and "price" not in header.form)
+    if not header.by_row:
+        size, *spread = (columns[column] for column in header.form)
+        spreads = spread[-1] if spread else [0.0] * len(body)
+        entries = list(map(Entry, body, size, spreads, weights, unnamed))
+        logs = header.form[0] in ("mean", "meanlog") and of_logs and "cv" not in header.form
+        return without_totals(grid, entries, additive=not logs and "price" not in header.form)
+
+    def entries_by(sizes: Sequence[str]) -> list[Entry]:
+        size, spread = (
+            _first_filled([columns[key] for key in keys if key in columns], len(body), 0.0)
+            for keys in (sizes, [_SIZES[size] for size in sizes])
+        )
+        return list(map(Entry, body, size, spread, weights, unnamed))
+
+    # A total adds up each row's own size, or else each column.
+    sizes = [size for size in _SIZES if size in columns]
+    logs = of_logs and sizes[:1] == ["mean"] and "sd" in columns
+    attempts = map(entries_by, [sizes, *([size] for size in sizes if sizes[1:])])
+    entries = next((entries for entries in attempts if has_total(entries)), entries_by(sizes))
+    return without_totals(grid, entries, additive=not logs)
+
+
+def _first_filled(columns: Sequence[list[float]], count: int, otherwise: float) -> list[float]:
+    """For each of so many rows, its first number in these columns."""
+    values = np.full(count, otherwise)
+    for column in map(np.array, columns[::-1]):
+        values = np.where(np.isnan(column), values, column)
+    return values.tolist()
 
 
 def _body(grid: Grid, header: Header) -> list[Row]:
@@ -177,8 +233,40 @@ def _over_its_columns(grid: Grid, header: Header, body: Sequence[Row]) -> Header
     return header._replace(row=header.row._replace(cells=cells), places=places)
 
 
+def _distribution_columns(header: Header, body: Sequence[Row]) -> list[int]:
+    found = []
+    for column in {*range(len(header.row.cells))} - {*header.places.values()}:
+        word = key(header.row.get(column))
+        if word == "distribution":
+            found.append(column)
+        elif not _NAMING.fullmatch(word) and len(header.row.cells) * len(body) <= MAX_CELLS:
+            rows = [row for row in body if row.get(column) != ""]
+            found += [column] * names_distributions(rows, column)
+    return sorted(found)
+
+
+def _without_sectors(
+    grid: Grid, header: Header, body: Sequence[Row], others: Sequence[int]
+) -> list[int]:
+    """Columns of 0s with a single 1 in each row say what a column of text would: the sector."""
+    marks = {}
+    for column in others:
+        cells = [row.get(column) or 0.0 for row in body]
+        values = {cell: max(readings(cell).values(), default=math.nan) for cell in {*cells}}
+        if {*values.values()} <= {0, 1}:
+            marks[column] = [values[cell] for cell in cells]
+    if len(marks) < 2 or (np.sum([*marks.values()], axis=0) != 1).any():
+        return [*others]
+    grid.note(
+        f"the columns {listed([shown(header.row.get(column)) for column in marks])} put each loan "
+        "in a sector, and are not used; to correlate defaults by sector, give loadings "
+        "(--occurrence-factors)"
+    )
+    return [column for column in others if column not in marks]
+
+
 def _other_columns(grid: Grid, header: Header, body: Sequence[Row]) -> list[int]:
-    """The columns that are no parameters, and say nothing that would change the model."""
+    """The columns that hold no parameters."""
     titled = {column for column, cell in enumerate(header.row.cells) if cell != ""}
     filled = {column for row in body for column, cell in enumerate(row.cells) if cell != ""}
     if len(filled) * len(body) > MAX_CELLS:
@@ -190,27 +278,37 @@ def _other_columns(grid: Grid, header: Header, body: Sequence[Row]) -> list[int]
         if column >= len(header.row.cells):
             problem = "a value without a header; is it a stray decimal comma or separator?"
             raise grid.error(problem, rows[0], column)
-        if resembles(word, {*header.optional} - {*header.places, "rate"}):  # as `date` would
+        if resembles(word, {*header.optional} - {*header.places, *COUNTS[1:]}):  # as `date` would
             raise _unknown(grid, header, column)
-        unlike = [row for row in rows if not _LOGNORMAL.fullmatch(label(row.get(column)))]
-        # Under another header, LN may be London, or a loan.
-        spelt = sum(label(row.get(column)) != "ln" for row in rows) > len(unlike)
-        if word == "distribution" or (spelt and not _NAMING.fullmatch(word)):
-            for row in unlike[:1]:
-                problem = f"the distribution is {row.get(column)!r:.40}; terms must be lognormal"
-                raise grid.error(problem, row, column)
-        elif rows:
+        if rows:
             others.append(column)
     return others
 
 
 def _numbers(grid: Grid, header: Header, body: Sequence[Row]) -> dict[str, list[float]]:
     """Blank cells are NaN for now, since a total may have some."""
-    places = [(row, at) for at in header.places.values() for row in body if row.get(at) != ""]
+    both_counts = {*COUNTS[:2]} <= {*header.places}
+
+    def filled(column: str, cell: Value) -> bool:
+        if not isinstance(cell, str) or not _may_be_blank(header, column):
+            return cell != ""
+        if column in COUNTS[:2] and not both_counts:  # a dash might be 0
+            return cell.lower() not in ("", "na")
+        if cell[-1:].isdigit():
+            return True
+        return not (is_blank(cell) or cell.lower() in ("n/a", *_NO_LIMIT * (column == "limit")))
+
+    given = {
+        column: [filled(column, row.get(at)) for row in body]
+        for column, at in header.places.items()
+    }
+    places = [
+        (row, at) for column, at in header.places.items() for row in compress(body, given[column])
+    ]
     values = iter(read_numbers(grid, places))
     columns = {}
     for column, at in header.places.items():
-        found = [math.nan if row.get(at) == "" else next(values) for row in body]
+        found = [next(values) if has_value else math.nan for has_value in given[column]]
         if in_percent(header.row.get(at)):
             found = [x if isinstance(x, Percent) else Percent(x / 100) for x in found]
         columns[column] = found
@@ -222,15 +320,17 @@ def _names(grid: Grid, header: Header, body: Sequence[Row], column: int) -> Name
     texts = [shown(cell) for cell in cells]
     if not any(texts):
         return None
-    values = [value for cell in cells for value in readings(cell).values()]
     titled = key(title) not in ("", "unnamed0")
     evident = bool(_NAMING.fullmatch(key(title)))
+    values = [] if titled and evident else [x for cell in cells for x in readings(cell).values()]
     if not titled and values:  # an index, as pandas and R write it
         evident = column < min(header.places.values()) and all(x.is_integer() for x in values)
     elif not titled:
         evident = all(texts)
     elif key(title) in _NAMING_IF_TEXT:
         evident = not values or is_row_numbers(texts)
+    elif key(title) == "number":  # a few rows may count 1, 2 and 3 of something
+        evident = len(texts) > 4 and is_row_numbers(texts)
     elif len(texts) > 2 and all(text.isdecimal() and len(text) == 4 for text in texts):
         years = sorted(map(int, texts))
         evident |= years == list(range(years[0], years[-1] + 1)) and years[0] in _YEARS
@@ -248,6 +348,8 @@ def _rank(names: Names) -> tuple[bool, ...]:
 
 def _unknown(grid: Grid, header: Header, column: int) -> Exception:
     title, known = header.row.get(column), (*header.form, *header.optional, "name")
+    more = () if "price" in known else (*LAYER, *KEYS * header.by_row)
+    known = (*dict.fromkeys((*known, *more)),)
     nearest = resembles(key(title), {*known} - {*header.places})
     hint = f"did you mean '{nearest}'?" if nearest else f"use only {', '.join(known)}"
     return grid.error(f"unknown column {shown(title)!r:.40}; {hint}", header.row, column)

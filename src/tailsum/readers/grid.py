@@ -13,11 +13,14 @@ from tailsum.readers.numbers import Label, Percent
 MAX_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_CELLS = 5_000_000
-MAX_ROWS = 100_000
+#: Enough for the most terms of a model, under their titles.
+MAX_ROWS = 101_000
 #: Longer text is cut, since a workbook can repeat it in every cell at no cost in size.
 MAX_TEXT = 1000
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+#: Most cells need no cleaning.
+_ORDINARY = re.compile(r"[\w.,%+-]{0,100}", re.ASCII)
 _ERROR = re.compile(r"#(N/A|NV|DIV/0!|[A-Z]{3,}[!?])|Err:\d+")
 
 #: Text, or a number that its source stores as one. An empty cell is "".
@@ -110,6 +113,8 @@ class Budget:
 
 def clean(value: Any) -> Value:
     """A cell from whatever its source holds."""
+    if type(value) is str and _ORDINARY.fullmatch(value):
+        return value
     if isinstance(value, Label | Percent):
         return value
     if not isinstance(value, str | bool) and isinstance(value, Real):

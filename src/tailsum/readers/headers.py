@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from tailsum.models.stated_margins import KEYS, LAYER, level_of
 from tailsum.readers.grid import Grid, Row, Value
 from tailsum.readers.labels import label, shown
 from tailsum.readers.numbers import readings
@@ -19,14 +20,25 @@ _SYNONYMS = {
     "gsd": "geosd geometricsd geometricstandarddeviation",
     "low": "lower",
     "high": "upper",
+    "min": "minimum optimistic bestcase",
+    "mode": "mostlikely likely mostprobable ml mostlikelyvalue",
+    "max": "maximum pessimistic worstcase",
+    "shape": "",
+    "scale": "",
+    "amount": "fixedamount",
+    "ead": "exposureatdefault",
+    "lgd": "lossgivendefault",
+    "deductible": "deductable attachment attachmentpoint",
+    "limit": "policylimit",
     "weight": "",
     "price": "",
     "holding": "quantity shares",
     "volatility": "volatilities vol",
     "drift": "",
     "probability": "probabilities prob p occurrence probabilityofoccurrence probabilityofdefault "
-    "probabilityofsuccess chanceofsuccess",
+    "probabilityofsuccess chanceofsuccess pd defaultprobability",
     "rate": "frequency",
+    "dispersion": "",
     "name": "",
     "distribution": "dist distributiontype",
 }
@@ -46,6 +58,9 @@ PAIRS = (
     ("median", "sdlog"),
     ("low", "high"),
 )
+#: Without one of those, any of these makes a header, of terms that are not lognormal.
+_OTHER_FORMS = (("min", "max"), ("mode",), ("amount",), ("ead",), ("shape", "scale"))
+COUNTS = ("probability", "rate", "dispersion")
 _ASSETS = ("price", "holding", "volatility")
 _ROWS_OF_TITLES = 200
 
@@ -53,13 +68,15 @@ _ROWS_OF_TITLES = 200
 class Header(NamedTuple):
     """`form` holds the keys of the columns that describe a term, its size first.
 
-    `places` says where those and the optional numeric columns are.
+    `places` says where those and the optional numeric columns are. If the terms are described
+    `by_row`, each has its own distribution or layer, and uses only some columns of the `form`.
     """
 
     row: Row
     form: tuple[str, ...]
     places: dict[str, int]
     optional: tuple[str, ...]
+    by_row: bool = False
 
 
 def key(cell: Value) -> str:
@@ -76,19 +93,13 @@ def in_percent(cell: Value) -> bool:
     return bool(_IN_PERCENT.search(label(cell)))
 
 
-def level(column: str) -> float | None:
-    """The probability that the key of a percentile's column stands for."""
-    found = _PERCENTILE.fullmatch("p50" if column == "median" else column)
-    return float(f"{found['p']}e-2") if found and found["p"] and float(found["p"]) else None
-
-
 def find_header(grid: Grid, portfolio: bool, covariance: bool) -> Header:
     """The header, which may sit below titles. With a `covariance`, no spread is needed."""
     rows = grid.rows[:_ROWS_OF_TITLES]
     keys = [{key(cell) for cell in row.filled if not readings(cell)} for row in rows]
     # R and pandas head a quantile 5%. Below another header, or beside other numbers, that is data.
     top = next((i for i, row in enumerate(rows) if len(row.filled) > 1), 0)
-    if all(level(key(cell)) for cell in rows[top].filled if readings(cell)):
+    if all(level_of(key(cell)) for cell in rows[top].filled if readings(cell)):
         keys[top] = {key(cell) for cell in rows[top].filled}
     forms = [_forms(found, portfolio) for found in keys]
     if covariance:
@@ -97,30 +108,63 @@ def find_header(grid: Grid, portfolio: bool, covariance: bool) -> Header:
             whole or [size for size in sizes if {*size} <= found]
             for whole, found in zip(forms, keys, strict=True)
         ]
+    by_row = not any(forms)
+    if by_row and not portfolio:
+        others = [{*form} for form in _OTHER_FORMS]
+        forms = [
+            [tuple(sorted(found & _MEANINGS.keys()))] * any(form <= found for form in others)
+            for found in keys
+        ]
     if not any(forms):
         raise _no_header(grid, keys, portfolio)
     at = max(range(len(rows)), key=lambda i: max(map(len, forms[i]), default=0))
-    row, form = rows[at], forms[at][0]
+    form = tuple(column for column in forms[at][0] if not by_row or column in KEYS)
     # Beside prices, a rate would be one of interest.
-    optional = ("drift", "probability") if portfolio else ("weight", "probability", "rate")
+    optional = ("drift", "probability") if portfolio else ("weight", *COUNTS)
+    places = _places(grid, rows[at], grid.rows[at + 1 :], (*form, *optional))
+    return Header(rows[at], form, places, optional, by_row)
+
+
+def with_margins(grid: Grid, header: Header, body: Sequence[Row], lognormal: bool) -> Header:
+    """The header of a table whose terms are described by row, unless a pair of columns will do.
+
+    It will if all terms are `lognormal`, and no other column has numbers that could change one.
+    """
+    titles = [key(cell) for cell in header.row.cells]
+    form = [
+        title
+        for at, title in enumerate(titles)
+        if (title in (*KEYS, *LAYER) or level_of(title)) and _is_numeric(body, at, title)
+    ]
+    if lognormal and not header.by_row and all(map(describes_terms, form)):
+        return header
+    form = [*dict.fromkeys(form or header.form)]
+    places = _places(grid, header.row, body, (*form, *header.optional))
+    return Header(header.row, tuple(form), places, header.optional, True)
+
+
+def _places(grid: Grid, row: Row, below: Sequence[Row], wanted: Sequence[str]) -> dict[str, int]:
     places: dict[str, int] = {}
     for column, cell in enumerate(row.cells):
-        if (found := key(cell)) not in (*form, *optional, "name"):
+        if (found := key(cell)) not in (*wanted, "name"):
             continue
-        if found == "rate" and not has_numbers(grid.rows[at + 1 :], column):
+        if found in COUNTS[1:] and not _is_numeric(below, column, found):
             continue
         if found in places:  # of `holding` and `shares`, say, one may be mere text
-            numeric = [c for c in (places[found], column) if has_numbers(grid.rows[at + 1 :], c)]
+            numeric = [c for c in (places[found], column) if has_numbers(below, c)]
             if len(numeric) != 1 or found == "name":
                 raise grid.error(f"the column '{found}' appears twice", row, column)
             column = numeric[0]
         places[found] = column
     places.pop("name", None)
-    if {"probability", "rate"} <= {*places}:
-        raise grid.error(
-            "give a column probability or a column rate, not both", row, places["rate"]
-        )
-    return Header(row, form, places, optional)
+    return places
+
+
+def _is_numeric(rows: Sequence[Row], column: int, title: str) -> bool:
+    """A limit such as "500k" counts, so that it is refused and not taken for a remark."""
+    if title in LAYER and any(re.search(r"\d", str(row.get(column))) for row in rows):
+        return True
+    return has_numbers(rows, column)
 
 
 def has_numbers(rows: Sequence[Row], column: int) -> bool:
@@ -129,13 +173,13 @@ def has_numbers(rows: Sequence[Row], column: int) -> bool:
 
 def describes_terms(column: str) -> bool:
     """Whether this key could be one of a pair."""
-    return any(column in pair for pair in PAIRS) or level(column) is not None
+    return any(column in pair for pair in PAIRS) or level_of(column) is not None
 
 
 def _forms(keys: Collection[str], portfolio: bool) -> list[tuple[str, ...]]:
     if portfolio:
         return [_ASSETS] if all(column in keys for column in _ASSETS) else []
-    percentiles = sorted((share, column) for column in keys if (share := level(column)))
+    percentiles = sorted((share, column) for column in keys if (share := level_of(column)))
     rising = [(a, b) for p, a in percentiles[:1] for q, b in percentiles[-1:] if p < q]
     return [*(pair for pair in PAIRS if all(column in keys for column in pair)), *rising]
 
@@ -155,6 +199,7 @@ def _no_header(grid: Grid, keys: list[set[str]], portfolio: bool) -> Exception:
     elif not portfolio:
         pairs = ", ".join("/".join(pair) for pair in PAIRS)
         problem += f"; a term needs one of {pairs}, or two percentiles such as p10/p90"
+        problem += "; or else min/mode/max, amount or ead/lgd/pd"
     return grid.error(f"{problem} (the headers: {', '.join(map(shown, row.filled)):.200})", row)
 
 

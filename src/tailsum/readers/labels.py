@@ -19,7 +19,7 @@ def shown(cell: Value) -> str:
 def label(cell: Value) -> str:
     """A header or name as it is compared: without regard to case, spacing or Unicode form."""
     text = unicodedata.normalize("NFKC", shown(cell)).casefold()
-    return re.sub(r"^(\d+)\.0$", r"\1", text)
+    return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
 
 
 def _identifier(name: str) -> str:

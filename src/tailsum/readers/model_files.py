@@ -1,6 +1,7 @@
 """A model from a table of components and a correlation or covariance, as files or DataFrames."""
 
 import os
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -8,12 +9,22 @@ from numpy.typing import ArrayLike
 
 from tailsum._types import Floats
 from tailsum.errors import InputError, located
-from tailsum.models import CompoundSum, LogEllipticalSum, checks, constructors
-from tailsum.models.covariance import SCALES, CorrelationOf, from_loadings, split_covariance
+from tailsum.models import CompoundSum, CopulaSum, checks, constructors
+from tailsum.models.assembly import OPTIONS, Sizes, assemble, check_fat_tails
+from tailsum.models.covariance import (
+    SCALES,
+    CorrelationOf,
+    from_loadings,
+    scale_named,
+    split_covariance,
+)
+from tailsum.readers.alignment import Alignment
 from tailsum.readers.components import Table, read_components
+from tailsum.readers.counts import counts
 from tailsum.readers.formats import read_grid
 from tailsum.readers.formats.frames import is_frame
 from tailsum.readers.loadings import read_loadings
+from tailsum.readers.margin_rows import margin_parameters
 from tailsum.readers.matrix import read_matrix
 from tailsum.readers.parameters import parameters
 from tailsum.readers.spare import note_spare_columns
@@ -23,6 +34,8 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "str | os.PathLike[str] | DataFrame"
 
+#: The arguments that join the terms. Each may be a file.
+JOINING = ("correlation", "covariance", "factors", "occurrence_correlation", "occurrence_factors")
 _KINDS = ("lognormal", "decibels", "moments", "portfolio")
 _CONSTRUCTORS: dict[str, Any] = {
     "lognormal": constructors.equicorrelated,
@@ -30,6 +43,7 @@ _CONSTRUCTORS: dict[str, Any] = {
     "moments": constructors.from_moments,
     "percentiles": constructors.from_percentiles,
     "portfolio": constructors.black_scholes_portfolio,
+    "copula": CopulaSum,
 }
 
 
@@ -45,7 +59,10 @@ def read_model(
     interval: float | None = None,
     factors: "Source | None" = None,
     student_t: float | None = None,
-) -> LogEllipticalSum | CompoundSum:
+    copula_df: float | None = None,
+    occurrence_correlation: "ArrayLike | Source | None" = None,
+    occurrence_factors: "Source | None" = None,
+) -> Sizes | CompoundSum:
     """A model from DataFrames, or from CSV, TSV, xlsx or ods files.
 
     Whatever is assumed or left out is announced by an `InputWarning`.
@@ -57,22 +74,25 @@ def read_model(
         `median` and `gsd`; `low` and `high`; or two percentiles, such as `p10` and `p90`. Names
         and a `weight` are optional. For a portfolio: `price`, `holding` and `volatility`, and
         optionally names and a `drift`. Weights, holdings, a term's own mean and both ends of an
-        interval may be negative. A column `probability` or `rate` makes it a `CompoundSum`.
+        interval may be negative. The columns `distribution`; `min`, `mode` and `max`; `amount`;
+        `ead` and `lgd`; `deductible` or `limit` make it a `CopulaSum`. The columns `probability`
+        (or `pd`), `rate` and `dispersion` make either a `CompoundSum`.
     correlation : float, path or DataFrame, optional
         One number for all pairs, or a matrix; labels are matched to the names. The default is 0.
+        One number leaves out the terms that have a rate.
     covariance : path or DataFrame, optional
         A matrix in place of `sd` or `volatility`, and `correlation`.
     kind : {"lognormal", "decibels", "moments", "portfolio"}
         Whether `mean` and `sd` are those of the logs, the levels in dB or the terms themselves.
-        The other pairs of columns need no `kind`.
+        The other pairs of columns, and the other distributions, need no `kind`.
     horizon : float
         For a portfolio, the time at which it is valued.
     repair : bool
         Replace an impossible correlation by the nearest possible one, and warn of the largest
         change.
-    correlation_of : {"logs", "terms", "ranks"}, optional
-        What `correlation` is of. The default is "terms" for moments and for `mean` with `cv`, and
-        otherwise "logs".
+    correlation_of : {"logs", "copula", "terms", "ranks"}, optional
+        What `correlation` is of; the first two mean the same, and are the default. But that is
+        "terms" for a table of plain lognormal terms by their moments, or by `mean` with `cv`.
     interval : float, optional
         The probability between `low` and `high`; 0.9 by default.
     factors : path or DataFrame, optional
@@ -81,116 +101,130 @@ def read_model(
     student_t : float, optional
         The logs are jointly Student t with these degrees of freedom, above 2. They keep their
         means, sds and correlations.
+    copula_df : float, optional
+        The terms keep their own distributions, under a t copula with these degrees of freedom.
+    occurrence_correlation : float, path or DataFrame, optional
+        Of the normal variables that decide whether terms occur; for loans, the asset correlation.
+    occurrence_factors : path or DataFrame, optional
+        In place of `occurrence_correlation`, loadings as in `factors`.
     """
     checks.one_of("kind", kind, _KINDS)
     if (kind == "portfolio") != (horizon is not None):
         raise InputError("a portfolio needs a horizon, and no other kind of model takes one")
-    arguments = read_arguments(
-        components, correlation, covariance, kind, repair, correlation_of, interval, factors
+    sources = correlation, covariance, factors, occurrence_correlation, occurrence_factors
+    joining = dict(zip(JOINING, sources, strict=True))
+    arguments = read_arguments(components, joining, kind, correlation_of, interval)
+    given = {"repair": repair, "horizon": horizon, "student_t": student_t, "copula_df": copula_df}
+    arguments |= {key: value for key, value in given.items() if value is not None}
+    check_fat_tails(arguments)
+    options = {key: arguments.pop(key) for key in OPTIONS if key in arguments}
+    construct = _CONSTRUCTORS[arguments.pop("kind")]
+    if construct is CopulaSum:
+        arguments["df"] = copula_df
+    joined = (
+        arguments.pop("correlation") if factors is None else from_loadings(arguments.pop("factors"))
     )
-    if student_t is not None:
-        check_student_t(arguments)
-    counts = {key: arguments.pop(key) for key in ("probabilities", "rates") if key in arguments}
-    if horizon is not None:
-        arguments["horizon"] = horizon
-    if factors is not None:
-        arguments["correlation"] = from_loadings(arguments.pop("factors"))
-    paths = [
-        s
-        for s in (components, correlation, covariance, factors)
-        if isinstance(s, str | os.PathLike)
-    ]
+    paths = [s for s in (components, *joining.values()) if isinstance(s, str | os.PathLike)]
     with located(" with ".join(map(str, paths)) or "components"):
-        model = _CONSTRUCTORS[arguments.pop("kind")](**arguments)
-        if counts:
-            return CompoundSum(model, **counts)
-    return model if student_t is None else constructors.with_student_t(model, student_t)
-
-
-def check_student_t(arguments: dict[str, Any]) -> None:
-    """Refuse those results of `read_arguments` that Student t logs would not honour."""
-    reasons = {
-        "a column probability or rate: such terms have lognormal sizes": (
-            "probabilities" in arguments or "rates" in arguments
-        ),
-        "the terms' own means and sds, which it makes infinite; give those of the logs": (
-            arguments["kind"] == "moments"
-        ),
-        "intervals or percentiles, which are read as a lognormal's; give the logs' means and sds": (
-            arguments["kind"] == "percentiles"
-        ),
-        "a correlation of the terms or ranks; give that of the logs": (
-            arguments.get("correlation_of", "logs") != "logs"
-        ),
-    }
-    for reason in (reason for reason, holds in reasons.items() if holds):
-        raise InputError(f"Student t (--student-t) cannot be combined with {reason}")
+        return assemble(lambda given: construct(correlation=given, **arguments), joined, options)
 
 
 def read_arguments(
     components: Source,
-    correlation: "ArrayLike | Source | None",
-    covariance: "Source | None",
+    joining: Mapping[str, Any],
     kind: str,
-    repair: bool,
     correlation_of: CorrelationOf | None = None,
     interval: float | None = None,
-    factors: "Source | None" = None,
 ) -> dict[str, Any]:
     """The arguments of a constructor, as far as the sources give them, in plain lists.
 
-    The entry "kind" says which constructor: the one for `kind`, unless the columns call for
-    "moments" or "percentiles". `names` and `correlation_of` are left out where there are none,
-    and so are `probabilities` and `rates`, which are for a `CompoundSum` of the constructor's
-    model. With `factors`, an entry of that name holds the loadings, in place of "correlation".
+    `joining` has a source, a number or None under each key of `JOINING`. In the result, the entry
+    "kind" says which constructor: the one for `kind`, unless the columns call for "moments",
+    "percentiles" or "copula". What is not given is left out, but for "correlation". Loadings stand
+    under "factors" in its place. Entries that are among the `OPTIONS` are for `assemble`.
     """
-    if correlation is not None and covariance is not None:
+    given = {key: source for key, source in joining.items() if source is not None}
+    if {"correlation", "covariance"} <= given.keys():
         raise InputError("give a correlation or a covariance, not both")
-    if factors is not None and (correlation is not None or covariance is not None):
+    if "factors" in given and given.keys() & {"correlation", "covariance"}:
         raise InputError("factors set the correlations; give no correlation or covariance as well")
     grid = read_grid(components, "components")
-    table = read_components(grid, kind == "portfolio", covariance is not None, kind == "moments")
-    arguments = parameters(table, kind, interval) | {"repair": repair}
+    table = read_components(grid, kind == "portfolio", "covariance" in given, kind == "moments")
+    read = margin_parameters if table.header.by_row else parameters
+    arguments = read(table, kind, interval) | counts(table)
     if correlation_of is not None:
         arguments["correlation_of"] = checks.one_of("correlation_of", correlation_of, SCALES)
+    _note_dependence(table, arguments, given, kind)
 
-    matched = labels = None
-    if (
-        covariance is not None
-        or is_frame(correlation)
-        or isinstance(correlation, str | os.PathLike)
-    ):
-        argument = "correlation" if covariance is None else "covariance"
-        source = read_grid(correlation if covariance is None else covariance, argument)
-        matrix, (_, _, matched, labels) = read_matrix(
-            source, len(table.body), table.candidates, covariance is None
-        )
-        if covariance is not None:
-            with located(source.source):
-                matrix = _take_spreads(matrix, table, arguments)
-        correlation = matrix.tolist()
-    if factors is None:
-        arguments["correlation"] = 0.0 if correlation is None else correlation
-    else:
-        source = read_grid(factors, "factors")
-        loadings, (_, _, matched, labels) = read_loadings(source, len(table.body), table.candidates)
-        arguments["factors"] = loadings.tolist()
-        if arguments["kind"] == "moments" and correlation_of is None:
-            source.note("the loadings are taken as those of the logs; see --correlation-of")
+    alignments: list[Alignment] = []
+    for key, source in given.items():
+        if key.endswith("correlation") and not (
+            is_frame(source) or isinstance(source, str | os.PathLike)
+        ):
+            arguments[key] = source
+            continue
+        other, d = read_grid(source, key), len(table.body)
+        if key.endswith("factors"):
+            values, alignment = read_loadings(other, d, table.candidates)
+        else:
+            values, alignment = read_matrix(other, d, table.candidates, key != "covariance")
+        if key == "covariance":
+            with located(other.source):
+                key, values = "correlation", _take_spreads(values, table, arguments)
+        arguments[key] = values.tolist()
+        alignments.append(alignment)
+        if key == "factors" and arguments["kind"] == "moments" and correlation_of is None:
+            other.note("the loadings are taken as those of the logs; see --correlation-of")
+    if "factors" not in given:
+        arguments.setdefault("correlation", 0.0)
+    elif not table.header.by_row:
         arguments.setdefault("correlation_of", "logs")
-    if names := table.settle_names(matched) or labels:
+    if names := _names(table, alignments):
         arguments["names"] = names
     note_spare_columns(table, arguments, interval)
     return arguments
 
 
+def _note_dependence(
+    table: Table, arguments: dict[str, Any], given: Mapping[str, Any], kind: str
+) -> None:
+    """Say what is assumed where a user may expect something else."""
+    of_logs = kind != "moments" and {*table.distributions} <= {None, "lognormal"}
+    spreads = table.columns.keys() & ({"cv"} if of_logs else {"cv", "sd"})
+    own_moments = table.header.by_row and spreads
+    if own_moments and "correlation" in given and "correlation_of" not in arguments:
+        table.grid.note(
+            "the correlation is taken as that of the copula, not Pearson's of the terms; to "
+            "confirm that, add --correlation-of copula"
+        )
+    if "ead" in table.columns and not any(key.startswith("occurrence") for key in given):
+        table.grid.note(
+            "the loans default independently, which understates the tail of a real book; for an "
+            "asset correlation, use --occurrence-correlation"
+        )
+
+
+def _names(table: Table, alignments: Sequence[Alignment]) -> list[str] | None:
+    """The table's own names, or else the labels of the matrices and loadings."""
+    matched = next((found.matched for found in alignments if found.matched), None)
+    labels = {tuple(found.labels) for found in alignments if found.labels}
+    if len(labels) > 1:
+        raise table.grid.error(
+            "the labels of the two files that join the terms differ, or stand in different "
+            "orders; give the components names that match both"
+        )
+    return table.settle_names(matched) or next(map(list, labels), None)
+
+
 def _take_spreads(covariance: Floats, table: Table, arguments: dict[str, Any]) -> Floats:
     """Put the sds into `arguments`, if those of the table agree, and return the correlation."""
+    if table.header.by_row:
+        raise InputError("other distributions and layers take a correlation, not a covariance")
     if table.header.form[0] not in ("mean", "meanlog", "price"):
         columns = " and ".join(table.header.form)
         raise InputError(f"the columns {columns} take a correlation, not a covariance")
     own = "terms" if arguments["kind"] == "moments" else "logs"
-    if arguments.get("correlation_of", own) != own:
+    if scale_named(arguments.get("correlation_of", own)) != own:
         raise InputError(f"a covariance here is that of the {own}; drop --correlation-of")
     spread = "volatilities" if arguments["kind"] == "portfolio" else "sd"
     sd, correlation = split_covariance(covariance)

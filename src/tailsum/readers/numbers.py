@@ -7,7 +7,10 @@ from typing import NamedTuple
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–‒‐‑－", "-"))
 _PLAIN = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d{1,5})?", re.ASCII)
 #: A number that can be read in one way only, as most cells of a large matrix can.
-_SIMPLE = re.compile(r"-?(0\.\d{1,30}|\d\.(\d\d?|\d{4,30}))([eE][+-]?\d\d?)?", re.ASCII)
+_SIMPLE = re.compile(
+    r"-?((0|\d{4,30})\.\d{1,30}|\d{1,3}\.(\d\d?|\d{4,30}))([eE][+-]?\d\d?)?", re.ASCII
+)
+_WHOLE = re.compile(r"-?\d{1,30}", re.ASCII)
 _GROUPED = {
     mark: re.compile(
         rf"[+-]?[1-9]\d{{0,2}}([{other} \u00a0\u202f'’])\d{{3}}(\1\d{{3}})*(\{mark}\d+)?\s?%?"
@@ -63,9 +66,14 @@ def _decimal(text: str) -> float | None:
     return value if value is None or digits == text else Percent(value)
 
 
+def is_bare(cell: str) -> bool:
+    """Whether it has nothing but digits and marks, which is quick to tell."""
+    return not cell.strip("0123456789.,-")
+
+
 def amount(cell: str) -> Amount:
     """Take apart text such as -$5, 1.200 € or (1,200)."""
-    if _SIMPLE.fullmatch(cell):
+    if is_bare(cell):
         return Amount(cell)
     text, currency, mark = cell.translate(_MINUS_SIGNS), "", ""
     if sign := _CURRENCY.search(text):
@@ -89,6 +97,8 @@ def readings(cell: str | float) -> dict[str, float]:
         return {}
     if _SIMPLE.fullmatch(cell):
         return {".": float(cell)}
+    if _WHOLE.fullmatch(cell):
+        return dict.fromkeys(".,", float(cell))
     digits = amount(cell).digits
     if digits.startswith(",") or digits.endswith(","):
         return {}

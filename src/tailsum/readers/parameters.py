@@ -1,6 +1,5 @@
 """From the columns that a table has to the arguments of the constructor that suits them."""
 
-from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
@@ -8,8 +7,9 @@ import numpy as np
 
 from tailsum.errors import InputError
 from tailsum.models import checks
+from tailsum.models.stated_margins import RULES, level_of
 from tailsum.readers.components import Table
-from tailsum.readers.headers import key, level
+from tailsum.readers.headers import COUNTS, key
 from tailsum.readers.numbers import Percent
 
 _ARGUMENTS = {
@@ -19,20 +19,12 @@ _ARGUMENTS = {
     "price": "prices",
     "holding": "holdings",
     "volatility": "volatilities",
-    "probability": "probabilities",
-    "rate": "rates",
 }
 _FLAGS = {"moments": "--moments", "decibels": "--db"}
-_RULES: dict[str, tuple[Callable[[float], bool], str]] = {
-    "sd": (lambda x: x >= 0, "a standard deviation cannot be negative"),
-    "sdlog": (lambda x: x >= 0, "a standard deviation cannot be negative"),
-    "cv": (lambda x: x >= 0, "a coefficient of variation cannot be negative"),
-    "gsd": (lambda x: x >= 1, "a geometric sd is a factor of at least 1, the exp of the log's sd"),
+_RULES = RULES | {
     "median": (lambda x: x > 0, "it must be positive; for a credit, give a negative weight"),
     "volatility": (lambda x: x >= 0, "a volatility cannot be negative"),
     "price": (lambda x: x > 0, "a price must be positive"),
-    "probability": (lambda x: 0 <= x <= 1, "it must be from 0 to 1, or a percentage such as 30%"),
-    "rate": (lambda x: x >= 0, "a mean number of occurrences cannot be negative"),
 }
 #: A larger coefficient of variation is more likely a percentage.
 _MOST_CV = 10
@@ -42,26 +34,17 @@ _LEAST_CV = 0.005
 
 def parameters(table: Table, kind: str, interval: float | None) -> dict[str, Any]:
     """The arguments for each term, and under "kind" the kind of model that takes them."""
-    form, columns = table.header.form, dict(table.columns)
-    for column in (column for column in columns if column in _RULES):
-        _require(table, column, *_RULES[column])
-    if any(isinstance(rate, Percent) for rate in columns.get("rate", ())):
-        table.grid.note(
-            "a rate is the mean number of times that a term occurs; if it occurs at most once, "
-            "head the column probability"
-        )
-    if interval is not None:
-        if not {"low", "high"} <= {*map(key, table.header.row.cells)}:
-            raise table.grid.error("an interval (--interval) needs the columns low and high")
-        if not 0 < (share := checks.scalar("interval", interval)) < 1:
-            raise InputError(f"interval is {share:g}; it must be between 0 and 1, such as 90%")
+    form = table.header.form
+    columns = {column: values for column, values in table.columns.items() if column not in COUNTS}
+    table.require(_RULES)
+    checked_interval(table, interval)
     if kind in _FLAGS and not (form[0] == "mean" and (kind == "moments" or "cv" not in form)):
         raise table.grid.error(
             f"the columns {' and '.join(form)} say what they hold; drop {_FLAGS[kind]} "
             f"(kind='{kind}'), which is for mean and sd"
         )
 
-    if form[-1] == "high" or level(form[-1]):
+    if form[-1] == "high" or level_of(form[-1]):
         low, high, levels = _percentiles(table, interval)
         kind, ends = "percentiles", {"low": columns.pop(low), "high": columns.pop(high)}
         return {"kind": kind, "levels": levels} | _arguments(ends | columns)
@@ -80,10 +63,22 @@ def _arguments(columns: dict[str, list[float]]) -> dict[str, Any]:
     return {_ARGUMENTS.get(name, name): [*map(float, values)] for name, values in columns.items()}
 
 
-def _require(table: Table, column: str, holds: Callable[[float], bool], rule: str) -> None:
-    for i, value in enumerate(table.columns[column]):
-        if not holds(value):
-            raise table.error(f"{column} is {value:g}; {rule}", i, column)
+def checked_interval(table: Table, interval: float | None) -> float:
+    """The probability between the columns low and high."""
+    if interval is None:
+        return 0.9
+    if not {"low", "high"} <= {*map(key, table.header.row.cells)}:
+        raise table.grid.error("an interval (--interval) needs the columns low and high")
+    if not 0 < (share := checks.scalar("interval", interval)) < 1:
+        raise InputError(f"interval is {share:g}; it must be between 0 and 1, such as 90%")
+    return share
+
+
+def note_large_cv(table: Table) -> None:
+    cvs = np.nan_to_num(table.columns.get("cv", [0.0]))
+    if (cv := cvs.max()) >= _MOST_CV:
+        remark = f"a cv of {cv:g} means {100 * cv:,.0f}%; for {cv:g}%, add the sign"
+        table.grid.note(remark, table.body[cvs.argmax()])
 
 
 def _sds_of_terms(table: Table) -> list[float]:
@@ -101,9 +96,8 @@ def _sds_of_terms(table: Table) -> list[float]:
             "beside a plain mean, a percentage is read as a share of it: "
             f"{100 * share:g}% of {mean:g} is an sd of {sds[i]:g}"
         )
-    elif column == "cv" and (cv := max(table.columns["cv"])) >= _MOST_CV:
-        row = table.body[table.columns["cv"].index(cv)]
-        table.grid.note(f"a cv of {cv:g} means {100 * cv:,.0f}%; for {cv:g}%, add the sign", row)
+    elif column == "cv":
+        note_large_cv(table)
     elif column == "sd" and 0 < max(sds) < 1 and all(s <= _LEAST_CV * abs(m) for m, s in pairs):
         table.grid.note(
             f"the sds, at most {max(sds):g}, are tiny beside the means; if they are shares of "
@@ -120,9 +114,9 @@ def _percentiles(table: Table, interval: float | None) -> tuple[str, str, list[f
             problem = f"{first} is {one:g} and {second} is {other:g}; {checks.ONE_SIGN}"
             raise table.error(problem, i, first)
     rises = np.sign(np.subtract(table.columns[second], table.columns[first]))
-    levels = [level(first) or 0.0, level(second) or 0.0]
+    levels = [level_of(first) or 0.0, level_of(second) or 0.0]
     if first == "low":
-        share = 0.9 if interval is None else float(interval)
+        share = checked_interval(table, interval)
         levels = [_complement(share) / 2, _complement(_complement(share) / 2)]
     elif rises.max() <= 0 and rises.any():
         table.grid.note(

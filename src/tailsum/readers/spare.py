@@ -7,8 +7,9 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.models.constructors import DECIBEL
+from tailsum.models.stated_margins import level_of
 from tailsum.readers.components import Table
-from tailsum.readers.headers import in_percent, key, level
+from tailsum.readers.headers import in_percent, key
 from tailsum.readers.labels import shown
 from tailsum.readers.numbers import Percent, readings
 
@@ -18,21 +19,31 @@ _AGREES = 0.05
 
 def note_spare_columns(table: Table, arguments: dict[str, Any], interval: float | None) -> None:
     """Say that each is not used, and how far it is from the terms that `arguments` describe."""
-    pair, kind = " and ".join(table.header.form), arguments["kind"]
+    advice = " for a lognormal term{}"
+    if arguments["kind"] == "lognormal" and table.header.form == ("mean", "sd"):
+        advice += "; if mean and sd are not those of the log, use --moments"
     for column in table.spare:
-        title = table.header.row.get(column)
-        unused = f"the column {shown(title)!r:.40} is not used"
-        implied = _implied(key(title), arguments, interval or 0.9, _exceeding(table))
-        gaps = _gaps(table, column, implied)
-        if gaps[i := int(gaps.argmax())] <= _AGREES:
-            table.grid.note(f"{unused}; it is within {gaps[i]:.1%} of what {pair} imply")
-            continue
-        remark = f"{unused}, and disagrees: it has {shown(table.body[i].get(column))}"
-        remark += f", where {pair} imply {implied[i]:.4g} for a lognormal term"
-        remark += f" ({gaps[i]:.0%} off)" * bool(gaps[i] < 10)
-        if kind == "lognormal" and table.header.form == ("mean", "sd"):
-            remark += "; if mean and sd are not those of the log, use --moments"
-        table.grid.note(remark, table.body[i])
+        title = key(table.header.row.get(column))
+        implied = _implied(title, arguments, interval or 0.9, _exceeding(table))
+        note_spare_column(table, column, implied, " and ".join(table.header.form), advice)
+
+
+def note_spare_column(table: Table, column: int, implied: Floats, source: str, advice: str) -> None:
+    """`implied` is what the `source` makes of each cell, or NaN where there is nothing to compare.
+
+    If they disagree, the note ends with `advice`, which has "{}" where the gap goes.
+    """
+    unused = f"the column {shown(table.header.row.get(column))!r:.40} is not used"
+    unused += " where others suffice" * table.header.by_row
+    gaps = _gaps(table, column, implied)
+    if gaps[i := int(gaps.argmax())] <= _AGREES:
+        table.grid.note(f"{unused}; it is within {gaps[i]:.1%} of what {source} imply")
+        return
+    remark = f"{unused}, and disagrees: it has {shown(table.body[i].get(column))}"
+    remark += f", where {source} imply {implied[i]:.4g}"
+    table.grid.note(
+        remark + advice.format(f" ({gaps[i]:.0%} off)" * bool(gaps[i] < 10)), table.body[i]
+    )
 
 
 def _exceeding(table: Table) -> bool:
@@ -41,7 +52,7 @@ def _exceeding(table: Table) -> bool:
     found = sorted(
         (share, max(readings(row.get(at)).values()))
         for at in (*table.header.places.values(), *table.spare)
-        if (share := level(key(cells[at]))) and readings(row.get(at))
+        if (share := level_of(key(cells[at]))) and readings(row.get(at))
     )
     return bool(found) and found[-1][1] < found[0][1]
 
@@ -71,7 +82,7 @@ def _implied(column: str, arguments: dict[str, Any], interval: float, exceeding:
     (mean, sd), signs = _logs(arguments), _signs(arguments)
     in_db = arguments["kind"] == "decibels"
     ends = {"low": (1 - interval) / 2, "high": (1 + interval) / 2}
-    if share := ends.get(column) or level(column):
+    if share := ends.get(column) or level_of(column):
         z = NormalDist().inv_cdf(share) * (-1 if exceeding and column not in ends else 1)
         return mean + z * sd if in_db else signs * np.exp(mean + signs * z * sd)
     if in_db:

@@ -29,7 +29,14 @@ class Entry(NamedTuple):
 
     @property
     def called_total(self) -> bool:
-        return any(label(cell).rstrip(":") in _WORDS for cell in self.row.cells)
+        return any(word.rstrip(":") in _WORDS for word in self.words)
+
+    @property
+    def words(self) -> list[str]:
+        """The labels of the cells, unless a quick look shows that none is about a total."""
+        text = "".join(map(str, self.row.cells)).lower()
+        telling = "total" in text or "sum" in text or not text.isascii()
+        return [*map(label, self.row.cells)] if telling else []
 
 
 def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list[int]:
@@ -52,10 +59,15 @@ def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list
         if term.called_total:
             problem = "this looks like a total, not a component; remove or rename it"
             raise grid.error(problem, term.row)
-        worded = any(re.search(r"\b(sub)?totals?\b", label(cell)) for cell in term.row.cells)
+        worded = any(re.search(r"\b(sub)?totals?\b", word) for word in term.words)
         if worded or i in by_numbers:
             grid.note("it counts as a term; if it is a total of other rows, remove it", term.row)
     return kept
+
+
+def has_total(entries: Sequence[Entry]) -> bool:
+    """Whether some row's size is the sum of the others', by design or by chance."""
+    return _sum_of_the_rest(entries, True) is not None
 
 
 def _sum_of_the_rest(terms: Sequence[Entry], additive: bool) -> int | None:

@@ -7,7 +7,7 @@ from typing import Any
 from tailsum.errors import InputError
 from tailsum.experiments.fingerprints.fingerprint import fingerprint
 from tailsum.readers.formats import split_sheet
-from tailsum.readers.model_files import read_arguments
+from tailsum.readers.model_files import JOINING, read_arguments
 from tailsum.readers.numbers import parse_number
 
 
@@ -38,20 +38,24 @@ def with_files(model: Any, folder: Path, digests: dict[Path, str]) -> Any:
     def source(key: str) -> Any:
         if not isinstance(value := model.pop(key, None), str | None):
             raise InputError(f"with components, {key} must be the name of a file or one number")
-        number = parse_number(value) if key == "correlation" and value else None
+        number = parse_number(value) if key.endswith("correlation") and value else None
         return value and folder / value if number is None else number
 
     if not (components := source("components")):
         raise InputError("components must be the name of a file")
-    files = components, source("correlation"), source("covariance")
+    joining = {key: source(key) for key in JOINING}
     if (interval := model.pop("interval", None)) is not None:
         interval = parse_number(str(interval)) or interval
     kind, of = str(model.pop("kind", "lognormal")), model.pop("correlation_of", None)
-    factors = source("factors")
-    found = read_arguments(*files, kind, False, of, interval, factors)
-    del found["repair"]  # the schema reads it
+    if kind == "copula":  # the table says which kind it is
+        if {"df", "copula_df"} <= model.keys():
+            raise InputError("give df or copula_df, not both")
+        kind = "lognormal"
+        model = {"copula_df" if key == "df" else key: value for key, value in model.items()}
+    found = read_arguments(components, joining, kind, of, interval)
     if twice := found.keys() & model.keys():
         raise InputError(f"'{min(twice)}' is given here and in {components}")
-    paths = (split_sheet(file)[0] for file in (*files, factors) if isinstance(file, Path))
+    files = components, *joining.values()
+    paths = (split_sheet(file)[0] for file in files if isinstance(file, Path))
     digests |= {path: sha256(path) for path in paths}
     return model | found

@@ -1,0 +1,46 @@
+"""The column of a table of components that names each term's distribution."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from tailsum.models.stated_margins import DISTRIBUTIONS, distribution_named
+from tailsum.readers.grid import Grid, Row
+from tailsum.readers.headers import key
+from tailsum.readers.labels import label, shown
+
+#: Under another header, a word such as "normal" or "fixed" may mean something else. These do not.
+_TELLING = ("gamma", "pert", "triangular", "pareto")
+
+
+def names_distributions(rows: Sequence[Row], column: int) -> bool:
+    """Whether a column holds distributions, although its header does not say so."""
+    words = Counter(row.get(column) for row in rows)
+    found = {word: distribution_named(word) for word in words if isinstance(word, str)}
+    # LN may be London, or a loan.
+    if any(name == "lognormal" and label(word) != "ln" for word, name in found.items()):
+        return True
+    known = sum(words[word] for word, name in found.items() if name)
+    return 2 * known > len(rows) and any(name in _TELLING for name in found.values())
+
+
+def read_distributions(
+    grid: Grid, header: Row, body: Sequence[Row], columns: Sequence[int], choices: Sequence[str]
+) -> list[str | None]:
+    """For each row, which of the `choices` it names in any of the `columns`, or None."""
+    names: list[str | None] = [None] * len(body)
+    for column in columns:
+        for i, row in enumerate(body):
+            if (cell := row.get(column)) == "":
+                continue
+            name = distribution_named(str(cell))
+            if name not in choices:
+                rule = f"it must be one of {', '.join(choices)}"
+                rule = rule if choices == DISTRIBUTIONS else "terms must be lognormal"
+                raise grid.error(f"the distribution is {cell!r:.40}; {rule}", row, column)
+            if names[i] not in (None, name):
+                problem = f"the distribution is {name} here, but {names[i]} in another column"
+                raise grid.error(problem, row, column)
+            names[i] = name
+        if key(title := header.get(column)) != "distribution" and {*names} - {None, "lognormal"}:
+            grid.note(f"the column {shown(title)!r:.40} is taken as the terms' distributions")
+    return names
