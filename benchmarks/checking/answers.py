@@ -4,42 +4,59 @@ from typing import Any
 
 import numpy as np
 
+from checking.copula_laws import CopulaLaw
 from checking.laws import Law
 from checking.truth import UNKNOWN, Known, Truth
 
 #: A function's name, and its arguments and keywords after the model.
 Question = tuple[str, tuple[Any, ...], dict[str, Any]]
+#: The shares of a VaR are judged at an atom that holds this much of the tail, and whose probability
+#: is so many times its error. Those of finer atoms may be the shares of their neighbours.
+_COARSE_ATOM, _CLEAR_ATOM = 0.05, 12
 
 
-def known_answers(law: Law, x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
+def known_answers(
+    law: Law | CopulaLaw, x: float, right: bool, truth: Truth
+) -> list[tuple[Question, Known]]:
     """The commonest questions stand twice, so that they are asked more often."""
     side, tail = (1, {"tail": "right"}) if right else (-1, {"tail": "left"})
     own, other = ("sf", "cdf") if right else ("cdf", "sf")
     means = law.moments()[0]
-    if not np.isfinite(means[np.sign(law.weights) == side]).all():
+    if not np.isfinite(means[law.reaching(side)]).all():
         truth = truth._replace(excess=UNKNOWN, beyond=UNKNOWN)
-    chance, density, excess, beyond, at = truth
+    chance, density, excess, beyond, at, atom, _ = truth
     answers: list[tuple[Question, Known]] = [
         *[((own, (x,), {}), chance), (("stop_loss", (x,), tail), excess)] * 2,
         ((other, (x,), {}), Known(1 - chance.value, chance.error)),
         (("pdf", (x,), {}), density),
-        (("sensitivities", (own, x), {}), Known(side * at.value, at.error)),
     ]
+    any_margin = isinstance(law, CopulaLaw)
+    if any_margin:  # its terms have no log mean to vary
+        by_weight = _ratio(at, Known(side * law.weights, 0))
+        answers.append((("sensitivities", (own, x, "weights"), {}), by_weight))
+    else:
+        answers.append((("sensitivities", (own, x), {}), Known(side * at.value, at.error)))
     by_weights = law.calls is None and law.weights.all()
     question = "sensitivities", ("stop_loss", x, "weights" if by_weights else "mean"), tail
-    answers.append((question, _ratio(beyond, Known(side * (law.weights if by_weights else 1), 0))))
+    if atom is None:  # at an atom, the stop-loss has a kink
+        slopes = _ratio(beyond, Known(side * (law.weights if by_weights else 1), 0))
+        answers.append((question, slopes))
     if law.calls is None:  # put–call parity
-        error = excess.error + 1e-13 * (np.abs(means).sum() + abs(x))
+        error = excess.error + (1e-9 if any_margin else 1e-13) * (np.abs(means).sum() + abs(x))
         question = "stop_loss", (x,), {"tail": "left" if right else "right"}
         answers.append((question, Known(excess.value + side * (x - means.sum()), error)))
-    if 1e-8 < chance.value < 0.5:
+    if atom is not None:
+        answers += _within_the_atom(x, right, truth)
+    elif 1e-8 < chance.value < 0.5:
         answers += _at_the_level(law, x, right, truth)
     return [(question, known) for question, known in answers if np.isfinite(known.error).any()]
 
 
-def _at_the_level(law: Law, x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
+def _at_the_level(
+    law: Law | CopulaLaw, x: float, right: bool, truth: Truth
+) -> list[tuple[Question, Known]]:
     """Shortfalls and shares, at the level whose quantile is x."""
-    (p, p_error), density, excess, beyond, at = truth
+    (p, p_error), density, excess, beyond, at, *_ = truth
     level, tail = 1 - p, {"tail": "right" if right else "left"}
     # A level is rounded. For a sample, x is the quantile at its own level, with no error.
     slip = 2e-16 + (p_error if np.isfinite(density.error) else 0)
@@ -47,12 +64,29 @@ def _at_the_level(law: Law, x: float, right: bool, truth: Truth) -> list[tuple[Q
     shortfall = Known(x + (1 if right else -1) * further.value, further.error)
     answers: list[tuple[Question, Known]] = [(("expected_shortfall", (level,), tail), shortfall)]
     if law.calls is None:
-        moved = Known(density.value, density.error + slip * (density.value / p + 1 / abs(x)))
+        moved = Known(density.value, density.error + slip * (density.value / p + 1 / np.abs(x)))
         answers += [
             (("contributions", (level,), tail), _ratio(beyond, Known(p, p_error + 2e-16))),
             (("contributions", (level, "var"), tail), _ratio(at, moved)),
         ]
     return answers
+
+
+def _within_the_atom(x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
+    """Shortfalls and shares, at the level that cuts the atom at x in half."""
+    (chance, _, excess, beyond, _, atom, on_atom), side = truth, 1 if right else -1
+    p, tail = chance.value + side * atom.value / 2, {"tail": "right" if right else "left"}
+    if not 1e-8 < p < 1 - 1e-8:
+        return []
+    further = _ratio(excess, Known(p, 2e-16))
+    total = Known(beyond.value + side * on_atom.value / 2, beyond.error + on_atom.error / 2)
+    answers: list[tuple[Question, Known]] = [
+        (("expected_shortfall", (1 - p,), tail), Known(x + side * further.value, further.error)),
+        (("contributions", (1 - p,), tail), _ratio(total, Known(p, atom.error + 2e-16))),
+    ]
+    if atom.value > max(_COARSE_ATOM * p, _CLEAR_ATOM * atom.error):
+        answers.append((("contributions", (1 - p, "var"), tail), _ratio(on_atom, atom)))
+    return answers * 2
 
 
 def _ratio(above: Known, below: Known) -> Known:

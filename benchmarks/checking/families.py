@@ -1,7 +1,8 @@
-"""Seeded random models. A new kind of model joins the cross-check with a function in `FAMILIES`."""
+"""Seeded random models: the families of lognormal terms, and the model that each seed gives."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,42 +12,13 @@ from scipy import special
 
 import tailsum as ts
 
+from checking.copula_families import COPULA_FAMILIES
+from checking.copula_laws import CopulaLaw
 from checking.laws import Calls, Counts, Jumps, Law, Mixing
+from checking.random_parts import between, correlation_root, random_signs, term_count, unit_rows
 
 #: In years: from a day to decades.
 HORIZONS = (1 / 252, 1 / 252, 10 / 252, 0.25, 1.0, 5.0, 30.0)
-
-
-def between(rng: Generator, low: float, high: float, size: int | None = None) -> np.ndarray:
-    """Evenly on a log scale."""
-    return np.exp(rng.uniform(math.log(low), math.log(high), size))
-
-
-def term_count(rng: Generator, most: int = 24) -> int:
-    """Mostly so few that quadrature can judge the far tails."""
-    return int(rng.choice([1, 2, 2, 2, 3, 3, 0, 0]) or between(rng, 4, most))
-
-
-def correlation_root(rng: Generator, d: int) -> np.ndarray:
-    """Of independent, equally correlated, nearly singular or arbitrary terms."""
-    kind = rng.choice(["none", "equal", "equal", "extreme", "any", "any"])
-    if kind == "none" or d == 1:
-        return np.eye(d)
-    if kind == "any":
-        return unit_rows(rng.normal(size=(d, d + 1)) + rng.uniform(0, 1.5) * np.eye(1, d + 1))
-    rho, near = rng.uniform(-1 / (d - 1) / 2, 0.95), 1 - between(rng, 1e-6, 1e-2)
-    if kind == "extreme":
-        rho = near * rng.choice([1, -1 / (d - 1)])
-    return np.linalg.cholesky(rho + (1 - rho) * np.eye(d))
-
-
-def unit_rows(root: np.ndarray) -> np.ndarray:
-    return root / np.linalg.norm(root, axis=1, keepdims=True)
-
-
-def random_signs(rng: Generator, d: int, chance: float) -> np.ndarray:
-    """All positive, or with this chance of any sign."""
-    return rng.choice([-1.0, 1.0], d) if rng.random() < chance else np.ones(d)
 
 
 def lognormal(rng: Generator, d: int | None = None) -> Law:
@@ -207,7 +179,7 @@ def poisson(rng: Generator) -> Law:
     return Law(rng.normal(0, 2, d), np.diag(sd), signs, counts=Counts(rates, True))
 
 
-FAMILIES: dict[str, Callable[[Generator], Law]] = {
+LOGNORMAL_FAMILIES: dict[str, Callable[[Generator], Law]] = {
     "lognormal": lognormal,
     "both signs": signed,
     "hedged": hedged,
@@ -220,11 +192,34 @@ FAMILIES: dict[str, Callable[[Generator], Law]] = {
     "terms that may not occur": occurring,
     "Poisson counts": poisson,
 }
+FAMILIES = LOGNORMAL_FAMILIES | COPULA_FAMILIES
+#: The lognormal families take turns below this seed, and the copula families from it on. So a seed
+#: keeps its model when the other group grows.
+_COPULA_SEEDS = 10**9
 
 
-def drawn(seed: int) -> tuple[str, Law]:
-    """The families take turns. One model in four is scaled, by 1e-12 to 1e12."""
-    rng, family = np.random.default_rng([seed, 0]), list(FAMILIES)[seed % len(FAMILIES)]
+def family_of(seed: int) -> str:
+    group = list(LOGNORMAL_FAMILIES if seed < _COPULA_SEEDS else COPULA_FAMILIES)
+    return group[seed % _COPULA_SEEDS % len(group)]
+
+
+def seeds_of(families: Sequence[str], first: int, models: int) -> list[int]:
+    """The seeds of so many models, in which the families take turns.
+
+    Each family has its first seeds from `first` on, counted from the start of its group.
+    """
+
+    def own_seeds(family: str) -> Iterator[int]:
+        start = first % _COPULA_SEEDS + _COPULA_SEEDS * (family in COPULA_FAMILIES)
+        return (seed for seed in itertools.count(start) if family_of(seed) == family)
+
+    rounds = zip(*map(own_seeds, families), strict=True)
+    return list(itertools.islice(itertools.chain.from_iterable(rounds), models))
+
+
+def drawn(seed: int) -> tuple[str, Law | CopulaLaw]:
+    """A family and a model of it. One model in four is scaled, by 1e-12 to 1e12."""
+    rng, family = np.random.default_rng([seed, 0]), family_of(seed)
     law = FAMILIES[family](rng)
     if law.stated is None and rng.random() < 0.25:
         law = law.scaled(10.0 ** rng.integers(-12, 13))

@@ -82,6 +82,8 @@ class Law:
     calls: Calls | None = None
     counts: Counts | None = None
     stated: Callable[[], Any] | None = None
+    #: The only atom, where nothing occurs, is exact. So it needs none of the care of a `CopulaLaw`.
+    has_atoms = discrete = False
 
     @property
     def d(self) -> int:
@@ -151,6 +153,14 @@ class Law:
             relative = counts.means * (relative + 1 - counts.means * (not counts.poisson))
         variances = np.where((self.weights != 0) & (relative != 0), means**2 * relative, 0)
         return means * (counts.means if counts else 1), np.nan_to_num(variances, nan=np.inf)
+
+    def reaching(self, side: int) -> np.ndarray:
+        """Which terms can lie on the right (+1) or on the left (−1) of 0."""
+        return np.sign(self.weights) == side
+
+    def resolution(self, x: float) -> float:
+        """The distance within which an atom is at x."""
+        return 0.0
 
     def conditioning(self) -> float:
         """What the rounding of the covariance does to its least eigenvalue, relatively."""

@@ -5,7 +5,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ import tailsum as ts
 
 from checking import quadrature
 from checking.answers import Question, known_answers
+from checking.copula_laws import CopulaLaw
+from checking.exact import exact_truths
 from checking.families import drawn
 from checking.laws import Law
 from checking.sampling import Draws
@@ -30,8 +32,21 @@ _AT_THRESHOLDS = ("sf", "cdf", "pdf", "stop_loss")
 #: `_WORK_LIMIT` replications, except books of calls, for which that would be far more work.
 _UNLIMITED, _WORK_LIMIT = 10, 2**18
 
+#: A threshold is moved off an atom by this share of it.
+_OFF_THE_ATOM = 3e-7
+
+#: The truth at a threshold, on the right or not; None if it would take too long.
+Truths = Callable[[float, bool], Truth | None]
 #: Takes an event ("calling", "answered" or "judged") and what is known of it.
 Log = Callable[[str, dict[str, Any]], None]
+
+
+def far_truths(law: Law | CopulaLaw) -> Truths | None:
+    """Those that need no sampling, if the law has any."""
+    if isinstance(law, CopulaLaw):
+        exact = exact_truths(law)
+        return exact and exact.truth
+    return partial(quadrature.truth, law) if quadrature.serves(law) else None
 
 
 class Examination:
@@ -47,11 +62,13 @@ class Examination:
     def run(self) -> None:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # of doubtful inputs, and of the truths' overflows
-            self._model, exact = self.law.model(), quadrature.serves(self.law)
+            self._model, exact = self.law.model(), far_truths(self.law)
             self._ends()
-            self._tail(self._rng.choice(BODY), exact and self._rng.random() < 0.6)
+            self._tail(
+                self._rng.choice(BODY), exact if exact and self._rng.random() < 0.6 else None
+            )
             if exact:
-                self._tail(self._rng.choice(FAR), True)
+                self._tail(self._rng.choice(FAR), exact)
             if not exact or self._rng.random() < 0.3:
                 self._identities(self._rng.choice(BODY[2:] + FAR))
 
@@ -118,23 +135,22 @@ class Examination:
             if np.any((draws.sums < low - draws.rounding) | (draws.sums > high + draws.rounding)):
                 self._judge("identity", result, Known(0.0, 0.0), Known(1.0, 0.0))
 
-    def _tail(self, level: float, by_quadrature: bool) -> None:
+    def _tail(self, level: float, exact: Truths | None) -> None:
         """Finds a threshold, and asks about it all that its truth can judge."""
         right = bool(self._rng.integers(2))
         quantile = self._ask(("isf" if right else "ppf", (level,), {}))
         if quantile is None or not (quantile.value == 0 or 1e-200 < abs(quantile.value) < 1e200):
             return
-        x, judge = quantile.value, "quadrature" if by_quadrature else "sampling"
+        x, judge = quantile.value, "quadrature" if exact else "sampling"
 
         def truth_at(x: float) -> Truth | None:
-            if by_quadrature:
-                return quadrature.truth(self.law, x, right)
-            return self._draws.truth(x, right)
+            return (exact or self._draws.truth)(x, right)
 
         if (truth := truth_at(x)) is None:
             return
         self._judge_quantile(judge, quantile, level, right, truth, truth_at)
-        if not 0.5 < truth.probability.value / level < 2 or x == 0:  # at an atom
+        astray = not 0.5 < truth.probability.value / level < 2 or x == 0
+        if astray and not self.law.has_atoms:  # it is where nothing occurs, or was judged wrong
             return
         known = known_answers(self.law, x, right, truth)
         for k in self._rng.permutation(len(known))[:_ASKED]:
@@ -166,6 +182,7 @@ class Examination:
         towards = 1 if (chance.value > level) == right else -1
         for errors in (1, MISS):
             step = errors * quantile.error + 1e-13 * abs(quantile.value) + 1e-300
+            step += 3 * self.law.resolution(quantile.value)
             if step == math.inf or (end := truth_at(quantile.value + towards * step)) is None:
                 return
             moves = abs(end.probability.value - chance.value) / errors
@@ -181,19 +198,20 @@ class Examination:
         if quantile is None or quantile.warnings or not 1e-200 < abs(quantile.value) < 1e200:
             return
         tails = [{"tail": "left"}, {"tail": "right"}]
-        shared = rng.random() < 0.3 and level > 1e-8 and quantile.error
+        shared = rng.random() < 0.3 and level > 1e-8 and (quantile.error or law.has_atoms)
         if shared and (shares := self._ask(("contributions", (1 - level, "var"), tails[right]))):
             slack = quantile.error + 1e-9 * np.abs(shares.value).sum()
             total = Known(shares.value.sum(), shares.error.sum())
             self._judge("identity", shares, Known(quantile.value, slack), total)
 
         order, factor, how = rng.permutation(law.d), 1.0, rng.choice(["split", "negate", "permute"])
-        other: Law | None = law.split(int(order[0]), 0.3) if how == "split" else None
+        other: Law | CopulaLaw | None = law.split(int(order[0]), 0.3) if how == "split" else None
         if other is None:
             factor = -1.0 if how == "negate" else 2.0 ** rng.integers(-30, 30)
             other = law.take(order).scaled(factor)
         name = rng.choice(["tail", "tail", "pdf", "stop_loss", "shortfall", "by sd"])
-        if name == "by sd" and other.d > law.d:
+        without_sd = other.d > law.d or isinstance(law, CopulaLaw)
+        if (name == "by sd" and without_sd) or (name == "pdf" and law.discrete):
             name = "tail"
 
         def question(x: float, right: bool) -> Question:
@@ -206,12 +224,13 @@ class Examination:
                 "by sd": ("sensitivities", (own, x, "sd"), {}),
             }[name]
 
-        if not quantile.error:  # at an atom, or a constant
+        if not (quantile.error or law.has_atoms):  # where nothing occurs, or a constant
             return
-        first = self._ask(question(quantile.value, right))
-        second = self._ask(
-            question(factor * quantile.value, right == bool(factor > 0)), other.model()
-        )
+        # An atom belongs to the left tail, so negation would not keep it on its side.
+        inwards = (-1 if right else 1) * _OFF_THE_ATOM * abs(quantile.value)
+        x = quantile.value + inwards * law.has_atoms
+        first = self._ask(question(x, right))
+        second = self._ask(question(factor * x, right == bool(factor > 0)), other.model())
         if first and second and not first.warnings:
             power = {"pdf": 1 / abs(factor), "stop_loss": abs(factor), "shortfall": factor}
             value, error = (

@@ -6,11 +6,14 @@ import numpy as np
 from numpy.random import Generator
 from scipy import stats
 
+from checking.copula_laws import CopulaLaw
 from checking.laws import Law, Mixing, within_doubles
 from checking.truth import UNKNOWN, Known, Truth
 
 #: About `_NUMBERS` terms are drawn in all, but the number of sums stays in the range `_SUMS`.
 _NUMBERS, _SUMS = 1_500_000, (20_000, 400_000)
+#: One of SciPy's quantiles counts as so many terms.
+_QUANTILE_COST = 2
 #: A mean is judged only if its variance rests on at least this many draws.
 _CARRYING = 50
 
@@ -46,12 +49,19 @@ def log_draws(law: Law, rng: Generator, n: int) -> np.ndarray:
     return within_doubles(y + law.mean[:, None])
 
 
+def _numbers_a_draw(law: Law | CopulaLaw) -> float:
+    if isinstance(law, CopulaLaw):
+        return law.d + _QUANTILE_COST * law.sizes_a_draw()
+    return law.d + (law.counts.means.sum() if law.counts and law.counts.poisson else 0)
+
+
 class Draws:
-    def __init__(self, law: Law, rng: Generator, most: int = _SUMS[1]) -> None:
-        counts = law.counts
-        each = law.d + (counts.means.sum() if counts and counts.poisson else 0)
-        self.n = n = min(max(int(_NUMBERS / each), _SUMS[0]), most)
-        if counts and counts.poisson:
+    def __init__(self, law: Law | CopulaLaw, rng: Generator, most: int = _SUMS[1]) -> None:
+        self._law, self.n = law, min(max(int(_NUMBERS / _numbers_a_draw(law)), _SUMS[0]), most)
+        n = self.n
+        if isinstance(law, CopulaLaw):
+            terms = effects = shares = law.draws(rng, n)
+        elif (counts := law.counts) and counts.poisson:
             terms = effects = shares = np.array([self._compound(law, i, rng) for i in range(law.d)])
         else:
             y = log_draws(law, rng, n)
@@ -59,7 +69,7 @@ class Draws:
             if counts:
                 terms = effects = terms * (rng.random(y.shape) < counts.means[:, None])
             shares = law.weights[:, None] * np.exp(y.clip(max=300)) if law.calls else terms
-        self.sums, self._effects, self._signs = terms.sum(axis=0), effects, np.sign(law.weights)
+        self.sums, self._effects = terms.sum(axis=0), effects
         self.rounding = 1e-14 * np.abs(terms).sum(axis=0)
         # Outcomes too rare to be drawn hold the variance that the draws lack. By Cauchy and
         # Schwarz they can move a mean by about this much.
@@ -72,12 +82,23 @@ class Draws:
         return law.weights[i] * np.bincount(owners, sizes, self.n)
 
     def truth(self, x: float, right: bool) -> Truth:
+        resolution = self._law.resolution(x)
+        truth = self._truth(x + resolution, right)
+        if resolution and np.any(np.abs(self.sums - x) <= resolution):
+            return truth.at_an_atom(self._truth(x - resolution, right), right)
+        return truth
+
+    def _truth(self, x: float, right: bool) -> Truth:
         beyond = (self.sums > x) == right
         hits, side = int(beyond.sum()), 1 if right else -1
         # Draws within rounding of x may be on either side. Few hits are far from normal.
-        unsure = np.count_nonzero(np.abs(self.sums - x) < self.rounding)
+        unsure = (
+            0 if self._law.has_atoms else np.count_nonzero(np.abs(self.sums - x) < self.rounding)
+        )
         error = math.sqrt(hits * (1 - hits / self.n)) + 4 + unsure
-        excess = self._mean(side * (self.sums[beyond] - x), self._unseen[self._signs == side].sum())
+        excess = self._mean(
+            side * (self.sums[beyond] - x), self._unseen[self._law.reaching(side)].sum()
+        )
         # A minor term may owe its share to outcomes too rare to be drawn, in which it leads.
         unseen = self._unseen + abs(x) / self.n
         effects = [self._mean(g[beyond], u) for g, u in zip(self._effects, unseen, strict=True)]

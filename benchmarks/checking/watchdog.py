@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from checking.families import drawn
+from checking.families import family_of
 from checking.questions import Examination
 
 
@@ -17,7 +17,7 @@ class Calls:
     """One row for each call, from the events of an `Examination`."""
 
     def __init__(self, seed: int) -> None:
-        self._model, self.rows = {"seed": seed, "family": drawn(seed)[0]}, []
+        self._model, self.rows = {"seed": seed, "family": family_of(seed)}, []
 
     def note(self, event: str, facts: dict[str, Any]) -> None:
         if event == "calling":
