@@ -5,17 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import tailsum as ts
 
 import truths
 from checking import quadrature, report, watchdog
-from checking.families import FAMILIES, drawn
+from checking.copula_laws import CopulaLaw, Correlation, Count, uncorrelated
+from checking.exact import exact_truths
+from checking.families import COPULA_FAMILIES, LOGNORMAL_FAMILIES, drawn, seeds_of
 from checking.laws import Law
+from checking.margins import Term
 from checking.questions import Examination
 from checking.sampling import Draws
 
-SEEDS = range(1, 1 + 3 * len(FAMILIES))
+SEEDS = range(1, 1 + 3 * len(LOGNORMAL_FAMILIES))
 
 
 def calls_to(seeds):
@@ -27,7 +31,7 @@ def calls_to(seeds):
     return report.table_of(rows)
 
 
-def test_three_models_of_each_family():
+def test_three_models_of_each_lognormal_family():
     calls = calls_to(SEEDS)
     assert report.passed(calls), report.text(calls)
     assert set(calls.judge.dropna()) == {"sampling", "quadrature", "identity"}
@@ -65,7 +69,7 @@ def test_the_quadrature_far_in_a_tail():
         assert known.error < 1e-6 * expected
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if name != "many terms"])
+@pytest.mark.parametrize("family", [name for name in LOGNORMAL_FAMILIES if name != "many terms"])
 def test_the_two_kinds_of_truth_agree(family):
     laws = (law for name, law in map(drawn, range(5000)) if name == family)
     law = next(law for law in laws if quadrature.serves(law))
@@ -76,3 +80,46 @@ def test_the_two_kinds_of_truth_agree(family):
             t.probability for t in (draws.truth(x, True), quadrature.truth(law, x, True))
         )
     assert sampled.error < 1e-3 and abs(sampled.value - exact.value) < 4.5 * sampled.error
+
+
+def test_chosen_families_take_turns_and_keep_their_seeds():
+    assert sorted(seeds_of(list(LOGNORMAL_FAMILIES), 50, 22)) == list(range(50, 72))
+    chosen = ["layers", "Kou"]
+    assert [drawn(seed)[0] for seed in seeds_of(chosen, 0, 4)] == 2 * chosen
+
+
+@pytest.mark.parametrize("family", [name for name in COPULA_FAMILIES if name != "many margins"])
+def test_the_two_kinds_of_truth_agree_for_any_margins(family):
+    laws = (drawn(seed)[1] for seed in seeds_of([family], 0, 100))
+    exact = next(filter(None, map(exact_truths, laws)))
+    with np.errstate(all="ignore"):
+        draws = Draws(exact.law, np.random.default_rng(1), 40_000)
+        x = np.quantile(draws.sums, 0.9, method="lower")
+        sampled, known = draws.truth(x, True), exact.truth(x, True)
+    assert sampled.probability.error < 3e-3
+    for name in ("probability", "excess", "beyond", "on_atom"):
+        (value, error), (truth, slack) = getattr(sampled, name), getattr(known, name)
+        assert not np.any(np.abs(value - truth) > 4.5 * (error + slack))
+
+
+def test_the_exact_truths_far_in_a_tail():
+    def assert_known(known, truth, most):
+        assert np.all(np.abs(known.value - truth) <= known.error)
+        assert np.all(known.error <= most * np.abs(truth))
+
+    # A floor that is hardly ever reached hides the closed form of two jointly t terms.
+    terms = Term("t", (4.0,), 1e9, layer=(0.0, math.inf)), Term("t", (4.0,), weight=-2.0)
+    pair = CopulaLaw(terms, Correlation(np.full((2, 1), 0.5)), df=4.0)
+    truth, law = exact_truths(pair).truth(1e9 + 1e3, True), stats.t(4, scale=2)
+    assert_known(truth.probability, law.sf(1e3), 1e-4)
+    assert_known(truth.density, law.pdf(1e3), 1e-4)
+
+    tenths = CopulaLaw((Term(weight=0.1),) * 30, uncorrelated(30), counts=(Count(0.1),) * 30)
+    truth, law = exact_truths(tenths).truth(2.0, True), stats.binom(30, 0.1)
+    assert_known(truth.probability, law.sf(20), 1e-7)
+    assert_known(truth.atom, law.pmf(20), 1e-7)
+
+    # A geometric number of exponential claims is exponential, and below their limit it is the same.
+    claim = Term("expon", layer=(0.0, 6.0))
+    claims = CopulaLaw((claim,), uncorrelated(1), counts=(Count(1.0, True, 1.0),))
+    assert_known(exact_truths(claims).truth(5.0, True).probability, np.exp(-2.5) / 2, 1e-3)

@@ -46,10 +46,12 @@ class LayerTotal:
         between = self._rest[k + 1 : k + 2].sum()
         rest = self._rest[k + 1 :].sum() if right else self._rest[: k + 1].sum()
         rest -= side * between * (place - 0.5 - k)
+        if place < 1e-9:  # all the rest lies above the atom at 0
+            rest = self._rest.sum() * right
         density = np.interp(x, nodes, self._rest) / self._step
         if np.abs(self.atoms - x).min() < 2 * self._step:
             density = np.nan
-        return on_the_side.sum() + rest * (x > 0 or right), density, excess
+        return on_the_side.sum() + rest, density, excess
 
 
 def _compound(sizes: np.ndarray, count: Count, length: int | None = None) -> np.ndarray:
