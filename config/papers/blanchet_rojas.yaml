@@ -26,6 +26,15 @@ models:
     variance: {from: 10, to: 1, count: 10}
     correlation: 0.4
   equal_lognormals: {d: 10, mean: 0, sd: 1, correlation: 0.4}
+  unequal_paretos:
+    margins:
+      - {distribution: pareto, b: 1.5}
+      - {distribution: pareto, b: 2}
+      - {distribution: pareto, b: 2.5}
+      - {distribution: pareto, b: 3}
+    correlation: 0.4
+    df: 4
+  equal_paretos: {d: 4, margins: [{distribution: pareto, b: 2}], correlation: 0.4, df: 4}
 
 tables:
   1:
@@ -76,3 +85,21 @@ extras:
                   says: "At u = {at}, the log of its second moment is {percent} of what an optimal estimator's tends to, for unequal terms"}
       - {<<: *optimal, case: Equal terms, says: "For equal terms it is {percent}"}
     note: The ratio of logs tends to 1 for an optimal estimator, and is ½ for crude Monte Carlo.
+  pareto_mixture:
+    place: Theorem 2
+    claim: The marginal mixture is asymptotically optimal under any dependence, here for Pareto terms under a t copula
+    cases:
+      Unequal tails: &pareto {<<: *mixture, model: unequal_paretos, n: 4e4}
+      Equal tails: {<<: *pareto, model: equal_paretos}
+    shows: [log_efficiency, cv, true_error]
+    checks:
+      - {<<: *optimal, case: Unequal tails,
+         says: "At u = {at}, the log of its second moment is {percent} of what an optimal estimator's tends to, for unequal tails"}
+      - {<<: *optimal, case: Equal tails, says: "For equal tails it is {percent}"}
+      # A small second moment proves nothing if the estimate is wrong.
+      - &right {case: Unequal tails, run: mixture, statistic: true_error, take: last, at_most: 0.1,
+                says: "Its true error there is {percent} for unequal tails"}
+      - {<<: *right, case: Equal tails, says: "For equal tails it is {percent}"}
+    note: >-
+      The paper leaves the marginal sampler open. This one conditions a term on exceeding u/d, as its §1
+      suggests. The ratio of logs tends to 1 for an optimal estimator, and is ½ for crude Monte Carlo.

@@ -25,6 +25,7 @@ FIGURES = {"botev_lecuyer": 2, "botev_etal": 5}
 EXTRAS = [
     "asmussen_etal/extra_isve_error",
     "blanchet_rojas/extra_lognormal_mixture",
+    "blanchet_rojas/extra_pareto_mixture",
     "kortschak_hashorva/extra_polar_growth",
     "botev_lecuyer/extra_cross_entropy",
     "botev_etal/extra_error_bars",
