@@ -89,7 +89,8 @@ extras:
     place: Theorem 2
     claim: The marginal mixture is asymptotically optimal under any dependence, here for Pareto terms under a t copula
     cases:
-      Unequal tails: &pareto {<<: *mixture, model: unequal_paretos, n: 4e4}
+      Unequal tails: &pareto {<<: *mixture, model: unequal_paretos, n: 1e5,
+                              thresholds: [1e2, 1e3, 1e4, 1e6, 1e8, 1e12, 1e16]}
       Equal tails: {<<: *pareto, model: equal_paretos}
     shows: [log_efficiency, cv, true_error]
     checks:
