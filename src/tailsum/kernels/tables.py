@@ -109,24 +109,70 @@ def sums(
     t: Floats,
 ) -> Floats:
     """At each t of each `line`: the total of the terms that rise with t, of the rest, and dS/dt."""
-    out, work = np.zeros((3, t.size)), np.empty((4, _TILE))
+    out, work, places = np.zeros((3, t.size)), np.empty((4, _TILE)), np.empty(_TILE, np.uint64)
+    y, b, value, rate = work[0], work[1], work[2], work[3]
     for first in range(0, t.size, _TILE):
-        tile = slice(first, min(first + _TILE, t.size))
-        own, at, m = line[tile], t[tile], tile.stop - first
-        y, b, value, rate = work[0, :m], work[1, :m], work[2, :m], work[3, :m]
-        rising, falling, derivative = out[0, tile], out[1, tile], out[2, tile]
         for i in range(len(terms)):
-            sign = signs[i]
-            for j in range(m):
-                b[j] = slope[i, np.uint64(own[j])]
-                y[j] = start[i, np.uint64(own[j])] + b[j] * at[j]
-            evaluate(terms[i], pieces, to_scores, y, value, rate)
-            for j in range(m):
-                rises = sign * b[j] >= 0
-                rising[j] += select(rises, sign * value[j], 0.0)
-                falling[j] += select(rises, 0.0, sign * value[j])
-                derivative[j] += sign * b[j] * rate[j]
+            m, sign = np.uint64(0), signs[i]
+            for j in range(np.uint64(first), np.uint64(min(first + _TILE, t.size))):
+                own = np.uint64(line[j])  # only the points where the term is present are kept
+                places[m], b[m], y[m] = j, slope[i, own], start[i, own] + slope[i, own] * t[j]
+                m += np.uint64(start[i, own] > -np.inf)
+            evaluate(terms[i], pieces, to_scores, y[:m], value, rate)
+            for k in range(m):
+                out[np.uint64(sign * b[k] < 0), places[k]] += sign * value[k]
+                out[2, places[k]] += sign * b[k] * rate[k]
     return out
+
+
+@inline
+def _means_of_one_term(
+    term: Floats,
+    pieces: Floats,
+    to_scores: Floats,
+    lines: Floats,
+    count: int,
+    rule: tuple[Floats, Floats, float],
+) -> Floats:
+    """On the first `count` lines, whose start, slope, low and high are the rows of `lines`."""
+    (nodes, weights, last_share), work = rule, np.zeros((10, count))
+    nearest, near, far, y, value = work[0], work[1], work[2], work[3], work[4]
+    rate, mass, size, added, total = work[5], work[6], work[7], work[8], work[9]
+    start, slope, low, high = lines[0], lines[1], lines[2], lines[3]
+    for j in range(count):
+        nearest[j] = larger(smaller(0.0, high[j]), low[j])
+    for side in (1.0, -1.0):
+        end, nats = high if side > 0 else low, _FIRST_PANEL
+        far[:] = 0.0
+        while nats < _LAST_NATS:
+            open_lines = 0
+            for j in range(count):  # `near` and `far` are distances from the nearest t
+                reach = 2 * nats / (np.sqrt(nearest[j] ** 2 + 2 * nats) + abs(nearest[j]))
+                near[j], far[j] = far[j], larger(smaller(reach, side * (end[j] - nearest[j])), 0.0)
+                open_lines, added[j] = open_lines + (far[j] > near[j]), 0.0
+            if not open_lines:
+                break
+            for k in range(nodes.size):
+                node, node_weight = nodes[k], weights[k]
+                for j in range(count):
+                    step = near[j] + (far[j] - near[j]) * node
+                    y[j] = start[j] + slope[j] * (nearest[j] + side * step)
+                evaluate(term, pieces, to_scores, y, value, rate)
+                for j in range(count):
+                    step = near[j] + (far[j] - near[j]) * node
+                    y[j] = exp(-step * (abs(nearest[j]) + step / 2)) * (far[j] - near[j])
+                for j in range(count):
+                    mass[j] += node_weight * y[j]
+                    total[j] += node_weight * y[j] * value[j]
+                    added[j] += node_weight * y[j] * abs(value[j])
+            open_lines = 0
+            for j in range(count):
+                size[j] += added[j]
+                open_lines += added[j] > last_share * size[j]
+            if not open_lines:
+                break
+            nats += smaller(nats + _PANEL_GROWTH, _LONGEST_PANEL)
+    return total / np.maximum(mass, 1e-300)
 
 
 @kernel(BLOCK, VECTOR, VECTOR, BLOCK, BLOCK, BLOCK, BLOCK, VECTOR, VECTOR, REAL)
@@ -148,48 +194,14 @@ def conditional_means(
     one adds less than `last_share`. The same rule gives the mass that is divided by, so its errors
     mostly cancel.
     """
-    count = start.shape[1]
-    out, work = np.empty(start.shape), np.empty((9, count))
-    nearest, near, far, y, value = work[0], work[1], work[2], work[3], work[4]
-    rate, mass, size, added = work[5], work[6], work[7], work[8]
+    out, lines = np.zeros(start.shape), np.empty((4, start.shape[1]))
     for i in range(len(terms)):
-        total, a, b = out[i], start[i], slope[i]
-        for j in range(count):
-            nearest[j] = larger(smaller(0.0, high[i, j]), low[i, j])
-            total[j] = mass[j] = size[j] = 0.0
-        for side in (1.0, -1.0):
-            end, nats = high[i] if side > 0 else low[i], _FIRST_PANEL
-            far[:] = 0.0
-            while nats < _LAST_NATS:
-                open_lines = 0
-                for j in range(count):  # `near` and `far` are distances from the nearest t
-                    reach = 2 * nats / (np.sqrt(nearest[j] ** 2 + 2 * nats) + abs(nearest[j]))
-                    near[j], far[j] = (
-                        far[j],
-                        larger(smaller(reach, side * (end[j] - nearest[j])), 0.0),
-                    )
-                    open_lines, added[j] = open_lines + (far[j] > near[j]), 0.0
-                if not open_lines:
-                    break
-                for k in range(nodes.size):
-                    for j in range(count):
-                        step = near[j] + (far[j] - near[j]) * nodes[k]
-                        y[j] = a[j] + b[j] * (nearest[j] + side * step)
-                    evaluate(terms[i], pieces, to_scores, y, value, rate)
-                    for j in range(count):
-                        step = near[j] + (far[j] - near[j]) * nodes[k]
-                        weight = exp(-step * (abs(nearest[j]) + step / 2)) * weights[k]
-                        weight *= far[j] - near[j]
-                        mass[j] += weight
-                        total[j] += weight * value[j]
-                        added[j] += weight * abs(value[j])
-                open_lines = 0
-                for j in range(count):
-                    size[j] += added[j]
-                    open_lines += added[j] > last_share * size[j]
-                if not open_lines:
-                    break
-                nats += smaller(nats + _PANEL_GROWTH, _LONGEST_PANEL)
-        for j in range(count):
-            total[j] = select(mass[j] > 0, total[j] / mass[j], 0.0)
+        own = np.flatnonzero((start[i] > -np.inf) & (low[i] < high[i]))
+        for k, j in enumerate(own):
+            lines[0, k], lines[1, k] = start[i, j], slope[i, j]
+            lines[2, k], lines[3, k] = low[i, j], high[i, j]
+        rule = nodes, weights, last_share
+        means = _means_of_one_term(terms[i], pieces, to_scores, lines, own.size, rule)
+        for k, j in enumerate(own):
+            out[i, j] = means[k]
     return out

@@ -32,7 +32,7 @@ _FEWEST_CHECKS, _ANSWERS_A_CHECK, _MOST_CHECKS = 3, 200, 32
 def band_warnings(problems: Sequence[Problem], found: Estimate) -> tuple[str, ...]:
     """A warning for all the rows of `found`, one for each problem, if any breaks a bound."""
     meaning = problems[0].definition
-    if meaning.payoff != "probability":
+    if meaning.payoff != "probability" or problems[0].model.has_atoms:
         return ()
     signs = np.broadcast_to(found.sign, len(problems))
     for row in _rows_to_check(problems, found):

@@ -14,6 +14,8 @@ from tailsum.models import CopulaSum, Problem, checks
 
 #: Without a tolerance, an error above this is warned of.
 _USUAL_RTOL = 1e-3
+#: An answer with a smaller error is an atom, which stays where it is whatever its probability.
+_EXACT = 1e-13
 
 
 def with_doubts(problems: Sequence[Problem], found: Estimate, rtol: float) -> Estimate:
@@ -34,8 +36,7 @@ def with_doubts(problems: Sequence[Problem], found: Estimate, rtol: float) -> Es
                 f"This far out, SciPy's functions for {checks.term(term, model.names)} lose their "
                 "digits. Its tail was extrapolated, so the value and its error may be wrong."
             )
-    # An atom stays where it is, whatever its probability.
-    errors *= found.error > 0 if problems[0].definition.is_quantile and model.has_atoms else 1
+    errors *= found.error > _EXACT
     return replace(found, bias_bound=found.bias_bound + errors).warned(*warnings)
 
 

@@ -139,7 +139,10 @@ class DirectRun(Run):
             integrand = integrand.at(np.union1d(np.linspace(low, high, _NODES), inside))
         self._moves = 1 if self._resolved else self._moves + 1
         if self._resolved:
-            return self._take(integrand, self._rule.refined(integrand, float(errors.max())))
+            if self._take(integrand, self._rule.refined(integrand, float(errors.max()))):
+                return True
+            if not np.ptp(integrand.log_thresholds) < np.ptp(self._integrand.log_thresholds) / 2:
+                return False  # a finer grid would not help either
         return self._take(integrand, self._rule.evaluate(integrand))
 
     def _jump_within(self, low: float, high: float) -> Floats:

@@ -5,19 +5,23 @@ plane can land far from the boundary S = x. This step goes to the boundary itsel
 method along the line, and takes the gradient there. It follows the margins' smooth stand-ins.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.floats import TINY
+from tailsum.engine.floats import SMALL, TINY
 from tailsum.engine.form import Form
 
-#: Newton's method runs in asinh(t). A step is at most so long, and t stays within sinh of so much:
-#: for a Gaussian Y, and for one whose mixing variable is yet to take up the distance.
-_GAUSSIAN_LIMITS, _MIXED_LIMITS = (1.0, 4.8), (6.0, 70.0)
-#: It ends with a step below `_NEAR`, as the search goes on from there anyway.
+#: One step moves t by at most a share of `_TRUSTED` + |t|: for a Gaussian Y, and for one whose
+#: mixing variable is yet to take up the distance.
+_TRUSTED, _GAUSSIAN_SHARE, _MIXED_SHARE = 6.0, 0.5, 10.0
+#: Newton's method runs in asinh(t). It ends with a step below `_NEAR`, as the search goes on.
 _NEAR, _MOST_STEPS = 0.03, 20
+#: If it would go on by more than `_OUT_OF_SIGHT`, the sum is flat, and t moves only by `_CREEP`.
+_OUT_OF_SIGHT, _CREEP = 10.0, 0.5
 #: A term's mean correction is at most this share of dS/dt. A larger one comes from outcomes that
 #: belong to a design point of the term's own.
 _LARGEST_CORRECTION = 0.1
@@ -49,10 +53,31 @@ class Point(NamedTuple):
     intercept: Floats
 
 
+class _OnLine(NamedTuple):
+    """The sum at one t of each line, with its mean correction.
+
+    Attributes
+    ----------
+    t, total, miss : (searches,) arrays
+        `miss` is by how much the sum's log threshold is above that of x.
+    log_gradient : (d, searches) array
+        The log of the size of the derivative of `miss` in each Yᵢ.
+    stiffness : (d, searches) array
+        Above 1, it says by how much a term's weight would overshoot in a full step. It is also the
+        factor by which the event narrows that term's variance across the line.
+    """
+
+    t: Floats
+    total: Floats
+    miss: Floats
+    log_gradient: Floats
+    stiffness: Floats
+
+
 class Projection:
     def __init__(self, form: Form) -> None:
         self._margins, self._scale, self._signs = form.margins, form.scale, form.margins.signs
-        self._limits = _GAUSSIAN_LIMITS if form.latent.mixing is None else _MIXED_LIMITS
+        self._trust = _GAUSSIAN_SHARE if form.latent.mixing is None else _MIXED_SHARE
         # The smooth stand-ins never reach an atom at an end of the sum's range, so stop short.
         ends = np.sort(self._signs * form.margins.ranges, axis=0).sum(axis=1)
         gaps = form.margins.near_the_ends()
@@ -90,25 +115,10 @@ class Projection:
         slope = pull / rate
         across = np.maximum(variance - slope * slope, 0)
         goal = None if x is None else self._scale.of(self.reachable(x))
-        (longest, farthest), v = self._limits, np.arcsinh(t)
-        low, high = np.full(t.size, -farthest), np.full(t.size, farthest)
-        for _ in range(_MOST_STEPS):
-            at = np.sinh(v)
-            total, log_slopes, stiffness = self._at(location, slope, across, weights / rate, at)
-            reached = self._scale.of(total)
-            top = log_slopes.max(axis=0)
-            log_unit = self._scale.log_slope(reached).clip(top - _LOG_RANGE, top + _LOG_RANGE)
-            log_gradient = log_slopes - log_unit
-            miss = 0 * t if goal is None else (reached - goal).clip(-_LOG_RANGE, _LOG_RANGE)
-            if goal is None or stay:
-                break
-            rise = self._signs @ (np.exp(log_gradient) * slope) * np.cosh(v)
-            step = (-miss / np.maximum(rise, TINY)).clip(-longest, longest)
-            low, high = np.where(miss < 0, v, low), np.where(miss > 0, v, high)
-            following = np.where((low <= v + step) & (v + step <= high), v + step, (low + high) / 2)
-            near, v = np.abs(following - v).max() < _NEAR, following
-            if near:
-                break
+        evaluate = partial(self._at, location, slope, across, weights / rate, goal)
+        here = evaluate(t)
+        found, here = (t, here) if goal is None or stay else self._crossing(evaluate, slope, here)
+        at, total, miss, log_gradient, stiffness = here
 
         change = 0 * slope
         if pace:  # only the direction of the weights counts, so their common change is taken out
@@ -117,18 +127,46 @@ class Projection:
         kept = (1 - pace / stiffness) * change.clip(-_LOG_RANGE, _LOG_RANGE)
         new = self._signs[:, None] * np.exp(log_gradient - kept)
         turn = np.sqrt(((weights * np.expm1(change.clip(max=1))) ** 2 * across).sum(axis=0)) / rate
-        found = np.sinh(v)
         move = np.maximum(0.1 * np.abs(found - t), (1 + np.abs(found)) * turn)
-        return Point(slope, new, found, rate, move, total, miss - (new * slope).sum(axis=0) * at)
+        rise = (new * slope).sum(axis=0)
+        seen = np.abs(rise) * (1 + np.abs(at))  # the tangent of a flat sum is no guide beyond this
+        return Point(slope, new, found, rate, move, total, miss.clip(-seen, seen) - rise * at)
+
+    def _crossing(
+        self, evaluate: Callable[[Floats], _OnLine], slope: Floats, first: _OnLine
+    ) -> tuple[Floats, _OnLine]:
+        """The t of the crossing, and the last evaluation, which is near it.
+
+        Where a sum has flattened out short of x, only another direction can help. The search then
+        creeps outwards, so that the terms which are not yet at their limits can turn it.
+        """
+        here, v, room = first, np.arcsinh(first.t), self._trust * (_TRUSTED + np.abs(first.t))
+        least, most = np.arcsinh(first.t - room), np.arcsinh(first.t + room)
+        low, high = np.full(v.size, -np.inf), np.full(v.size, np.inf)
+        for _ in range(_MOST_STEPS):
+            rise = self._signs @ (np.exp(here.log_gradient) * slope) * np.cosh(v)
+            wanted = v - here.miss / np.maximum(rise, SMALL)
+            low, high = np.where(here.miss < 0, v, low), np.where(here.miss > 0, v, high)
+            following = wanted.clip(least, most)
+            bracketed = (low <= following) & (following <= high)
+            near, v = v, np.where(bracketed, following, (low + high) / 2)
+            if np.abs(v - near).max() < _NEAR:
+                break
+            here = evaluate(np.sinh(v))
+        if not (flat := (np.abs(wanted - v) > _OUT_OF_SIGHT) & bracketed).any():
+            return np.sinh(v), here
+        t = np.where(flat, first.t - _CREEP * np.sign(first.miss), np.sinh(v))
+        return t, evaluate(t)
 
     def _at(
-        self, location: Floats, slope: Floats, across: Floats, direction: Floats, t: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """At t on each line: the sum with its mean correction, the log slopes, and the stiffness.
-
-        A stiffness above 1 says by how much a term's weight would overshoot in a full step. It is
-        also the factor by which the event narrows that term's variance across the line.
-        """
+        self,
+        location: Floats,
+        slope: Floats,
+        across: Floats,
+        direction: Floats,
+        goal: Floats | None,
+        t: Floats,
+    ) -> _OnLine:
         values, log_slopes, curvatures = self._margins.smoothed(location + slope * t)
         stiffness = np.maximum(1 - curvatures * t * direction * across, 1)
         if not self._margins.smoothed_is_mean:
@@ -141,4 +179,7 @@ class Projection:
         total = self._signs @ values
         if self._scale.sign:
             total = self._scale.sign * np.maximum(np.abs(total), TINY)
-        return total, log_slopes, stiffness
+        reached, top = self._scale.of(total), log_slopes.max(axis=0)
+        log_unit = self._scale.log_slope(reached).clip(top - _LOG_RANGE, top + _LOG_RANGE)
+        miss = 0 * t if goal is None else (reached - goal).clip(-_LOG_RANGE, _LOG_RANGE)
+        return _OnLine(t, total, miss, log_slopes - log_unit, stiffness)

@@ -72,6 +72,12 @@ _STRATUM_SECONDS, _FIT_SECONDS, _AXES_SECONDS, _ENTRY_SECONDS = 4e-4, 1e-3, 2e-3
 #: Nominal seconds to find the leading axes: for each normal, and for each multiplication in A·z.
 _AXES_NORMAL_SECONDS, _AXES_PRODUCT_SECONDS = 6e-6, 1e-8
 _UNCOVERED = "There are more design points than the sampler can cover, so the estimate may be low."
+#: A search that has not converged at this distance has found no way to the threshold.
+_ASTRAY = 8.0
+_NOT_FOUND = (
+    "The search found no likely way for the terms to reach this threshold together, so the rarer "
+    "tail may be far larger than this says."
+)
 
 
 class Sampler(NamedTuple):
@@ -248,7 +254,10 @@ class Samplers:
         ]
         bias_bound = _DROPPED_FACTOR * (self.dropped + left_out)
         shares /= shares.sum()
-        return Sampler(self.integrand.right, strata, shares, bias_bound, _warnings(strata))
+        warnings, heaviest = _warnings(strata), self.points
+        if self.search.projection and not heaviest.converged[0] and abs(heaviest.t[0]) > _ASTRAY:
+            warnings += (_NOT_FOUND,)
+        return Sampler(self.integrand.right, strata, shares, bias_bound, warnings)
 
     def _of_the_left(self, point: DesignPoints) -> Iterator[Candidate]:
         """The candidates for the left side of a convex sum, whose one design point is `point`."""

@@ -37,6 +37,11 @@ _GRID_VARIANCE = 2.25
 #: With terms of both signs, a proposal whose sd along some axis is below this gets a wide
 #: component.
 _NARROW = 0.5
+#: The curvature at a rounded corner says little of the true margin. So with corners, the Hessian is
+#: scaled down to this Frobenius norm, at which a wrong proposal about doubles the variance.
+_CORNER_HESSIAN = 0.9
+#: A bounded sum is expected to cross a threshold within this distance, if it does at all.
+_FARTHEST = 40.0
 #: Nominal nanoseconds for a line: for each coordinate, for each shift or cell that it is compared
 #: with, and for each multiplication in a matrix product.
 _COORDINATE_COST, _COMPARISON_COST, _PRODUCT_COST = 10, 4, 0.06
@@ -131,9 +136,13 @@ class DesignPointStratum:
         # Away from a design point the curvature says little, and the model's own variances are
         # kept.
         curving = sensitivity * margins.curvatures(y) * (along is None)
-        self.proposal = proposal = laplace_proposal(
-            self._gaussian.latent, self._along, weights, curving
-        )
+        fit = partial(laplace_proposal, self._gaussian.latent, self._along, weights)
+        proposal = fit(curving)
+        if margins.has_corners and (size := np.linalg.norm(proposal.hessian)) > _CORNER_HESSIAN:
+            proposal = fit(curving * _CORNER_HESSIAN / size)
+        self.proposal = proposal
+        if margins.convexity is Convexity.GENERAL:  # the line may never have met the threshold
+            self._t = float(np.clip(self._t, -_FARTHEST, _FARTHEST))
         self.rate, self._any_falls = float(weights @ proposal.slope), bool(proposal.slope.min() < 0)
         self._slopes = np.empty((y.size, 0))
 

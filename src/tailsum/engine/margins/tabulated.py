@@ -224,7 +224,7 @@ class Tabulated(Margins):
         grid = tables.values(*self.table[:2], np.empty(0), np.tile(scores, (values.size, 1)))[0]
         after = (grid < values[:, None]).sum(axis=1).clip(1, scores.size - 1)
         low, high = np.take_along_axis(grid, np.column_stack([after - 1, after]), axis=1).T
-        share = ((values - low) / (high - low + TINY)).clip(0, 1)
+        share = (values.clip(low, high) - low) / (high - low + TINY)
         return self.latent_at(scores[after - 1] + share * np.diff(scores)[after - 1])
 
     def curvatures(self, y: Floats) -> Floats:
