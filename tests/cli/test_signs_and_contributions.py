@@ -58,6 +58,25 @@ def test_a_curve_covers_negative_values_and_passes_an_atom(
     assert 0 < min(e.value for e in estimates) < max(e.value for e in estimates) / 100
 
 
+@pytest.mark.parametrize(
+    ("text", "least", "most"),
+    [
+        ("amount,pd\n1,0.01\n2,0.02\n4,0.01", 1, 7),
+        ("min,mode,max,probability\n2,3,5,0.1\n2,4,6,0.1", 2, 11),
+    ],
+)
+def test_a_curve_of_a_bounded_sum_lies_between_its_atom_and_its_end(
+    parts, monkeypatch, text, least, most
+):
+    curves = []
+    monkeypatch.setattr(
+        "tailsum.publishing.studies.curves.save_tail_curve", lambda *a: curves.append(a[2])
+    )
+    assert tailsum("ppf", 0.99, *parts(text), "--plot").status == 0
+    x, estimates = curves[0]
+    assert 0.9 * least < x[0] < x[-1] < most and estimates[0].value > 30 * estimates[-1].value
+
+
 @pytest.mark.parametrize("measure", ["var", "expected-shortfall"])
 def test_contributions_against_plain_sampling(parts, measure):
     sd = np.array([0.5, 0.4, 0.8])

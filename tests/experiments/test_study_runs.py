@@ -145,6 +145,24 @@ def test_the_contributions_add_up_to_the_shortfall(tmp_path, model):
     assert np.isfinite(runs.value).all() and not runs.warnings.str.len().any()
 
 
+def test_the_report_of_a_discrete_sum(tmp_path):
+    model = "model: {margins: [1], d: 20, probability: 5%}"
+    outputs = report(tmp_path, f"{model}\nquantities: {{sf: [0, 3, 20], ppf: 30%}}\nrtol: 1%")
+    law = stats.binom(20, 0.05)
+    assert list(pd.read_csv(outputs["csv"]).value) == pytest.approx([*law.sf([0, 3, 20]), 0], 0.04)
+    quantiles = pd.read_csv(outputs["profile"]).query("quantity == 'ppf'")
+    assert list(quantiles.value) == list(law.ppf(quantiles.x))
+    assert "no warnings" in outputs["html"].read_text("utf-8")
+    with pytest.raises(ts.InputError, match="has no density"):
+        load(tmp_path, f"{model}\nquantities: {{pdf: 1}}")
+
+
+def test_a_bounded_sum_without_a_tolerance(tmp_path):
+    model = "model: {margins: [{distribution: uniform, min: 0, max: 1}], d: 2}"
+    runs = results(tmp_path, f"{model}\nquantities: {{sf: [1.9, 2], ppf: [0.02, 1]}}\nn: 16384")
+    assert_near(runs, [0.005, 0, 0.2, 2])
+
+
 def test_a_portfolios_report_is_of_losses(tmp_path):
     model = "kind: portfolio, prices: [100, 50], holdings: 10, volatilities: [0.2, 0], horizon: 1"
     page = report(tmp_path, f"model: {{{model}}}\nquantities: {{ppf: 1%}}")["html"].read_text(

@@ -167,6 +167,8 @@ def test_the_summary(tmp_path):
         ("amount,sd\n5,1", "", "a fixed term has one value"),
         ("mean,cv,limit\n9,1,500k", "", "row 2, column 3: '500k' is not a number"),
         ("mean,cv,limit\n9,1,0", "", "row 2, column 3: limit is 0"),
+        ("mean,cv,deductible\n9,50%,2%", "", "column 3: the deductible is a percentage"),
+        (ITEMS + "Extras", "", "row 5: it has no number under min or mode or max"),
         ("mean,cv,limt\n9,1,5", "", "did you mean 'limit'"),
         ("mean,sd,limit\n900,1,5", "--db", "without a deductible or limit"),
         ("ead,lgd,pd\n9,45,0.1", "", "row 2, column 2: lgd is 45"),

@@ -55,23 +55,36 @@ def _plot(
     rough = {"rtol": 0.01, "rng": settings["rng"], "progress": settings["progress"]}
     least, most = model.support
     marks = marks[(marks > least) & (marks < most)]
-    # An atom may hold the median, and more. The levels are those of the rest of the law.
-    rest = -np.expm1(model.log_atom)
-    inward = tailsum.ppf if most < np.inf else tailsum.isf
+    start, rest = _beyond_the_atom(model, rough)
+    inward = tailsum.isf if start == "least" else tailsum.ppf
     median = inward(model, rest / 2, **rough).value
     if quantity not in ("sf", "cdf", "pdf"):
         quantity = "cdf" if marks.size and np.median(marks) < median else "sf"
-    outward, bound = (tailsum.ppf, least) if quantity == "cdf" else (tailsum.isf, most)
-    if np.isfinite(bound) and rest < 1:
+    towards_the_atom = (quantity == "cdf") == (start == "least")
+    if np.isfinite(least if quantity == "cdf" else most) and towards_the_atom and rest < 1:
         far = inward(model, rest * (1 - _FAR), **rough).value
     else:
-        far = outward(model, rest * _FAR, **rough).value
+        far = (tailsum.ppf if quantity == "cdf" else tailsum.isf)(model, rest * _FAR, **rough).value
     x = _grid(np.r_[median, far, marks])
     curve = getattr(tailsum, quantity)(model, x, **rough)
     if in_db := in_db and x[0] > 0:
         x, marks = np.log(x) / DECIBEL, np.log(marks) / DECIBEL
-    save_tail_curve(path, quantity, (list(x), [curve[i] for i in range(x.size)]), marks, in_db)
+    points = list(x), [curve[i] for i in range(x.size)]
+    save_tail_curve(path, quantity, points, marks, in_db, model.discrete)
     print(f"The tail curve is in {path}", file=sys.stderr)
+
+
+def _beyond_the_atom(model: Model, settings: dict[str, Any]) -> tuple[str, float]:
+    """At which end, "least" or "most", the sum may have an atom, and the chance of all the rest.
+
+    That atom may hold the median, and more, so the curve's levels are those of the rest of the law.
+    """
+    least, most = model.support
+    if most < np.inf and (least == -np.inf or most == model.offset):
+        return "most", -np.expm1(model.log_atom)
+    if model.has_atoms and least > -np.inf:
+        return "least", tailsum.sf(model, least, **settings).value or 1.0
+    return "least", -np.expm1(model.log_atom)
 
 
 def _grid(points: Floats) -> Floats:

@@ -106,6 +106,8 @@ def load_with_profile(path: Path, settings: Settings) -> tuple[Artefact, Artefac
     problems: list[Problem] = []
     for quantity, values in spec.quantities.items():
         with located(f"{path}: quantities.{quantity}"):
+            if quantity == "pdf" and model.discrete:
+                raise InputError("a sum of fixed amounts has no density; ask for sf or cdf")
             to_threshold = from_db_level if in_db and quantity not in AT_LEVELS else float
             posed = {x: Problem(model, quantity, to_threshold(x)) for x in values}
             series = [_cells(posed, m, n, rtol, settings) for m in dict.fromkeys(spec.methods)]
@@ -127,6 +129,7 @@ def load_with_profile(path: Path, settings: Settings) -> tuple[Artefact, Artefac
         "tails": tails,
         "level": spec.report.contributions,
         "names": model.labels,
+        "discrete": model.discrete,
         "today": spec.model.positions().tolist() if isinstance(spec.model, Portfolio) else None,
         "origin": _origin(path, files, settings),
     }
@@ -181,4 +184,5 @@ def _cells(
 def _needs_whole_engine(problem: Problem) -> bool:
     """Tasks have neither the engine's lattice nor its search for a quantile of any sign."""
     model = problem.model
-    return model.kind == "compound" or (problem.definition.at_level and not searchable(model))
+    signed_quantile = problem.definition.at_level and not searchable(model)
+    return model.kind in ("compound", "copula") or signed_quantile

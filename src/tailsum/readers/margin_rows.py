@@ -25,6 +25,8 @@ from tailsum.readers.parameters import checked_interval, note_large_cv
 from tailsum.readers.spare import note_spare_column
 
 Figures = dict[str, float]
+#: These may be percentages although the term itself is an amount.
+_SHARES = {*LAYER, "sd", "cv", "sdlog", "lgd"}
 
 
 def margin_parameters(table: Table, kind: str, interval: float | None) -> dict[str, Any]:
@@ -39,6 +41,7 @@ def margin_parameters(table: Table, kind: str, interval: float | None) -> dict[s
         {key: value for key, value in zip(keys, values, strict=True) if value == value}
         for values in zip(*(table.columns[key] for key in keys), strict=True)
     ]
+    _check_rows(table, rows)
     names = _distributions(table, rows)
     of_logs = _settle_moments(table, rows, names, kind == "moments")
     margins, forms = [], []
@@ -61,6 +64,16 @@ def margin_parameters(table: Table, kind: str, interval: float | None) -> dict[s
     if "weight" in table.columns:
         arguments["weights"] = [*map(float, table.columns["weight"])]
     return arguments
+
+
+def _check_rows(table: Table, rows: list[Figures]) -> None:
+    for i, row in enumerate(rows):
+        if not row:
+            problem = f"it has no number under {' or '.join(table.header.form)}"
+            raise table.grid.error(problem, table.body[i])
+        for key in (key for key in LAYER if isinstance(row.get(key), Percent)):
+            if not any(isinstance(row[other], Percent) for other in row.keys() - _SHARES):
+                raise table.error(f"the {key} is a percentage; give it as an amount", i, key)
 
 
 def _distributions(table: Table, rows: list[Figures]) -> list[str]:

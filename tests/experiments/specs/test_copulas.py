@@ -75,6 +75,16 @@ def test_lognormal_terms_take_a_t_copula(study):
     assert model._rounded_key == ts.CopulaSum(margins, 0.4, df=5)._rounded_key
 
 
+def test_a_table_of_components_with_its_options(study, tmp_path):
+    table = "name,min,mode,max,limit,probability\na,1,2,5,4,0.1\nb,0,3,4,,0.2"
+    parts, loadings = write(tmp_path / "p.csv", table), write(tmp_path / "f.csv", "b,0.5\na,0.4")
+    model, caption = study("components: p.csv, copula_df: 3, occurrence_factors: f.csv")
+    assert model == ts.read_model(parts, copula_df=3, occurrence_factors=loadings)
+    assert (model.sizes.df, model.occurrence_copula.cov[0, 1]) == (3, pytest.approx(0.2))
+    assert "1 layer of PERT, 1 PERT" in caption and "1 common factor" in caption
+    assert study("kind: copula, components: p.csv, df: 3")[0].sizes == model.sizes
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -15,20 +15,20 @@ _SIZE = 4.0, 2.9  # legible at a phone's width
 _WIDE = 100
 
 
-def draw_body(path: Path, runs: pd.DataFrame) -> None:
+def draw_body(path: Path, runs: pd.DataFrame, discrete: bool) -> None:
     """The distribution function, from quantiles."""
     with new_figure(path, size=_SIZE) as figure:
         axes = figure.subplots()
-        _draw_quantiles(axes, runs, "-")
+        _draw_quantiles(axes, runs, "-", discrete)
         axes.set(ylim=(0, 1), title="Chance that S is at most x")
         axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
-def draw_tail(path: Path, runs: pd.DataFrame, tail: str) -> None:
+def draw_tail(path: Path, runs: pd.DataFrame, tail: str, discrete: bool) -> None:
     """The probability of the tail on a log axis, from quantiles."""
     with new_figure(path, size=_SIZE) as figure:
         axes = figure.subplots()
-        _draw_quantiles(axes, runs, ".-")
+        _draw_quantiles(axes, runs, ".-", discrete)
         side = "above" if tail == "right" else "at most"
         axes.set(yscale="log", ylim=(runs.x.min() / 2, 1), title=f"Far tail: S is {side} x")
         ticks = 10.0 ** np.arange(-1, np.log10(runs.x.min()) - 0.5, -1)
@@ -36,10 +36,15 @@ def draw_tail(path: Path, runs: pd.DataFrame, tail: str) -> None:
         axes.set_yticks([], minor=True)
 
 
-def _draw_quantiles(axes: Axes, runs: pd.DataFrame, style: str) -> None:
+def _draw_quantiles(axes: Axes, runs: pd.DataFrame, style: str, discrete: bool) -> None:
+    """A `discrete` sum gets steps if they are so high that two levels share a quantile."""
     runs = runs[(runs.value.abs() < 1e300) & ~runs.no_hits]
     half = 2 * runs.value.abs() * runs.rel_error.clip(upper=0.45)
-    axes.plot(runs.value, runs.x, style)
+    beyond_the_least = runs.value[runs.value > runs.value.min()]
+    stepped = discrete and (len(beyond_the_least) < 3 or beyond_the_least.duplicated().any())
+    rising = runs.value.iloc[0] <= runs.value.iloc[-1] if len(runs) else True
+    steps = "steps-post" if rising else "steps-pre"
+    axes.plot(runs.value, runs.x, style, drawstyle=steps if stepped else "default")
     axes.fill_betweenx(runs.x, runs.value - half, runs.value + half, alpha=0.25, linewidth=0)
     if len(warned := runs[runs.warnings != ""]):
         axes.plot(warned.value, warned.x, "kx", markersize=7, label="carries a warning")

@@ -39,10 +39,10 @@ def write_page(
     software = [("tailsum", version("tailsum")), *dict.fromkeys(libraries)]
     with TemporaryDirectory() as folder:
         charts = [(Path(folder, "body.png"), "The distribution function of the sum")]
-        draw_body(charts[0][0], runs[runs.label == "body"])
+        draw_body(charts[0][0], runs[runs.label == "body"], layout["discrete"])
         for tail in layout["tails"]:
             charts.append((Path(folder, f"{tail}.png"), f"The far {tail} tail, on a log scale"))
-            draw_tail(charts[-1][0], runs[runs.label == f"{tail} far"], tail)
+            draw_tail(charts[-1][0], runs[runs.label == f"{tail} far"], tail, layout["discrete"])
         page = pages.render(
             "study.html.j2",
             study=study,
