@@ -4,31 +4,28 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from tailsum.models.checks import MAX_DIMENSION
 from tailsum.models.stated_margins import DISTRIBUTIONS, KEYS, LAYER
-from tailsum.readers.cells import read_numbers, why_no_number
+from tailsum.readers.cells import why_no_number
+from tailsum.readers.columns import may_be_blank, read_columns, term_indices
 from tailsum.readers.distributions import names_distributions, read_distributions
-from tailsum.readers.grid import MAX_CELLS, Fault, Grid, Row, Value
+from tailsum.readers.grid import MAX_CELLS, Fault, Grid, Row
 from tailsum.readers.headers import (
     COUNTS,
     Header,
     describes_terms,
     find_header,
     has_numbers,
-    in_percent,
     key,
     resembles,
     with_margins,
 )
 from tailsum.readers.labels import is_row_numbers, label, listed, shown
-from tailsum.readers.layout import is_blank
-from tailsum.readers.numbers import Percent, readings
-from tailsum.readers.totals import Entry, has_total, without_totals
+from tailsum.readers.numbers import readings
 
 #: Headers under which even numbers are names.
 _NAMING = re.compile(
@@ -38,10 +35,6 @@ _NAMING = re.compile(
 #: Headers under which text is a name, but a number may be an amount or a count.
 _NAMING_IF_TEXT = ("asset", "line", "risk", "no", "nr")
 _REMARKS = re.compile(r"(comment|note|remark|source|unit)s?|currency")
-_NO_LIMIT = ("none", "unlimited", "no limit", "inf", "infinity", "infinite", "∞")
-#: Where terms are described by row, a total may add up any of these. Each has its spread.
-_SIZES = {"amount": "", "ead": "", "mode": "max", "mean": "sd", "median": "", "low": "high"}
-_SIZES |= {"max": "", "p50": "", "p90": "", "p95": ""}
 _YEARS = range(1900, 2200)
 
 
@@ -132,65 +125,19 @@ def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool
         if not portfolio and describes_terms(key(header.row.get(at))) and has_numbers(body, at)
     ]
     others = sorted({*others} - {*spare})
-    columns = _numbers(grid, header, body)
+    columns = read_columns(grid, header, body)
     of_logs = not moments and {*distributions} <= {None, "lognormal"}
-    kept = _terms(grid, header, body, columns, others, of_logs)
+    named = next((at for at in others if not _REMARKS.fullmatch(key(header.row.get(at)))), None)
+    kept = term_indices(grid, header, body, columns, named, of_logs)
     body, distributions = [body[i] for i in kept], [distributions[i] for i in kept]
     columns = {column: [values[i] for i in kept] for column, values in columns.items()}
-    for column in (column for column in columns if not _may_be_blank(header, column)):
+    for column in (column for column in columns if not may_be_blank(header, column)):
         for row in (row for row, x in zip(body, columns[column], strict=True) if math.isnan(x)):
             raise grid.error(why_no_number(""), row, header.places[column])
     if "ead" in columns:
         others = _without_sectors(grid, header, body, others)
     found = [names for column in others if (names := _names(grid, header, body, column))]
     return Table(grid, header, body, columns, sorted(found, key=_rank), spare, distributions)
-
-
-def _may_be_blank(header: Header, column: str) -> bool:
-    return column in COUNTS or (header.by_row and column in header.form)
-
-
-def _terms(
-    grid: Grid,
-    header: Header,
-    body: Sequence[Row],
-    columns: dict[str, list[float]],
-    others: Sequence[int],
-    of_logs: bool,
-) -> list[int]:
-    """The indices of the rows that are no totals. `of_logs` says what a mean with an sd is."""
-    factors = [columns[column] for column in ("weight", *COUNTS[:2]) if column in columns]
-    weights = _first_filled(factors[:1] if "weight" in columns else factors, len(body), math.nan)
-    named = next((at for at in others if not _REMARKS.fullmatch(key(header.row.get(at)))), None)
-    unnamed = [named is not None and row.get(named) == "" for row in body]
-    if not header.by_row:
-        size, *spread = (columns[column] for column in header.form)
-        spreads = spread[-1] if spread else [0.0] * len(body)
-        entries = list(map(Entry, body, size, spreads, weights, unnamed))
-        logs = header.form[0] in ("mean", "meanlog") and of_logs and "cv" not in header.form
-        return without_totals(grid, entries, additive=not logs and "price" not in header.form)
-
-    def entries_by(sizes: Sequence[str]) -> list[Entry]:
-        size, spread = (
-            _first_filled([columns[key] for key in keys if key in columns], len(body), 0.0)
-            for keys in (sizes, [_SIZES[size] for size in sizes])
-        )
-        return list(map(Entry, body, size, spread, weights, unnamed))
-
-    # A total adds up each row's own size, or else each column.
-    sizes = [size for size in _SIZES if size in columns]
-    logs = of_logs and sizes[:1] == ["mean"] and "sd" in columns
-    attempts = map(entries_by, [sizes, *([size] for size in sizes if sizes[1:])])
-    entries = next((entries for entries in attempts if has_total(entries)), entries_by(sizes))
-    return without_totals(grid, entries, additive=not logs)
-
-
-def _first_filled(columns: Sequence[list[float]], count: int, otherwise: float) -> list[float]:
-    """For each of so many rows, its first number in these columns."""
-    values = np.full(count, otherwise)
-    for column in map(np.array, columns[::-1]):
-        values = np.where(np.isnan(column), values, column)
-    return values.tolist()
 
 
 def _body(grid: Grid, header: Header) -> list[Row]:
@@ -283,36 +230,6 @@ def _other_columns(grid: Grid, header: Header, body: Sequence[Row]) -> list[int]
         if rows:
             others.append(column)
     return others
-
-
-def _numbers(grid: Grid, header: Header, body: Sequence[Row]) -> dict[str, list[float]]:
-    """Blank cells are NaN for now, since a total may have some."""
-    both_counts = {*COUNTS[:2]} <= {*header.places}
-
-    def filled(column: str, cell: Value) -> bool:
-        if not isinstance(cell, str) or not _may_be_blank(header, column):
-            return cell != ""
-        if column in COUNTS[:2] and not both_counts:  # a dash might be 0
-            return cell.lower() not in ("", "na")
-        if cell[-1:].isdigit():
-            return True
-        return not (is_blank(cell) or cell.lower() in ("n/a", *_NO_LIMIT * (column == "limit")))
-
-    given = {
-        column: [filled(column, row.get(at)) for row in body]
-        for column, at in header.places.items()
-    }
-    places = [
-        (row, at) for column, at in header.places.items() for row in compress(body, given[column])
-    ]
-    values = iter(read_numbers(grid, places))
-    columns = {}
-    for column, at in header.places.items():
-        found = [next(values) if has_value else math.nan for has_value in given[column]]
-        if in_percent(header.row.get(at)):
-            found = [x if isinstance(x, Percent) else Percent(x / 100) for x in found]
-        columns[column] = found
-    return columns
 
 
 def _names(grid: Grid, header: Header, body: Sequence[Row], column: int) -> Names | None:

@@ -1,0 +1,98 @@
+"""The numbers under a header of components, and which of their rows are terms."""
+
+import math
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+
+from tailsum.readers.cells import read_numbers
+from tailsum.readers.grid import Grid, Row, Value
+from tailsum.readers.headers import COUNTS, Header, in_percent
+from tailsum.readers.layout import is_blank
+from tailsum.readers.numbers import Percent
+from tailsum.readers.totals import Entry, has_total, without_totals
+
+_NO_LIMIT = ("none", "unlimited", "no limit", "inf", "infinity", "infinite", "∞")
+#: Where terms are described by row, a total may add up any of these. Each has its spread.
+_SIZES = {"amount": "", "ead": "", "mode": "max", "mean": "sd", "median": "", "low": "high"}
+_SIZES |= {"max": "", "p50": "", "p90": "", "p95": ""}
+
+
+def may_be_blank(header: Header, column: str) -> bool:
+    return column in COUNTS or (header.by_row and column in header.form)
+
+
+def read_columns(grid: Grid, header: Header, body: Sequence[Row]) -> dict[str, list[float]]:
+    """Blank cells are NaN for now, since a total may have some."""
+    both_counts = {*COUNTS[:2]} <= {*header.places}
+
+    def filled(column: str, cell: Value) -> bool:
+        if not isinstance(cell, str) or not may_be_blank(header, column):
+            return cell != ""
+        if column in COUNTS[:2] and not both_counts:  # a dash might be 0
+            return cell.lower() not in ("", "na")
+        if cell[-1:].isdigit():
+            return True
+        return not (is_blank(cell) or cell.lower() in ("n/a", *_NO_LIMIT * (column == "limit")))
+
+    given = {
+        column: [filled(column, row.get(at)) for row in body]
+        for column, at in header.places.items()
+    }
+    places = [
+        (row, at) for column, at in header.places.items() for row in compress(body, given[column])
+    ]
+    values = iter(read_numbers(grid, places))
+    columns = {}
+    for column, at in header.places.items():
+        found = [next(values) if has_value else math.nan for has_value in given[column]]
+        if in_percent(header.row.get(at)):
+            found = [x if isinstance(x, Percent) else Percent(x / 100) for x in found]
+        columns[column] = found
+    return columns
+
+
+def term_indices(
+    grid: Grid,
+    header: Header,
+    body: Sequence[Row],
+    columns: dict[str, list[float]],
+    named: int | None,
+    of_logs: bool,
+) -> list[int]:
+    """Of the rows that are no totals.
+
+    The column `named` may hold their names, and `of_logs` says what a mean with an sd is.
+    """
+    factors = [columns[column] for column in ("weight", *COUNTS[:2]) if column in columns]
+    weights = _first_filled(factors[:1] if "weight" in columns else factors, len(body), math.nan)
+    unnamed = [named is not None and row.get(named) == "" for row in body]
+    if not header.by_row:
+        size, *spread = (columns[column] for column in header.form)
+        spreads = spread[-1] if spread else [0.0] * len(body)
+        entries = list(map(Entry, body, size, spreads, weights, unnamed))
+        logs = header.form[0] in ("mean", "meanlog") and of_logs and "cv" not in header.form
+        return without_totals(grid, entries, additive=not logs and "price" not in header.form)
+
+    def entries_by(sizes: Sequence[str]) -> list[Entry]:
+        size, spread = (
+            _first_filled([columns[key] for key in keys if key in columns], len(body), 0.0)
+            for keys in (sizes, [_SIZES[size] for size in sizes])
+        )
+        return list(map(Entry, body, size, spread, weights, unnamed))
+
+    # A total adds up each row's own size, or else each column.
+    sizes = [size for size in _SIZES if size in columns]
+    logs = of_logs and sizes[:1] == ["mean"] and "sd" in columns
+    attempts = map(entries_by, [sizes, *([size] for size in sizes if sizes[1:])])
+    entries = next((entries for entries in attempts if has_total(entries)), entries_by(sizes))
+    return without_totals(grid, entries, additive=not logs)
+
+
+def _first_filled(columns: Sequence[list[float]], count: int, otherwise: float) -> list[float]:
+    """For each of so many rows, its first number in these columns."""
+    values = np.full(count, otherwise)
+    for column in map(np.array, columns[::-1]):
+        values = np.where(np.isnan(column), values, column)
+    return values.tolist()
