@@ -83,7 +83,7 @@ def _beyond_the_atom(model: Model, settings: dict[str, Any]) -> tuple[str, float
     if most < np.inf and (least == -np.inf or most == model.offset):
         return "most", -np.expm1(model.log_atom)
     if model.has_atoms and least > -np.inf:
-        return "least", tailsum.sf(model, least, **settings).value or 1.0
+        return "least", float(tailsum.sf(model, least, **settings).value) or 1.0
     return "least", -np.expm1(model.log_atom)
 
 
