@@ -46,7 +46,7 @@ def known_answers(
         question = "stop_loss", (x,), {"tail": "left" if right else "right"}
         answers.append((question, Known(excess.value + side * (x - means.sum()), error)))
     if atom is not None:
-        answers += _within_the_atom(x, right, truth)
+        answers += _within_the_atom(Known(x, law.resolution(x)), right, truth)
     elif 1e-8 < chance.value < 0.5:
         answers += _at_the_level(law, x, right, truth)
     return [(question, known) for question, known in answers if np.isfinite(known.error).any()]
@@ -72,16 +72,17 @@ def _at_the_level(
     return answers
 
 
-def _within_the_atom(x: float, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
+def _within_the_atom(x: Known, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
     """Shortfalls and shares, at the level that cuts the atom at x in half."""
     (chance, _, excess, beyond, _, atom, on_atom), side = truth, 1 if right else -1
     p, tail = chance.value + side * atom.value / 2, {"tail": "right" if right else "left"}
     if not 1e-8 < p < 1 - 1e-8:
         return []
     further = _ratio(excess, Known(p, 2e-16))
+    shortfall = Known(x.value + side * further.value, x.error + further.error)
     total = Known(beyond.value + side * on_atom.value / 2, beyond.error + on_atom.error / 2)
     answers: list[tuple[Question, Known]] = [
-        (("expected_shortfall", (1 - p,), tail), Known(x + side * further.value, further.error)),
+        (("expected_shortfall", (1 - p,), tail), shortfall),
         (("contributions", (1 - p,), tail), _ratio(total, Known(p, atom.error + 2e-16))),
     ]
     if atom.value > max(_COARSE_ATOM * p, _CLEAR_ATOM * atom.error):
