@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from tailsum._types import Floats, Indices
+from tailsum.engine.floats import SMALL
 from tailsum.engine.mixing.base import MixingLaw, Tangents
 from tailsum.models.factors import SMALL as FEW_TERMS
 from tailsum.sampling.factor import Factor
 
 #: From this many points on, a product that skips the zeros of a triangular A is the quicker.
 _MANY_POINTS = 64
-#: Keeps a direction from being 0, as a share of the smallest standard deviation.
-_NUDGE = 1e-12
+#: Keeps a direction from being 0, as a share of the smallest standard deviation. It is less in
+#: proportion if all the weights are below `_SLIGHT`.
+_NUDGE, _SLIGHT = 1e-12, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +145,7 @@ class Latent:
     def direction(self, w: Floats) -> Floats:
         """The unit vector in z along which wᵀY rises fastest. If none does, any will do."""
         u = self.transposed_times(w[:, None])[:, 0]
-        u[0] += _NUDGE * np.sqrt(self.variance.min())
+        u[0] += _NUDGE * np.sqrt(self.variance.min()) * np.clip(np.abs(w).max() / _SLIGHT, SMALL, 1)
         return u / np.sqrt(u @ u)
 
     def tangents(self, w: Floats, gaps: Floats) -> Tangents:

@@ -30,13 +30,12 @@ def with_doubts(problems: Sequence[Problem], found: Estimate, rtol: float) -> Es
     for right in set(on_the_right.tolist()):
         own = on_the_right == right
         errors[own], term = form.margins.doubts(right, log_tails[own], counts)
-        errors[own] *= weights[own]
+        errors[own] *= weights[own] * ((found.error > _EXACT) & (found.error < np.inf))[own]
         if errors[own].max() > (rtol or _USUAL_RTOL):
             warnings.append(
                 f"This far out, SciPy's functions for {checks.term(term, model.names)} lose their "
                 "digits. Its tail was extrapolated, so the value and its error may be wrong."
             )
-    errors *= found.error > _EXACT
     return replace(found, bias_bound=found.bias_bound + errors).warned(*warnings)
 
 

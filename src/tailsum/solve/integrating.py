@@ -42,7 +42,7 @@ def results(
                 warnings = diagnostics.engine_warnings(found, answers.unmet, integrator.rtol)
                 seconds = work_seconds() - began
                 rows = report.results(first, found, ENGINE, seconds, warnings, answers.quantiles)
-                if first.model.has_atoms and first.definition.is_quantile:
+                if first.model.has_atoms and first.definition.at_level:
                     rows = [report.at_atom(first, row) for row in rows]
                 yield from zip(indices, rows, strict=True)
                 began = work_seconds()
@@ -75,6 +75,7 @@ def _answers(integrator: Integrator, problems: Sequence[Problem]) -> Iterator[An
             distinct, first, where = np.unique(
                 log_p[members], return_index=True, return_inverse=True
             )
-            goal = Goal(right, distinct, shortfall, np.log1p(-given[members[first]]))
+            end = float(model.ranges[int(meaning.right)].sum())
+            goal = Goal(right, distinct, shortfall, np.log1p(-given[members[first]]), end)
             for answers in search_around_atom(integrator, model, goal):
                 yield answers.repeated(where).within(members)

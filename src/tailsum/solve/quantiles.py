@@ -44,6 +44,8 @@ _OFF_AIM, _LONG_WAY, _REAIMS = 0.7, 3.0, 2
 _FAR_OFF_AIM, _FAR_REAIMS = 4.0, 10
 #: A range of log thresholds this short pins a quantile down, even if the tail is 0 at one end.
 _PINNED = 1e-11
+#: An atom whose log threshold is this near that of an end of the range is at that end.
+_AT_END = 1e-9
 #: An error bar holds if the tail's slope changes by less than this share over one standard error.
 _STRAIGHT = 0.1
 #: If it changes by this share, the edge of a gap is within about four standard errors.
@@ -73,12 +75,15 @@ class Goal(NamedTuple):
         True for the mean of the sum above each quantile, False for that below, None for neither.
     log_shares : (levels,) array
         The log probabilities of the tails that a shortfall averages over, under the whole law.
+    end : float
+        The end of the sum's range on the side of the shortfall, less the offset.
     """
 
     right: bool
     log_p: Floats
     shortfall: bool | None
     log_shares: Floats
+    end: float = np.inf
 
     def take(self, members: Indices) -> "Goal":
         return self._replace(log_p=self.log_p[members], log_shares=self.log_shares[members])
@@ -165,6 +170,8 @@ class _BandSearch:
             log_mass = goal.log_p + self._integrator.log_outside_atom  # in the whole law
             log_slope = np.log(tail.error / 2 + TINY) + log_mass - goal.log_shares
             found = inverses.shortfall(quantile, excess, goal.shortfall, goal.log_shares, log_slope)
+            if self._atoms_at_the_end(roots):  # the formula would give only its own rounding
+                found, integrated = quantile, tail
 
         errors = np.maximum(self._errors(found, roots), integrated.error / TAIL_TOLERANCES)
         if run.has_steps:
@@ -187,6 +194,14 @@ class _BandSearch:
         # It may be noise, so the run grows until it is convincing.
         assumed_errors = errors.clip(rtol * _FLAT_TOLERANCES, rtol * _LONG_WAY)
         return Readout(answers.warned(FLAT), assumed_errors * (run.n < CONVINCING), roots)
+
+    def _atoms_at_the_end(self, roots: Roots) -> bool:
+        """Whether the quantiles are the last atom on the side that the shortfall is on."""
+        end = self._scale.of(np.array([self._goal.end]))
+        at_the_end = np.isinf(roots.slopes) & (np.abs(roots.log_thresholds - end) < _AT_END)
+        if at_the_end.any() and not at_the_end.all():
+            raise TooWide
+        return bool(at_the_end.all())
 
     def _errors(self, found: Estimate, roots: Roots) -> Floats:
         """Relative to the answer or, where that can be near 0, to the tail's width p/density."""

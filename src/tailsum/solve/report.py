@@ -69,9 +69,13 @@ def results(
 
 
 def at_atom(problem: Problem, quantile: Result) -> Result:
-    """A quantile that has no error but rounding is an atom, and is given as that round number."""
+    """A quantile that has no error but rounding is an atom, and is given as that round number.
+
+    So is a shortfall that is its quantile.
+    """
     model, x = problem.model, quantile._quantile
-    if not quantile.error <= _ATOM_ERROR * (abs(x) + abs(model.offset)):
+    rounding = _ATOM_ERROR * (abs(x) + abs(model.offset))
+    if not max(quantile.error, abs(quantile.value - model.offset - x)) <= rounding:
         return quantile
     # Where terms cancel, x is rounded as the terms are and not to digits of its own.
     ends = np.abs(model.ranges[np.isfinite(model.ranges) & (model.ranges != 0)])

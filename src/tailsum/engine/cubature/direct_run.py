@@ -46,7 +46,7 @@ class DirectRun(Run):
     def __init__(self, rule: Rule, band: Band, to_atom: Callable[[Floats], Floats]) -> None:
         self._rule, self._band, self._to_atom = rule, band, to_atom
         self.steepness, self._moves = rule.steepness, 0
-        self._jumps = np.empty(0)  # the lower and the upper side of each that was found
+        self._jumps = np.empty(0)  # both sides of each that was found
         # What the last search for the quantile showed:
         self._next_range, self._resolved = (0.0, 0.0), True
         self._steep_cell: Floats | None = None
@@ -111,7 +111,7 @@ class DirectRun(Run):
         low = below[-1] if below.size else nodes[0] - np.ptp(nodes) / 2
         high = above[0] if above.size else nodes[-1] + np.ptp(nodes) / 2
         ends, steep = nodes[cell : cell + 2], passed[cell + 1] - passed[cell] > _FINE * error
-        in_jump = ends[1] in self._jumps[1::2] and ends[0] in self._jumps[::2]
+        in_jump = np.ptp(ends) <= _SHORTEST * (1 + abs(ends[1]))
         self._next_range, self._steep_cell = (low, high), ends if steep and not in_jump else None
         self._resolved = bool(below.size and above.size) and self._steep_cell is None
 

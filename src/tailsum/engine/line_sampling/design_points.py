@@ -364,9 +364,12 @@ class Search:
     ) -> tuple[Floats, Floats]:
         """The kernel's step. A smooth margin is taken for the exponential that touches it."""
         if self.projection:
-            return _projected(
-                self.projection, (location, variance, covariance_w), weights, state, pace
-            )
+            if self._mixing is not None:  # t is in a new unit, so it starts from the last tangent
+                state[_T] = -state[_INTERCEPT] / np.sqrt(
+                    (weights * covariance_w).sum(axis=0).clip(TINY)
+                )
+            gaussian = location, variance, covariance_w
+            return _projected(self.projection, gaussian, weights, state, pace)
         decay_constant = DECAY_CONSTANTS[self.payoff] * (-1 if self._unbounded else 1)
         signs, rest = self._margins.signs, (self.side, decay_constant, self._correction)
         if self._margins.convexity is Convexity.LOG_LINEAR:

@@ -17,18 +17,22 @@ from tailsum.engine.form import Form
 
 #: One step moves t by at most a share of `_TRUSTED` + |t|: for a Gaussian Y, and for one whose
 #: mixing variable is yet to take up the distance.
-_TRUSTED, _GAUSSIAN_SHARE, _MIXED_SHARE = 6.0, 0.5, 10.0
+_TRUSTED, _GAUSSIAN_SHARE, _MIXED_SHARE = 6.0, 0.5, 1000.0
 #: Newton's method runs in asinh(t). It ends with a step below `_NEAR`, as the search goes on.
 _NEAR, _MOST_STEPS = 0.03, 20
-#: If it would go on by more than `_OUT_OF_SIGHT`, the sum is flat, and t moves only by `_CREEP`.
-_OUT_OF_SIGHT, _CREEP = 10.0, 0.5
+#: The sum is flat if a unit of asinh(t) gains less than `_FLAT` of the log threshold that is still
+#: missing, or of 1. Then t moves only by `_CREEP`.
+_FLAT, _CREEP = 0.1, 0.5
 #: A term's mean correction is at most this share of dS/dt. A larger one comes from outcomes that
 #: belong to a design point of the term's own.
 _LARGEST_CORRECTION = 0.1
 #: In that correction, the log of a term's slope has at most this variance across the line.
 _LARGEST_VARIANCE = 1.5
-#: The logs of the largest weight, and of a weight's change in one step, are kept within ± this.
-_LOG_RANGE = 60.0
+#: A full step changes the log of a weight by at most `_LONGEST`. But it takes one that is next to 0
+#: to the share `_REVIVAL` of what the gradient asks for.
+_LONGEST, _REVIVAL = 1.5, 0.1
+#: The log of the largest weight is kept within ± this.
+_LOG_RANGE = 100.0
 
 
 class Point(NamedTuple):
@@ -120,13 +124,13 @@ class Projection:
         found, here = (t, here) if goal is None or stay else self._crossing(evaluate, slope, here)
         at, total, miss, log_gradient, stiffness = here
 
-        change = 0 * slope
-        if pace:  # only the direction of the weights counts, so their common change is taken out
-            change = log_gradient - np.log(np.abs(weights) + TINY)
-            change -= (change * weights * slope).sum(axis=0) / rate
-        kept = (1 - pace / stiffness) * change.clip(-_LOG_RANGE, _LOG_RANGE)
-        new = self._signs[:, None] * np.exp(log_gradient - kept)
-        turn = np.sqrt(((weights * np.expm1(change.clip(max=1))) ** 2 * across).sum(axis=0)) / rate
+        new, turn = np.exp(log_gradient), 0 * t
+        if pace:
+            new, turn = _damped(
+                np.abs(weights), log_gradient, weights * slope / rate, pace / stiffness
+            )
+            turn = np.sqrt((turn * turn * across).sum(axis=0)) / rate
+        new *= self._signs[:, None]
         move = np.maximum(0.1 * np.abs(found - t), (1 + np.abs(found)) * turn)
         rise = (new * slope).sum(axis=0)
         seen = np.abs(rise) * (1 + np.abs(at))  # the tangent of a flat sum is no guide beyond this
@@ -153,7 +157,8 @@ class Projection:
             if np.abs(v - near).max() < _NEAR:
                 break
             here = evaluate(np.sinh(v))
-        if not (flat := (np.abs(wanted - v) > _OUT_OF_SIGHT) & bracketed).any():
+        at_a_bound = bracketed & (following != wanted)
+        if not (flat := at_a_bound & (rise < _FLAT * np.abs(here.miss).clip(max=1))).any():
             return np.sinh(v), here
         t = np.where(flat, first.t - _CREEP * np.sign(first.miss), np.sinh(v))
         return t, evaluate(t)
@@ -183,3 +188,21 @@ class Projection:
         log_unit = self._scale.log_slope(reached).clip(top - _LOG_RANGE, top + _LOG_RANGE)
         miss = 0 * t if goal is None else (reached - goal).clip(-_LOG_RANGE, _LOG_RANGE)
         return _OnLine(t, total, miss, log_slopes - log_unit, stiffness)
+
+
+def _damped(
+    old: Floats, log_gradient: Floats, shares: Floats, paces: Floats
+) -> tuple[Floats, Floats]:
+    """The sizes of the next weights, and how a full step would change the `old` ones.
+
+    Only the direction of the weights counts. So their common change, which is a mean by the terms'
+    `shares` of the slope, is taken out before the rest is damped and limited.
+    """
+    change = log_gradient - np.log(old + TINY)
+    common = (change * shares).sum(axis=0).clip(-_LOG_RANGE, _LOG_RANGE)
+    target = np.exp(log_gradient - common)
+    largest = np.e * old.max(axis=0)
+    longest = _LONGEST * paces.max(axis=0)
+    new = old * np.exp((paces * (change - common)).clip(-longest, longest))
+    new = np.clip(new, _REVIVAL * paces * np.minimum(target, largest), largest)
+    return new * np.exp(common), np.minimum(target, largest) - old

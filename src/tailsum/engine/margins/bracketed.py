@@ -104,7 +104,9 @@ def _solved(sums: Sums, x: Floats, line: Indices, left: Floats, right: Floats) -
             _newton_step(rising + falling, rate, goal),
         )
         low, high = np.where(passed, low, t), np.where(passed, t, high)
-        converged = np.abs(step) < _LAST_STEP
+        # The step on the log is also short where the sum is next to 0, however far it has to go.
+        converged = np.abs(rising + falling - goal) < _LAST_STEP * np.abs(rate)
+        converged &= np.abs(step) < _LAST_STEP
         sound = converged | ((low < t + step) & (t + step < high) & (np.abs(step) < last_move))
         step = np.where(sound, step, (low + high) / 2 - t)
         t, last_move = t + step, np.abs(step) * np.where(sound, 0.7, 2)

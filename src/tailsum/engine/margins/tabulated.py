@@ -166,7 +166,7 @@ class Tabulated(Margins):
         if self.df is None:
             return super().scores(y)
         # The table of a margin whose u is the score itself, and whose value is 2·sinh(u).
-        values, slopes = tables.values(*_identity(), self.table[2], y.reshape(1, -1))
+        values, slopes = tables.values(*_identity(), self.table[2], y.flatten()[None])
         return np.arcsinh(values / 2).reshape(y.shape), (slopes / np.hypot(2, values)).reshape(
             y.shape
         )

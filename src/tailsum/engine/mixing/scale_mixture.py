@@ -154,7 +154,8 @@ class ScaleMixture(MixingLaw):
         s, cell = np.interp(places, np.arange(coarse.size), coarse), places[:-1].astype(int)
         cell, log_density = np.r_[cell, cell[-1]], self.at(s)[1]
         tangent, tangent_coarse = log_joint(s) - log_density, log_joint(coarse) - self.at(coarse)[1]
-        rows = []
+        # They are cut off as the payoffs are, or their difference from those would be huge.
+        tangent, tangent_coarse, rows = tangent.clip(LOG_ZERO), tangent_coarse.clip(LOG_ZERO), []
         for row in event.log_payoffs(self._tau(coarse)[None]).clip(LOG_ZERO):
             if row.max() > LOG_ZERO / 2:  # or else no line met the event
                 # The log payoff less the tangent's is nearly linear, so that is interpolated. The
