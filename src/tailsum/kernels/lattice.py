@@ -1,4 +1,4 @@
-"""Laws on the lattice 0, 1, 2, …: making them, tilting them, and reading between their nodes."""
+"""Laws on a lattice: the masses of lognormal terms, and the tilt of a sum."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.kernels.compiler import BLOCK, BOOL, INT, REAL, VECTOR, inline, kernel
-from tailsum.kernels.elementary import exp, log
+from tailsum.kernels.elementary import exp, larger, log, smaller
 from tailsum.kernels.normal import tail_factor
 
 #: Gauss–Legendre on a cell.
@@ -16,8 +16,6 @@ _WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 _SMOOTH = 32
 _SQRT_2PI = math.sqrt(2 * math.pi)
 _UNDERFLOW = 38.0  # a normal score
-#: Of Lagrange's formula on the nodes −2, …, 3.
-_DIVISORS = (-120.0, 24.0, -12.0, 12.0, -24.0, 120.0)
 
 
 @inline
@@ -88,97 +86,70 @@ def masses(mean: Floats, sd: Floats, weight: Floats, cells: int, pooled: bool) -
     return out
 
 
-@kernel(BLOCK, VECTOR, BOOL, REAL, REAL, REAL, REAL, reassociate=True)
-def saddle(
-    laws: Floats, copies: Floats, poisson: bool, goal: float, tilt: float, low: float, high: float
-) -> float:
-    """Roughly the tilt between `low` and `high` that gives the sum the mean `goal`.
+@inline
+def _tilted_moments(law: Floats, growth: Floats, first_node: int) -> tuple[float, float, float]:
+    mass = first = second = 0.0
+    for k in range(growth.size):
+        part, node = law[k] * growth[k], k + first_node
+        mass, first, second = mass + part, first + part * node, second + part * node * node
+    return mass, first, second
 
-    Newton's method on the log of the mean starts from `tilt`, and falls back on bisection.
+
+@kernel(BLOCK, VECTOR, BLOCK, REAL, BLOCK, INT, REAL, REAL, REAL, REAL, REAL, reassociate=True)
+def saddle(
+    laws: Floats,
+    powers: Floats,
+    pooled: Floats,
+    rate: float,
+    amounts: Floats,
+    first_node: int,
+    below: float,
+    goal: float,
+    tilt: float,
+    low: float,
+    high: float,
+) -> tuple[float, float]:
+    """Roughly the tilt between `low` and `high` that gives a sum the mean `goal`; and its log mgf.
+
+    The sum has three parts, each of which may be empty: rows of `laws` raised to `powers`; one row
+    of `pooled` Poisson masses with the total `rate`; and fixed `amounts`, whose four rows are their
+    places, their chances, the chances that they are absent, and their copies.
+
+    Newton's method on log(mean + below) starts from `tilt`, and falls back on bisection.
     """
-    growth = np.empty(laws.shape[1])
+    growth, span = np.empty(max(laws.shape[1], pooled.shape[1])), goal + below
+    places, chances, absences, copies = amounts[0], amounts[1], amounts[2], amounts[3]
+    best = (0.0, 0.0)  # true of any law, as a bound
     for _ in range(40):
         for k in range(growth.size):
-            growth[k] = exp(tilt * k)
-        mean = variance = 0.0
+            growth[k] = exp(tilt * (k + first_node))
+        log_total = mean = variance = 0.0
         for i in range(laws.shape[0]):
-            mass = first = second = 0.0
-            for k in range(growth.size):
-                part = laws[i, k] * growth[k]
-                mass, first, second = mass + part, first + part * k, second + part * k * k
-            if not poisson:
-                first, second = first / mass, second / mass - (first / mass) ** 2
-            mean, variance = mean + copies[i] * first, variance + copies[i] * second
+            mass, first, second = _tilted_moments(laws[i], growth, first_node)
+            log_total += powers[i] * np.log(mass)
+            mean += powers[i] * first / mass
+            variance += powers[i] * (second / mass - (first / mass) ** 2)
+            if powers[i] < 0 and mass <= 0:  # beyond the pole of a negative binomial count
+                mean = np.inf
+        for i in range(pooled.shape[0]):
+            mass, first, second = _tilted_moments(pooled[i], growth, first_node)
+            log_total, mean, variance = log_total + mass - rate, mean + first, variance + second
+        for i in range(places.size):
+            exponent = tilt * places[i]
+            present = chances[i] * exp(smaller(exponent, 0.0))
+            total = present + absences[i] * exp(-larger(exponent, 0.0)) + 1e-300
+            share = present / total
+            log_total += copies[i] * (log(total) + larger(exponent, 0.0))
+            mean += copies[i] * share * places[i]
+            variance += copies[i] * share * (1 - share) * places[i] ** 2
         if mean > goal or (tilt > 0 and not math.isfinite(mean)):
             high = tilt
         else:
             low = tilt
-        step = np.log(goal / mean) * mean / variance
-        if abs(step) * goal < 0.5 or (high - low) * goal < 0.5:
+        if math.isfinite(mean) and log_total < np.inf:
+            best = (tilt, log_total)
+        step = np.log(span / (mean + below)) * (mean + below) / variance
+        if (abs(step) * span < 0.5 and variance > 0) or (high - low) * span < 0.5:
             break
         tilt = tilt + step if low < tilt + step < high else (low + high) / 2
-    return tilt
-
-
-@kernel(VECTOR, REAL)
-def tail_sums(tilted: Floats, tilt: float) -> Floats:
-    """The probability, the density and the excess at each node, tilted as the masses are.
-
-    They are those of the right side if the tilt is positive, else of the left. The probability is
-    half a cell to that side of its node. The sums have the Euler–Maclaurin correction.
-    """
-    out, decay = np.empty((3, tilted.size)), math.exp(-abs(tilt))
-    beyond = excess = outer = 0.0
-    for j in range(tilted.size):
-        k = tilted.size - 1 - j if tilt > 0 else j
-        beyond = decay * (beyond + outer)
-        excess = decay * excess + beyond
-        out[0, k] = beyond + (tilted[k] - decay * outer) / 24
-        out[1, k] = outer = tilted[k]
-        out[2, k] = excess + tilted[k] / 12
-    return out
-
-
-@inline
-def _between(values: Floats, place: float) -> float:
-    node = int(place)
-    total = 0.0
-    for j in range(6):
-        weight = 1 / _DIVISORS[j]
-        for other in range(6):
-            if other != j:
-                weight *= place - (node - 2 + other)
-        total += weight * values[node - 2 + j]
-    return total
-
-
-@kernel(VECTOR, VECTOR)
-def interpolate(values: Floats, places: Floats) -> Floats:
-    """By the polynomial through six nodes. NaN where those do not exist."""
-    out = np.full(places.size, np.nan)
-    for j in range(places.size):
-        if 2 <= places[j] < values.size - 3:
-            out[j] = _between(values, places[j])
-    return out
-
-
-@kernel(VECTOR, REAL, REAL, VECTOR, REAL, REAL)
-def crossings(
-    tail: Floats, tilt: float, noise: float, log_goals: Floats, first: float, last: float
-) -> Floats:
-    """Where (tail + noise)·exp(−tilt·place) meets each goal; `first` or `last` if beyond them.
-
-    The `tail` is a probability of `tail_sums`. Adding its noise keeps that from faking a crossing.
-    """
-    out = np.empty(log_goals.size)
-    for j in range(out.size):
-        low, high = first, last
-        while high - low > 1e-14 * high:
-            middle = (low + high) / 2
-            value = log(max(_between(tail, middle) + noise, 1e-300)) - tilt * middle
-            if (value > log_goals[j]) == (tilt > 0):
-                low = middle
-            else:
-                high = middle
-        out[j] = last if high == last else low
-    return out
+    return best

@@ -14,6 +14,7 @@ from tailsum.engine.integrator import Integrator
 from tailsum.engine.line_sampling.integrator import GridAcrossLines, LineSampling, Plans
 from tailsum.estimators import registry
 from tailsum.models import Model, Problem
+from tailsum.models.checks import MAX_DEPENDENT
 from tailsum.result import Result
 from tailsum.simulation.task import ENGINE, QUADRATURE
 from tailsum.solve import integrating
@@ -29,6 +30,10 @@ _FEWEST_FFT_TERMS = 8
 _SAMPLING_SECONDS, _TERM_SECONDS, _EASY = 5e-3, 4e-5, 20.0
 #: Sampling what occurs takes so many times as long.
 _OCCURRENCE_FACTOR = 30.0
+#: Only the FFT is exact at atoms, and is given this long for them even if sampling is quick.
+_ATOM_SECONDS = 1.0
+#: Over a factor of the sizes it takes at least about so long, and so much more for each term.
+_FACTOR_SECONDS, _FACTOR_TERM_SECONDS = 0.1, 1.5e-3
 #: The share of the work limit that the FFT may spend in vain.
 _FFT_SHARE = 0.25
 
@@ -48,13 +53,28 @@ _Results = Iterator[tuple[int, Result]]
 def integrators(model: Model, budget: Budget, key: int) -> Iterator[Integrator]:
     """The engine's integrators for a model, in the order in which they are tried."""
     form = form_of(model).within(budget.rtol)
-    if budget.rtol and Fft.serves(form) and (form.occurrence or form.latent.d >= _FEWEST_FFT_TERMS):
-        allowance = min(_sampling_seconds(form, budget.rtol), _FFT_SHARE * budget.seconds)
-        yield Fft(form, budget.rtol, allowance)
+    if budget.rtol and (fft := _fft(form, budget)):
+        yield fft
     plans = Plans(form, key)
     if budget.rtol and GridAcrossLines.serves(form):
         yield GridAcrossLines(plans, budget)
     yield LineSampling(plans, budget)
+
+
+def _fft(form: Form, budget: Budget) -> Fft | None:
+    """The FFT with its allowance, if it serves the form and may be the quicker."""
+    assert budget.rtol
+    d, rtol, most = form.latent.d, budget.rtol, _FFT_SHARE * budget.seconds
+    if not (form.occurrence or form.has_atoms or d >= _FEWEST_FFT_TERMS):
+        return None
+    seconds = min(_sampling_seconds(form, rtol), most)
+    if form.has_atoms:
+        seconds = min(max(seconds, _ATOM_SECONDS), most)
+    if not form.latent.independent and seconds < _FACTOR_SECONDS + _FACTOR_TERM_SECONDS * d:
+        return None
+    if (structure := Fft.structure(form)) is None:
+        return None
+    return Fft(form, rtol, math.inf if d > MAX_DEPENDENT else seconds, structure)
 
 
 def _sampling_seconds(form: Form, rtol: float) -> float:

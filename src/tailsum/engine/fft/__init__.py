@@ -1,10 +1,12 @@
-"""Sums of independent lognormal terms without sampling: convolution by FFT on a lattice.
+"""Sums without sampling: convolution by FFT on a lattice, for terms that one factor makes independent.
 
 The masses are tilted exponentially first, which keeps the error relative far into both tails
-(Grübel and Hermesmeier 1999; Wilson and Keich 2016).
+(Grübel and Hermesmeier 1999; Wilson and Keich 2016). `docs/fft.md` explains the method.
 
-- `integrator`: the runs that the solver sees.
-- `refinement`: ever finer lattices, and Richardson's extrapolation over them.
-- `window`: the law of the sum on one lattice. `effects` reads the terms' effects from it.
-- `summands`: the terms. `at_most_once` and `poisson` convolve them, each for one law of the counts.
+- `integrator`: the runs that the solver sees. `guess` says where to look for a quantile.
+- `refinement`: ever finer lattices, and Richardson's extrapolation over them, within an `allowance`.
+- `window`: the law of the sum on one `lattice`, mixed over the factor. `effects` reads the terms'
+  effects from it.
+- `convolution`: that law given the factor. `rows`, `poisson` and `amounts` are its `groups` of terms.
+- `summands`: the terms and their counts. `sizes` has their margins, and `factor` their dependence.
 """

@@ -1,28 +1,38 @@
-"""The FFT as an `Integrator`. It covers the whole law, with its atom.
+"""The FFT as an `Integrator`. It covers the whole law, with its atoms.
 
 A run is anchored at the highest point of its band. It answers the points that end within the
 tolerance, and leaves the lower ones to further runs. Values that a window cannot give are NaN.
+
+Windows need a sum that is positive, or the right tail of one with both signs. So for a negative sum
+and for the left tail of a signed one they hold the *mirrored* sum, −S.
 """
 
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.budget import TAIL_TOLERANCES
 from tailsum.engine.effects import Effects, EffectsRun, Formula, Moments, Values, total_size
-from tailsum.engine.fft.at_most_once import AtMostOnce
+from tailsum.engine.fft import guess
+from tailsum.engine.fft.allowance import Allowance
 from tailsum.engine.fft.effects import moments
-from tailsum.engine.fft.poisson import CompoundPoisson
-from tailsum.engine.fft.refinement import Allowance, Refinement
+from tailsum.engine.fft.factor import Structure, structure_of
+from tailsum.engine.fft.refinement import Reading, Refinement
 from tailsum.engine.fft.summands import Summands
 from tailsum.engine.fft.window import Window
+from tailsum.engine.floats import TINY
 from tailsum.engine.form import Form
 from tailsum.engine.integrator import Band, Integrator, Roots, Run, TooWide, Verdict
+from tailsum.engine.margins.exponential import Exponentials
+from tailsum.engine.margins.tabulated import Tabulated
 from tailsum.engine.resolution import Resolution
+from tailsum.engine.scale import ThresholdScale
 from tailsum.estimate import FFT, Estimate
 from tailsum.kernels.normal import ndtri_exp
+from tailsum.kernels.windows import HIDDEN, LEAKED, LOG_UNIT, LUMPS, NOISE, ROUGH, VALUE
 from tailsum.models.quantities import Payoff
 
 #: A window for a quantile reaches `_ROOM` above the guess in log x, or `_ROOM_NATS` / |log p| if
@@ -30,108 +40,219 @@ from tailsum.models.quantities import Payoff
 _ROOM, _ROOM_NATS = 0.3, 5.0
 #: A root's slope is checked over this many of the tail's errors to each side.
 _ERRORS_AROUND = 2
+#: A tail within this share of a level is equal to it, but for rounding.
+_EQUAL = 1e-9
+#: The tail on the other side of an atom is read this share of a cell away.
+_PAST_ATOM = 1e-4
+#: The errors of the margins' tables add up over the terms, and grow with the depth of the tail. So
+#: the tables are made for this share of the tolerance, over the root of the number of occurrences.
+_TABLE_SHARE = 0.5
+#: A table's slope errs by up to so many times its value, which matters for a density.
+_SLOPE_ERRORS = 10.0
+#: The relative rounding of a root that is no atom. It keeps its error from being 0.
+_ROUNDED_ROOT = 1e-12
+#: Within this reliability index of the middle of a signed sum, either side can be integrated.
+_MIDDLE = np.ones(1)
 
 
 class Fft(Integrator):
-    """For a form that it `serves`. It gives up after `seconds` of nominal work in vain."""
+    """For a form that has a `structure`. It gives up after `seconds` of nominal work in vain."""
 
-    def __init__(self, form: Form, rtol: float, seconds: float) -> None:
+    def __init__(
+        self, form: Form, rtol: float, seconds: float, structure: Structure | None = None
+    ) -> None:
         self.scale, self.mean, self.rtol = form.scale, form.mean, rtol
-        location, sd, occurrence = form.latent.location, form.latent.specific, form.occurrence
-        assert sd is not None
-        self._terms: Summands
-        if occurrence is not None and occurrence.repeated.any():
-            self._terms = CompoundPoisson(location, sd, occurrence.means)
-        else:
-            chances = np.ones(sd.size) if occurrence is None else occurrence.means
-            self._terms = AtMostOnce(location, sd, chances)
-        allowance = Allowance(self._terms, seconds)
-        self._refinement = partial(Refinement, self._terms, Resolution(form), allowance, rtol)
+        structure = structure or structure_of(form)
+        assert structure is not None
+        self._sign, self._log_atom = form.margins.common_sign, form.log_atom
+        if isinstance(form.margins, Tabulated) and form.latent.variance.any():
+            count = form.latent.d if form.occurrence is None else form.occurrence.means.sum()
+            form = form.within(_TABLE_SHARE * rtol / math.sqrt(max(count, 1)))
+        self._terms = cache(partial(Summands, form, structure))
+        self._resolution = cache(partial(Resolution, form, structure.sizes.own))
+        self._allowance, self._last_resort = Allowance(seconds), math.isinf(seconds)
 
     @staticmethod
-    def serves(form: Form) -> bool:
-        if not (form.lognormal and form.latent.independent and form.latent.variance.all()):
-            return False
-        counts = form.occurrence
-        return counts is None or not (
-            counts.latent
-            or counts.dispersions.any()
-            or counts.repeated.any() != counts.repeated.all()
-        )
+    def structure(form: Form) -> Structure | None:
+        """How the terms depend on each other, or None if the FFT cannot serve the form."""
+        return structure_of(form) if type(form.margins) in (Exponentials, Tabulated) else None
+
+    def _oriented(self, right: bool) -> tuple[Summands, bool]:
+        """The terms whose windows hold this tail, and the side that it has there."""
+        orientation = self._sign or (1 if right else -1)
+        return self._terms(orientation), right == (orientation > 0)
+
+    def _refinement(self, terms: Summands, right: bool, **options: Any) -> Refinement:
+        return Refinement(terms, self._resolution, self._allowance, self.rtol, right, **options)
+
+    @np.errstate(all="ignore")
+    def _guess(self, right: bool, betas: Floats) -> Floats:
+        terms, right = self._oriented(right)
+        found = guess.quantiles(terms, right, betas)
+        return terms.orientation * (found if terms.signed else found.clip(TINY))
 
     def guess(self, right: bool, betas: Floats) -> Floats:
-        return self._terms.guess(right, betas)
+        return self.scale.of(self._guess(right, betas))
+
+    def sides(self, payoff: Payoff, right: bool, log_thresholds: Floats) -> np.ndarray:
+        """A window of a signed sum holds only one tail, so it must be the smaller."""
+        if self._sign or (payoff == "excess" and not math.isfinite(self.mean)):
+            return super().sides(payoff, right, log_thresholds)
+        low, high = (self._guess(side, _MIDDLE)[0] for side in (False, True))
+        border = (low + high) / 2 if payoff == "density" else low if right else high
+        return self.scale.values(log_thresholds) > border
 
     @np.errstate(all="ignore")
     def start(self, band: Band) -> Run | None:
-        right, (lowest, anchor) = band.integrand.right, band.integrand.log_thresholds[[0, -1]]
-        highest, room = -1, 0.0
+        terms, right = self._oriented(band.integrand.right)
+        ends = band.integrand.log_thresholds[[0, -1]]
+        highest, room = -int(terms.orientation > 0), 0.0
         if band.log_p is not None:
             # The range reaches equally far beyond the first quantile and the last.
             margin = (band.span - np.ptp(ndtri_exp(band.log_p))) / 2
-            anchor -= (anchor - lowest) * margin / band.span
+            ends = ends + (ends[::-1] - ends) * margin / band.span
             highest = int(band.log_p.argmin() if right else band.log_p.argmax())
             room = min(_ROOM, -_ROOM_NATS / band.log_p[highest])
-        refinement = self._refinement(right, room)
-        if refinement.aim(anchor):
-            return _FftRun(refinement, right, highest)
+        lowest, anchor = sorted(_values(self.scale, terms, ends).tolist())
+        if band.log_p is not None and terms.has_atoms and not terms.signed:
+            anchor = max(anchor, terms.tiny)
+        refinement = self._refinement(terms, right, room=room)
+        if refinement.aim(anchor, lowest):
+            return _FftRun(refinement, self.scale, right, highest)
         if band.several and refinement.can_aim(lowest):  # lower points need fewer cells
             raise TooWide
         return None
 
     @np.errstate(all="ignore")
     def start_effects(self, effects: Effects) -> EffectsRun | None:
-        right = effects.right or not effects.beyond  # a window for the right may tilt either way
-        # Pooled terms share one FFT, so the long circle is cheaper than the risk of starting again.
-        refinement = self._refinement(right, long_circle=self._terms.pooled)
-        return _FftEffects(refinement, effects) if refinement.aim(math.log(effects.x)) else None
+        terms, right = self._oriented(effects.right)
+        refinement = self._refinement(
+            terms,
+            right or not effects.beyond,  # a window for the right may tilt either way
+            # Without an FFT for each term, the long circle is cheaper than starting again.
+            long_circle=terms.rows.stop == terms.amounts.stop - terms.amounts.start == 0,
+            aligns=effects.at_atom or not (terms.discrete and effects.at),
+        )
+        if not refinement.aim(terms.orientation * effects.x):
+            return None
+        return _FftEffects(refinement, effects, right, self._log_atom, self._last_resort)
+
+
+def _values(scale: ThresholdScale, terms: Summands, log_thresholds: Floats) -> Floats:
+    """The thresholds as the windows of these terms see them."""
+    x = terms.orientation * scale.values(log_thresholds)
+    return x if scale.sign else np.where(log_thresholds == 0, 0, x)
+
+
+def _errors(refinement: Refinement, window: Window, found: Floats, x: Floats) -> tuple[Floats, Floats | float]:
+    """The `lasting` and the `local` errors of a `Reading`, in the unit of what was `found`."""
+    if window is not refinement.finest or not refinement.complete:
+        return found[NOISE : LEAKED + 1], 0.0
+    local = found[LUMPS] + found[HIDDEN] * ~refinement.resolves(x)
+    return found[NOISE : LEAKED + 1], local if window.terms.smooth else local + found[ROUGH]
+
+
+def _of_the_tables(window: Window, log_tails: Floats, density: bool = False) -> Floats:
+    """The relative error of these tails that the tables of the margins cause.
+
+    A shift of every score by e moves the sum of n terms by e·√n of its sd.
+    """
+    shift = window.terms.sizes.score_error * math.sqrt(max(window.occurrences, 1))
+    return shift * (np.sqrt(1 - 2 * np.fmin(log_tails, 0)) + _SLOPE_ERRORS * density)
 
 
 class _FftRun(Run):
-    """It remembers the points that were last read, and what share of their error is noise."""
+    """It remembers the points that were last read, and what shares of their errors are lasting."""
 
-    _log_x: Floats
+    _x: Floats
 
-    def __init__(self, refinement: Refinement, right: bool, highest: int) -> None:
-        self._refinement, self._right, self._highest = refinement, right, highest
-        self._noise_share: Floats | float = 0.0
+    def __init__(
+        self, refinement: Refinement, scale: ThresholdScale, right: bool, highest: int
+    ) -> None:
+        self._refinement, self._scale, self._right = refinement, scale, right
+        self._terms, self._highest = refinement.terms, highest
+        self._shares: Floats | float = 0.0
+        self._in_doubt: np.ndarray | bool = False  # between two atoms of an exact lattice
         self.steepness = 1 + abs(refinement.finest.slope)
 
     @np.errstate(all="ignore")
     def at(self, payoff: Payoff, log_thresholds: Floats) -> Estimate:
-        log_size, error, noise = self._refinement.extrapolate(
-            lambda window: window.at(payoff, self._right, log_thresholds)
-        )
-        self._log_x = log_thresholds
-        self._noise_share = np.maximum(self._noise_share, noise / error)
+        x = self._x = _values(self._scale, self._terms, log_thresholds)
+
+        def read(window: Window) -> Reading:
+            found = window.read(payoff, self._right, x)
+            logs = np.log(found[VALUE]) + found[LOG_UNIT]
+            return Reading(logs, *_errors(self._refinement, window, found / np.abs(found[VALUE]), x))
+
+        log_size, error, lasting = self._refinement.extrapolate(read)
+        self._shares = np.maximum(self._shares, lasting / error)
+        if self._terms.sizes.score_error:
+            window, log_tails = self._refinement.finest, log_size
+            if payoff != "probability":
+                tail = window.read("probability", self._right, x)
+                tail[VALUE] = np.minimum(tail[VALUE], np.abs(1 - tail[VALUE]) + tail[NOISE] + (tail[LOG_UNIT] != 0))
+                log_tails = np.log(np.abs(tail[VALUE])) + tail[LOG_UNIT]
+            error += _of_the_tables(window, log_tails, payoff == "density")
         return Estimate.without_replicates(log_size, error, FFT)
+
+    def _tail_over(self, x: Floats, log_p: Floats) -> tuple[Floats, Floats]:
+        """The tail at x over exp(log_p), and the error of that, relative to the larger of the two."""
+
+        def read(window: Window) -> Reading:
+            found = window.read("probability", self._right, x)
+            found *= np.exp(found[LOG_UNIT] - log_p)
+            return Reading(found[VALUE], *_errors(self._refinement, window, found, x))
+
+        ratio, error, lasting = self._refinement.extrapolate(read)
+        self._shares = np.maximum(self._shares, lasting / error)
+        return ratio, error / np.maximum(ratio, 1)
 
     @np.errstate(all="ignore")
     def invert(self, log_p: Floats) -> Roots:
         """The finest window's roots, moved by a secant step on the extrapolated tail."""
-        window, right = self._refinement.finest, self._right
-        roots = window.invert(right, log_p)
-        tail, trend = self.at("probability", roots), -1 if right else 1
-        slopes = np.exp(window.at("density", right, roots)[0] + roots - log_p)
-        if self._refinement.complete:
+        window, right, terms = self._refinement.finest, self._right, self._terms
+        # The quantile is the least x with the tail, so a tie must fall towards the left of S.
+        leftwards = 1 if right == (terms.orientation > 0) else -1
+        goals = log_p + _EQUAL * leftwards * terms.has_atoms
+        roots, at_atom = window.invert(right, goals)
+        self._x, (ratio, error) = roots, self._tail_over(roots, log_p)
+        if (inner := at_atom & ((roots != 0) | terms.signed)).any():
+            past = roots - inner * terms.orientation * _PAST_ATOM * window.lattice.step
+            error = np.maximum(error, self._tail_over(past, log_p)[1])
+        if terms.sizes.score_error:
+            error += _of_the_tables(window, log_p)
+
+        slopes = np.full(roots.size, np.inf)  # of the log tail in x
+        if not terms.has_atoms:
+            density = window.read("density", right, roots)
+            slopes = density[VALUE] * np.exp(density[LOG_UNIT] - log_p)
+        if self._refinement.complete or terms.has_atoms:
             # In a gap of the law the slope is no guide. So the roots are also found for tails that
             # are a few errors lower and higher, and the secants to those limit the slope.
-            reach, miss = _ERRORS_AROUND * tail.error, log_p - tail.log_size
-            ends = window.invert(right, np.concatenate([log_p - reach, log_p + reach]))
+            reach, miss = _ERRORS_AROUND * error, np.where(at_atom, 0, -np.log(ratio))
+            ends, ends_at_atoms = window.invert(right, np.concatenate([goals - reach, goals + reach]))
             to_lower, to_higher = ends.reshape(2, -1) - roots
-            slopes = np.minimum(slopes, reach / np.maximum(np.abs(to_lower), np.abs(to_higher)))
+            width = np.maximum(np.abs(to_lower), np.abs(to_higher))
+            near_atom = at_atom | ends_at_atoms.reshape(2, -1).any(axis=0)
+            width = np.where(at_atom, width, np.maximum(width, _ROUNDED_ROOT * np.abs(roots) + TINY))
+            slopes = np.minimum(slopes, np.where(near_atom, error, reach) / width)
             step = np.where(miss > 0, to_higher, to_lower) * np.abs(miss) / reach
             roots = np.where(np.isfinite(step), roots + step, roots)
-        return Roots(roots, tail, trend * slopes, np.zeros(roots.size))
+            self._in_doubt = window.exact & (width > 0)
+        log_thresholds = self._scale.of(terms.orientation * roots + 0.0)
+        slopes *= -leftwards * np.exp(self._scale.log_slope(log_thresholds))
+        tail = Estimate.without_replicates(log_p, error, FFT)
+        return Roots(log_thresholds, tail, slopes, np.zeros(roots.size))
 
     @property
     def trusted(self) -> np.ndarray:
-        return self._refinement.resolves(self._log_x)
+        in_doubt = self._in_doubt & self._refinement.can_tighten
+        return np.full(self._x.size, self._refinement.complete) & np.logical_not(in_doubt)
 
     @np.errstate(all="ignore")
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
-        noise, self._noise_share = errors * self._noise_share, 0.0
-        return self._refinement.refine(self._log_x, errors, noise, self._highest)
+        lasting, self._shares = errors * self._shares, 0.0
+        return self._refinement.refine(self._x, errors, lasting, self._highest)
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
         retried = ~met
@@ -142,39 +263,89 @@ class _FftRun(Run):
 
 
 class _FftEffects(EffectsRun):
-    """It extrapolates the log of the values' total size, and each value as a fraction of that."""
+    """It extrapolates the log of the values' total size, and each value as a fraction of that.
+
+    As the `last_resort` it answers also where features of the density may be hidden. The values
+    are then those of the outcomes near x.
+    """
 
     route = FFT
 
-    def __init__(self, refinement: Refinement, effects: Effects) -> None:
-        self._refinement, self._log_x = refinement, np.log([effects.x])
-        self._effects, self._noise = effects, np.zeros(1)
+    def __init__(
+        self,
+        refinement: Refinement,
+        effects: Effects,
+        right: bool,
+        log_atom: float,
+        last_resort: bool,
+    ) -> None:
+        self._refinement, self._effects, self._right = refinement, effects, right
+        self._x = np.array([refinement.terms.orientation * effects.x])
+        self._log_atom, self._last_resort = log_atom, last_resort
+        self._lasting = np.zeros((3, 1))
         self._read: dict[Window, tuple[Moments, Values]] = {}  # each takes an FFT for every term
 
     @np.errstate(all="ignore")
     def apply(self, formula: Formula) -> Values:
         earlier, self._read = self._read, {}
 
-        def read(window: Window) -> tuple[Floats, Floats]:
+        def read(window: Window) -> Reading:
             if window not in earlier:
-                found = moments(window, self._effects)
+                found = moments(window, self._effects, self._log_atom)
                 earlier[window] = found, formula(found)
             _, (columns, _, log_unit) = self._read[window] = earlier[window]
             values, size = columns[:, 0], total_size(columns[:, 0])
-            noise = np.abs(columns[:, 1:] - columns[:, :1]).sum(axis=1)
-            return np.r_[np.log(size) + log_unit, values / size], np.r_[0, noise / size]
+            moves, lasting = np.abs(columns[:, 1:] - columns[:, :1]), np.zeros((3, values.size + 1))
+            lasting[:2, 1:] = moves.reshape(-1, 2, 2).sum(axis=2).T / size
+            local = np.zeros(values.size + 1)
+            if window is self._refinement.finest and not window.terms.smooth:
+                lasting[2, 0], local[0] = self._of_the_event(window)
+            return Reading(np.append(np.log(size) + log_unit, values / size), lasting, local)
 
-        found, errors, noise = self._refinement.extrapolate(read)
+        found, errors, lasting = self._refinement.extrapolate(read)
         self.moments, (_, _, log_unit) = self._read[self._refinement.finest]
-        self._noise = noise.max(keepdims=True)
         size, fractions = np.exp(found[0] - log_unit), found[1:]
+        self._lasting = lasting[:, 1:].max(axis=1, keepdims=True)
+        self._lasting += lasting[:, :1] * np.abs(fractions).max()
         errors = errors[1:] * (fractions != 0) + errors[0] * np.abs(fractions)
         return Values(size * fractions, size * errors, log_unit)
 
+    def _of_the_event(self, window: Window) -> tuple[float, float]:
+        """The relative errors that all the moments share: the leak, and the local errors."""
+        effects, reads = self._effects, []
+        if effects.at and not (effects.at_atom or window.terms.discrete):
+            reads.append(window.read("density", self._right, self._x))
+            reads[0][HIDDEN] = 0
+        sides = [window.read("probability", side, self._x) for side in (self._right, not self._right)]
+        tail = min(sides, key=lambda found: np.log(np.abs(found[VALUE, 0])) + found[LOG_UNIT, 0])
+        # Moments at a quantile are divided by each other, and need no finer tail than it does.
+        tail[LUMPS] /= TAIL_TOLERANCES if effects.at else 1
+        self._log_tail = np.log(np.abs(tail[VALUE])) + tail[LOG_UNIT]
+        errors = [
+            _errors(self._refinement, window, found / np.abs(found[VALUE]), self._x)
+            for found in (*reads, tail)
+        ]
+        return sum(lasting[2, 0] for lasting, _ in errors), np.sum([local for _, local in errors])
+
     @property
     def trusted(self) -> bool:
-        return bool(self._refinement.resolves(self._log_x)[0])
+        refinement = self._refinement
+        if self._effects.at_atom and not refinement.finest.lattice.unit:
+            return False
+        return refinement.complete and (self._last_resort or bool(refinement.resolves(self._x)[0]))
 
     @np.errstate(all="ignore")
     def refine(self, errors: Floats, roots: Any = None) -> bool:
-        return self._refinement.refine(self._log_x, errors, self._noise, 0)
+        refinement = self._refinement
+        if refinement.complete and not self.trusted:
+            if self._effects.at_atom and not refinement.finest.lattice.unit:
+                return False
+            errors = np.full(1, np.inf)
+        return refinement.refine(self._x, errors, self._lasting, 0)
+
+    @np.errstate(all="ignore")
+    def bias_bounds(self) -> tuple[float, Floats | float]:
+        window = self._refinement.finest
+        if not window.terms.sizes.score_error:
+            return 0.0, 0.0
+        return float(_of_the_tables(window, self._log_tail, self._effects.at)[0]), 0.0

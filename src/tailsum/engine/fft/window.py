@@ -1,11 +1,12 @@
 """The law of the sum on one lattice, from 0 to a *top* just above the thresholds of interest.
 
 Cutting the terms off at the top loses nothing: if one exceeds it, so does the sum, and that case
-has a closed form. What is left has every exponential moment, so its masses can be tilted by
-exp(tilt·k) until those near an *anchor* are among the largest. The FFT's rounding is then small
-beside them, however rare they were.
+has a closed form. With negative terms this holds only if they add up to more than a *floor*. So the
+top lies that much higher, and the chance that they do not, the *leak*, is part of the error.
 
-The FFT is circular, so mass beyond its length wraps round to the start. That is the other error.
+Given the factor the terms are independent. Their laws at evenly spaced values of it are mixed by
+the trapezoid rule, and each is tilted towards the *anchor* by its own saddle point. Most of them
+lie almost wholly on one side of the thresholds. Chernoff's bound shows that without a convolution.
 """
 
 import math
@@ -15,155 +16,334 @@ from typing import NamedTuple
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.fft.summands import HELD, Lattice, Summands, TiltedSum
-from tailsum.engine.floats import MAX_EXPONENT
-from tailsum.engine.integrand import parity
-from tailsum.kernels import lattice as kernels
+from tailsum.engine.fft.amounts import graininess
+from tailsum.engine.fft.convolution import Convolution
+from tailsum.engine.fft.lattice import Lattice
+from tailsum.engine.fft.summands import Given, Summands
+from tailsum.engine.floats import LOG_SQRT_2PI, MAX_EXPONENT, TINY
+from tailsum.kernels import windows as kernels
+from tailsum.kernels.windows import (
+    ALIASED,
+    AT_ATOM,
+    BLUR,
+    CHANCE,
+    GRAIN_LENGTH,
+    GRAIN_MASS,
+    LEAK,
+    LOG_SCALE,
+    LOG_UNIT,
+    MEAN,
+    MEAN_BEYOND,
+    NOISE,
+    ROUNDED,
+    ROUNDING,
+    SLOT,
+    TILT,
+    VALUE,
+    WEIGHT,
+    WRAPPED,
+)
 from tailsum.models.quantities import Payoff
 
-#: Values can be read from this many cells above 0, and up to this many below the top, since
-#: interpolation needs neighbours on both sides.
+#: Values can be read from this many cells above the floor, and up to this many below the top,
+#: since interpolation needs neighbours on both sides.
 MARGIN = 7
 #: The two lengths of the FFT, in windows.
 SHORT_CIRCLE, LONG_CIRCLE = 2, 4
 #: For each length, the nats over one window by which the tilt stays below the saddle point. More
 #: would damp what wraps round, but magnify the rounding.
 _DAMPING = {SHORT_CIRCLE: 10.0, LONG_CIRCLE: 6.0}
-#: The steepest tilt, in nats a cell. Beyond it the masses cannot be interpolated.
-_STEEPEST = 0.5
-#: The rounding error of a tilted probability, for each occurrence of a term.
-ROUNDING = 1e-14
-#: The transforms themselves round as much as this many occurrences.
-_FFT_ROUNDINGS = 4
-#: A probability below this is lost to underflow.
-_UNDERFLOW = 1e-290
+#: The steepest tilt, in nats a cell: of masses that are to be interpolated, and of atoms on nodes.
+_STEEPEST, _STEEPEST_ON_NODES = 0.5, 50.0
 #: For each payoff: its row of `tail_sums`, and the power of the step in its unit.
-_ROWS_AND_POWERS = {"probability": (0, 0), "density": (1, -1), "excess": (2, 1)}
+_ROWS_AND_POWERS = {
+    "probability": (kernels.PROBABILITY, 0),
+    "density": (kernels.DENSITY, -1),
+    "excess": (kernels.EXCESS, 1),
+}
+#: A value of the factor is not convolved if it can change the tail by less than this many
+#: tolerances. The rule's range ends where the same holds for all that lies beyond.
+_NEGLIGIBLE = 1e-4
+#: Values of the factor are convolved in rounds: those within this share of the weightiest left.
+_ONE_ROUND = 1e-3
+#: The range of the factor starts at ± the first of these, and grows by the second up to the third.
+_FIRST_RANGE, _RANGE_STRIDE, _LAST_RANGE = 5.5, 1.5, 36.0
+#: Beyond that range the mean of the sum is at most about so many times that at its ends.
+MEAN_GROWTH = 4
+#: Spreading n occurrences blurs the sum over 1 + `_BLUR`·n^¼ cells to each side.
+_BLUR = 1.5
+_NO_SUMS = np.empty((0, 0))
 
 
 class Frame(NamedTuple):
-    """A window reaches exp(log_top), and is tilted for the tail on one side of exp(log_anchor)."""
-
-    log_top: float
-    log_anchor: float
-    right: bool
-    circle_length: int
-
-
-class Window:
-    """A frame, cut into `cells` cells. The saddle point is sought from the guess `slope`.
+    """What a window is for, whatever the size of its cells.
 
     Attributes
     ----------
-    slope : float
-        The saddle point's tilt, in nats over the whole window. A finer window may start from it.
-    too_steep : bool
-        Whether the cells are too large for that tilt.
-    tilt : float
-        In nats a cell. The true mass of node k is its tilted one times exp(log_scale − tilt·k).
+    anchor : float
+        The tilt is for the tail on one side of this threshold.
+    lowest, highest : float
+        The range of thresholds over which no value of the factor that matters is left out.
     right : bool
-        The side on which tails are summed. It is the one towards which the tilt leans.
-    rounding : float
-        The rounding error of a tilted probability.
+        That side.
+    circle_length : int
+    factor_step : float
+    tolerance : float
     """
 
-    def __init__(self, terms: Summands, frame: Frame, cells: int, slope: float) -> None:
-        self.terms, self.log_top, self.cells = terms, frame.log_top, cells
-        self.log_step, self.circle = frame.log_top - math.log(cells), frame.circle_length * cells
-        self._lattice, kinds = Lattice(self.log_step, cells, self.circle), terms.sd.size
-        rows = kinds if terms.pooled else max(HELD // cells, 1)
-        self._held = terms.masses(slice(rows), self._lattice)
-        if rows >= kinds:  # otherwise the guess, from a coarser window, must do
-            highest = min(_STEEPEST, MAX_EXPONENT / cells) if frame.right else 0.0
-            goal = math.exp(frame.log_anchor - self.log_step)
-            search = goal, slope / cells, -_STEEPEST, highest
-            slope = cells * kernels.saddle(self._held, terms.copies, terms.pooled, *search)
-        self.slope, self.tilt = slope, (slope - _DAMPING[frame.circle_length]) / cells
-        self.right, self.too_steep = self.tilt > 0, abs(slope) > _STEEPEST * cells - 1
+    anchor: float
+    lowest: float
+    highest: float
+    right: bool
+    circle_length: int
+    factor_step: float
+    tolerance: float
 
-        nodes = np.arange(float(self.circle))
-        self._growth = np.exp(self.tilt * nodes[: cells + 2])
-        self.spectrum, self.log_scale, self.mean = self._convolve(rows)
-        tilted = np.fft.irfft(self.spectrum)
-        self._sums = kernels.tail_sums(tilted, self.tilt)
-        # Mass that wraps round lowers the mean by the length of the circle, so it can be measured.
-        self._wrapped = abs(self.mean - tilted @ nodes) / nodes.size
-        roundings = _FFT_ROUNDINGS + terms.occurrences
-        self.rounding = ROUNDING * roundings * float(np.abs(tilted).sum())
 
-    def _convolve(self, rows: int) -> TiltedSum:
-        """All the terms, so many at a time."""
-        terms, tilting = self.terms, (self._growth, self._lattice)
-        spectrum, log_scale, mean = terms.convolve(self._held, slice(rows), *tilting)
-        for first in range(rows, terms.sd.size, rows):
-            part = slice(first, first + rows)
-            more = terms.convolve(terms.masses(part, self._lattice), part, *tilting)
-            spectrum = spectrum * more.spectrum
-            log_scale, mean = log_scale + more.log_scale, mean + more.mean
-        return TiltedSum(spectrum, log_scale, mean)
+class Window:
+    """A frame on a lattice. It takes the factor's values from a `coarser` one of the same frame.
 
-    def weighted_by_each(self, functions: Floats) -> tuple[Floats, Floats]:
-        """`Summands.weighted_by_each`, for functions of shape (powers, functions, circle)."""
-        duals = np.fft.rfft(functions)
-        duals *= self.spectrum.conj()
-        return self.terms.weighted_by_each(duals, self._held, self._growth, self._lattice)
+    The saddle point is sought from the guess `slope`, in nats over the whole window.
 
-    @cached_property
-    def _beyond_top(self) -> tuple[float, float]:
-        return self.terms.beyond(self.log_top)
+    Attributes
+    ----------
+    factor_values : (values,) array
+    laws : (values, 11) array
+        The conditional laws, as `kernels.windows` describes them.
+    exact : bool
+        Whether the sum has only atoms, and they lie on nodes. The cells then cause no error.
+    convolved : int
+        The number of laws that were.
+    slope, occurrences : float
+        Of the law that matters most: its saddle point, and its mean number of occurrences.
+    """
+
+    def __init__(
+        self,
+        terms: Summands,
+        frame: Frame,
+        lattice: Lattice,
+        slope: float,
+        coarser: "Window | None" = None,
+    ) -> None:
+        self.terms, self.frame, self.lattice = terms, frame, lattice
+        self.exact, self.convolved = terms.discrete and bool(lattice.unit), 0
+        self._rest = self._atoms = _NO_SUMS
+        self._new_sums: tuple[list[Floats], list[Floats]] = [], []
+        self._kept: list[Convolution] = []
+        self._has_means, self._trusts_guess = False, coarser is not None
+        self._shape = np.array([
+            lattice.origin, lattice.length, lattice.circle, bool(lattice.unit), terms.orientation,
+            not lattice.below, terms.sizes.mean_error, np.inf, 0,
+        ])
+        if not terms.has_factor:
+            self.factor_values, self.laws = np.zeros(1), np.zeros((1, MEAN + 1))
+            self.laws[0, WEIGHT], self._saddles = 1, np.array([slope / lattice.length])
+            self._convolve([0])
+        elif coarser is None:
+            self._scan()
+        else:
+            self.factor_values, self.laws = coarser.factor_values, coarser.laws.copy()
+            self.laws[:, TILT] *= lattice.step / coarser.lattice.step
+            self._saddles = coarser._saddles * (lattice.step / coarser.lattice.step)
+            self._convolve(np.flatnonzero(self.laws[:, SLOT] >= 0).tolist())
+        self.laws[:, CHANCE] = terms.chance_beyond(self.given, lattice.top)
+
+        self._main = 0
+        if terms.has_factor:
+            self._main = int(self._bounds(np.array([frame.anchor]))[:, 0].argmax())
+        self.slope = float(self._saddles[self._main]) * lattice.length
+        self.occurrences = float(terms.counts(self._given_at(self._main)).sum())
 
     @property
-    def half_cell(self) -> float:
-        """From a node to the place where its tail probability belongs."""
-        return 0.5 if self.right else -0.5
+    def too_steep(self) -> bool:
+        """Whether the cells are too large for the tilt."""
+        slope = self.slope if self.lattice.below else abs(self.slope)
+        return not self.exact and slope > _STEEPEST * self.lattice.length - 1
 
-    def at(self, payoff: Payoff, right: bool, log_x: Floats) -> tuple[Floats, Floats]:
-        """The log of the payoff's mean at each x, and its relative *noise*.
+    @cached_property
+    def given(self) -> Given:
+        return self.terms.given(self.factor_values[:, None])
 
-        The noise is the error of rounding and of wrapping round, but not that of the cells' size.
-        Both are NaN where x is too near an end, or the value is lost in the noise.
-        """
-        row, power = _ROWS_AND_POWERS[payoff]
-        x = np.exp(log_x - self.log_step)  # in cells, as is everything below
-        x[(x < MARGIN) | (x > self.cells - MARGIN)] = np.nan
-        place = x - self.half_cell if payoff == "probability" else x
-        log_scale = self.log_scale - self.tilt * place
-        value = kernels.interpolate(self._sums[row], place)
-        noise = self.rounding + 2 * np.minimum(self._wrapped, self.most_wrapped(log_scale))
-        if payoff == "excess":  # it sums probabilities over the cells in which the tilt decays
-            noise = noise * self.cells / max(abs(self.tilt) * self.cells, 0.5)
-        if payoff != "density" and (self.right or right):
-            scale, log_scale = np.exp(log_scale), np.zeros(1)
-            value, noise = self._completed(payoff, right, x, value * scale, noise * scale)
-        return np.log(value) + log_scale + power * self.log_step, noise / np.abs(value)
+    def _given_at(self, value: int) -> Given:
+        return self.terms.given(float(self.factor_values[value]))
 
-    def _completed(
-        self, payoff: Payoff, right: bool, x: Floats, value: Floats, noise: Floats
-    ) -> tuple[Floats, Floats]:
-        """With what lies beyond the top, and turned to the side that is asked for."""
-        noise, is_excess = noise + _UNDERFLOW, payoff == "excess"
-        if self.right:
-            chance, mean = self._beyond_top
-            value += mean * self.cells - chance * x if is_excess else chance
-            noise += ROUNDING * (mean * self.cells if is_excess else chance)
-        if right != self.right:
-            mean = np.exp(self.terms.log_mean - self.log_step)
-            base, sign = parity(payoff, self.right, x, mean)
-            value = base + sign * value
-            noise += ROUNDING * ((mean + x) * (1 + abs(self.log_top)) if is_excess else 1)
-        return value, noise
+    def _saddle(self, whole: Convolution, guess: float) -> tuple[float, float]:
+        frame, lattice = self.frame, self.lattice
+        steepest = _STEEPEST_ON_NODES if self.exact else _STEEPEST
+        low = -min(steepest, MAX_EXPONENT / (lattice.below + 2))
+        high = min(steepest, MAX_EXPONENT / lattice.filled) * (frame.right or self.terms.has_factor)
+        goal = frame.anchor / lattice.step
+        if self.exact and frame.right == (self.terms.orientation > 0):  # the tail leaves x out
+            goal += 0.5 if frame.right else -0.5
+        return whole.saddle(max(goal, 0.25 - lattice.below), guess, low, high)
 
-    def most_wrapped(self, log_scale: Floats | float) -> Floats | float:
-        """The most that a true mass of 1 can add by wrapping round, at places of this scale."""
-        return np.inf if self.right else np.exp(self.circle * self.tilt - log_scale)
+    def _scan(self) -> None:
+        """Bound the laws over a range of the factor, and convolve those that can matter."""
+        frame, step = self.frame, self.frame.factor_step
+        self.factor_values, self.laws = np.zeros(1), np.zeros((1, MEAN + 1))
+        self._saddles = np.zeros(1)
+        self._bound(0, 0.0)
+        reach, points = _FIRST_RANGE, np.array([frame.lowest, frame.anchor, frame.highest])
+        while True:
+            if (added := math.ceil(reach / step) - self.factor_values.size // 2) > 0:
+                self._widen(added)
+            sides = [self._read(kernels.PROBABILITY, side, points) for side in (False, True)]
+            smaller = np.fmin(*(np.abs(side[VALUE]) + side[NOISE] for side in sides))
+            allowed = _NEGLIGIBLE * frame.tolerance * smaller + TINY
+            if self.outside > np.fmin.reduce(allowed) and reach < _LAST_RANGE:
+                reach += _RANGE_STRIDE
+                continue
+            excesses = np.fmax.reduce(self._bounds(points) / allowed, axis=1)
+            excesses[self.laws[:, SLOT] >= 0] = 0
+            if not (wanted := excesses > max(1, _ONE_ROUND * excesses.max())).any():
+                return
+            self._convolve(np.flatnonzero(wanted).tolist())
 
-    def invert(self, right: bool, log_p: Floats) -> Floats:
-        """The log x with these log tails; for those out of reach, an x just too near an end."""
-        goals = log_p if right == self.right else np.log(-np.expm1(log_p))
-        if self.right:
-            goals = np.log(np.maximum(np.exp(goals) - self._beyond_top[0], 0))
-        first, last = MARGIN - 1.0, self.cells - MARGIN + 1.0
-        places = kernels.crossings(
-            self._sums[0], self.tilt, self.rounding, goals - self.log_scale, first, last
+    def _widen(self, added: int) -> None:
+        """So many more values of the factor at each end."""
+        self.laws = np.pad(self.laws, ((added, added), (0, 0)))
+        self._saddles = np.pad(self._saddles, added)
+        count = len(self.laws)
+        self.factor_values = self.frame.factor_step * (np.arange(count) - count // 2)
+        log_densities = -(self.factor_values**2) / 2 - LOG_SQRT_2PI
+        self.laws[:, WEIGHT] = self.frame.factor_step * np.exp(log_densities)
+        for outwards in range(added):
+            low, high = added - 1 - outwards, count - added + outwards
+            self._bound(low, self._saddles[low + 1])
+            self._bound(high, self._saddles[high - 1])
+        vars(self).pop("given", None)
+        self.laws[:, CHANCE] = self.terms.chance_beyond(self.given, self.lattice.top)
+
+    def _bound(self, value: int, guess: float) -> None:
+        whole, law = Convolution(self.terms, self._given_at(value), self.lattice), self.laws[value]
+        law[TILT], law[LOG_SCALE] = self._saddle(whole, guess)
+        law[SLOT], law[LEAK], self._saddles[value] = -1, whole.leak(), law[TILT]
+
+    def _bounds(self, x: Floats) -> Floats:
+        """Chernoff's, on each law's weighted tail on the side of its tilt. Shape (values, x)."""
+        laws = self.laws[..., None]
+        log_bounds = laws[:, LOG_SCALE] - laws[:, TILT] * (x / self.lattice.step)
+        return np.nan_to_num(laws[:, WEIGHT] * np.exp(log_bounds.clip(max=0)), nan=1.0)
+
+    @property
+    def outside(self) -> float:
+        """The probability that the factor is beyond the rule's range."""
+        end = float(self.factor_values[-1])
+        return math.erfc(end / math.sqrt(2)) if end else 0.0
+
+    def _convolve(self, values: list[int]) -> None:
+        terms, lattice, (rest, atoms) = self.terms, self.lattice, self._new_sums
+        kept = lattice.origin + lattice.cells - lattice.below + 1
+        for value in values:
+            law, whole = self.laws[value], Convolution(terms, self._given_at(value), lattice)
+            if whole.is_held or not self._trusts_guess:
+                self._saddles[value] = self._saddle(whole, self._saddles[value])[0]
+            # With negative terms, a tilt to the left would raise what lies below the floor.
+            saddle = max(self._saddles[value], 0) if lattice.below else self._saddles[value]
+            law[TILT] = tilt = saddle - _DAMPING[self.frame.circle_length] / lattice.length
+            law[LEAK], law[SLOT], self.convolved = whole.leak(), self.convolved, self.convolved + 1
+            parts = self._parts(value, whole)
+            law[LOG_SCALE], law[ROUNDED] = whole.log_scale, whole.rounding
+            law[WRAPPED], masses = whole.wrapped, whole.masses
+            law[BLUR] = 1 + _BLUR * min(4 + 2 * whole.occurrences, lattice.length) ** 0.25
+            if terms.has_atoms:
+                share = math.exp(min(parts[-1].log_scale - whole.log_scale, 1))
+                atomic = share * parts[-1].masses
+                atoms.append(kernels.tail_sums(atomic, tilt, not lattice.unit, kept))
+                law[WRAPPED], masses = max(whole.wrapped, share * parts[-1].wrapped), masses - atomic
+            if not terms.discrete:
+                rest.append(kernels.tail_sums(masses, tilt, True, kept))
+            self._kept = [] if terms.has_factor else parts
+        self._rest, self._atoms = (np.concatenate(s) if s else _NO_SUMS for s in (rest, atoms))
+        self._new_sums = [self._rest] * bool(rest), [self._atoms] * bool(atoms)
+
+    def _parts(self, value: int, whole: Convolution) -> list[Convolution]:
+        parts = [whole]
+        if self.terms.has_atoms and not self.terms.discrete:
+            parts.append(Convolution(self.terms, self._given_at(value), self.lattice, atomic=True))
+        for part in parts:
+            part.convolve(float(self.laws[value, TILT]))
+        return parts
+
+    def convolutions(self, value: int) -> list[Convolution]:
+        """At one value of the factor: the whole law, and its atoms if it has more than those."""
+        return self._kept or self._parts(
+            value, Convolution(self.terms, self._given_at(value), self.lattice)
         )
-        return np.log(places + self.half_cell) + self.log_step
+
+    @cached_property
+    def means(self) -> tuple[Floats, Floats]:
+        """`Summands.means` in cells, each of the shape (values, kinds)."""
+        whole, beyond = self.terms.means(self.given, self.lattice)
+        return np.atleast_2d(whole / self.lattice.step), np.atleast_2d(beyond / self.lattice.step)
+
+    def look_for_grains(self) -> None:
+        """Tighten the bound on the lumps of a discrete sum that is spread. It takes a long FFT."""
+        if self.terms.discrete and not self.exact and not self._shape[GRAIN_LENGTH]:
+            law, given = self.laws[self._main], self._given_at(self._main)
+            mass, length = graininess(
+                self.terms, given, self.lattice, law[TILT], law[BLUR], self.frame.tolerance
+            )
+            self._shape[GRAIN_MASS], self._shape[GRAIN_LENGTH] = mass, length + TINY
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        """Of the places that can be read."""
+        lattice = self.lattice
+        return MARGIN * (not self.exact) - lattice.below, lattice.cells - lattice.below - MARGIN
+
+    def _read(self, row: int, right: bool, x: Floats) -> Floats:
+        places, (first, last) = x / self.lattice.step, self._ends
+        places[(places < first) | (places > last)] = np.nan
+        return kernels.read(self._rest, self._atoms, self.laws, self._shape, row, right, places)
+
+    def read(self, payoff: Payoff, right: bool, x: Floats) -> Floats:
+        """The payoff's mean at each x with its errors, in the rows of `kernels.windows.read`.
+
+        They are NaN where x is too near an end.
+        """
+        (row, power), laws = _ROWS_AND_POWERS[payoff], self.laws
+        if payoff == "excess" and not self._has_means:
+            laws[:, MEAN], laws[:, MEAN_BEYOND] = (part @ self.terms.copies for part in self.means)
+            self._has_means = True
+        found = self._read(row, right, x)
+        if self.terms.has_atoms and not self.lattice.below and not x.all():
+            found[:, x == 0] = self._at_zero(payoff, right)[:, None]
+        if outside := self.outside:
+            if payoff == "excess":
+                means = MEAN_GROWTH * np.abs(laws[[0, -1], MEAN]).max()
+                outside *= np.abs(x) / self.lattice.step + means * (right or self.terms.signed)
+            found[NOISE] += outside / (self.lattice.length if payoff == "density" else 1)
+        found[LOG_UNIT] += power * math.log(self.lattice.step)
+        return found
+
+    def _at_zero(self, payoff: Payoff, right: bool) -> Floats:
+        """As `read`, in closed form, if no term is negative."""
+        found, values = np.zeros(kernels.LUMPS + 1), self.laws[:, MEAN] * right
+        if payoff != "excess":
+            log_nothing = self.terms.log_nothing(self.given)
+            values = -np.expm1(log_nothing) if right else np.exp(log_nothing)
+        weighted = self.laws[:, WEIGHT] * values
+        found[VALUE] = np.nan if payoff == "density" else weighted.sum()
+        found[NOISE] = found[VALUE] * (self.terms.sizes.mean_error if payoff == "excess" else ROUNDING)
+        found[ALIASED] = kernels.aliased(weighted) * self.terms.has_factor
+        return found
+
+    def invert(self, right: bool, log_p: Floats) -> tuple[Floats, np.ndarray]:
+        """The x with these log tails, and whether the tail jumps past them there, at an atom.
+
+        For those out of reach it is an x just too near an end.
+        """
+        first, last = self._ends
+        sums = self._rest, self._atoms, self.laws, self._shape
+        places = kernels.crossings(*sums, right, log_p, first - 0.5, last + 0.5)
+        if not self.terms.has_atoms:
+            return places * self.lattice.step, np.zeros(places.size, bool)
+        nodes = places.round()
+        at_atom = np.abs(places - nodes) <= 2 * AT_ATOM * np.maximum(np.abs(nodes), 1)
+        at_atom &= bool(self.lattice.unit)
+        if not self.lattice.below:
+            in_zero = (np.log(self._at_zero("probability", right)[VALUE]) <= log_p) == right
+            nodes[in_zero], at_atom = 0, at_atom | in_zero
+        return np.where(at_atom, nodes, places) * self.lattice.step, at_atom

@@ -1,0 +1,81 @@
+"""Rough quantiles of the sum, from its moments and from the jump of one term. They cost only time."""
+
+import math
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.engine.fft.summands import Given, Summands
+from tailsum.engine.floats import TINY
+from tailsum.kernels.normal import log_ndtr, ndtri_exp
+
+#: Moments come from this Gauss–Hermite rule. It ends at 5.2 sds, so they are finite for any margin.
+_SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
+_WEIGHTS /= _WEIGHTS.sum()
+#: A jump is at most this likely among its term's occurrences.
+_LIKELIEST_JUMP = 0.9
+#: Moments say little of heavy tails, so a guess passes the mean by at most so many jumps.
+_MOST_JUMPS = 20
+#: The factor is tried at these shares of β, and the terms' own parts make up the rest.
+_FACTOR_SHARES = (-1.0, -0.9, -0.6, 0.0, 0.6, 0.9, 1.0)
+#: A guess stays this share of the way from the mean to the greatest possible sum.
+_SHORT_OF_THE_END = 0.95
+
+
+def quantiles(terms: Summands, right: bool, betas: Floats, negative_parts: bool = False) -> Floats:
+    """Where the tail on one side has these reliability indices. A signed sum has only the right.
+
+    With `negative_parts` it is the tail of the total size of the values below 0.
+    """
+    if not terms.has_factor:
+        return _given(terms, terms.unconditional, right, betas, negative_parts)
+    beta = betas.mean()
+    found = [
+        _given(
+            terms, terms.given(share * beta), right, betas - beta + beta * math.sqrt(1 - share**2),
+            negative_parts,
+        )
+        for share in _FACTOR_SHARES
+    ]
+    return np.max(found, axis=0) if right else np.min(found, axis=0)
+
+
+def _given(terms: Summands, given: Given, right: bool, betas: Floats, negative: bool) -> Floats:
+    def values(scores: Floats) -> Floats:
+        moves = terms.sizes.sd[:, None] * scores
+        if negative:
+            return np.maximum(-terms.sizes.values(given.centres[:, None] - moves), 0)
+        return terms.sizes.values(given.centres[:, None] + moves)
+
+    counts, at_nodes = terms.counts(given), values(_SCORES)
+    unit = float(np.abs(at_nodes).max()) + TINY
+    means, squares = at_nodes / unit @ _WEIGHTS, (at_nodes / unit) ** 2 @ _WEIGHTS
+    overlaps = counts * given.chances  # what a count's variance lacks of its mean
+    overlaps[terms.poisson] = 0
+    mean, sd = float(counts @ means), math.sqrt(max(counts @ squares - overlaps @ means**2, 0))
+    if terms.signed and not negative:
+        together = unit * (mean + betas * sd)
+    else:  # a lognormal with those moments
+        log_sd = math.sqrt(math.log1p(min(sd / (mean + TINY), 1e100) ** 2))
+        together = unit * mean * np.exp(log_sd * ((betas if right else -betas) - log_sd / 2))
+    if not right:
+        return together
+
+    log_tails, mean = log_ndtr(-betas), mean * unit
+    log_shares = np.minimum(log_tails - np.log(counts + TINY)[:, None], math.log(_LIKELIEST_JUMP))
+    reached = values(-ndtri_exp(log_shares.ravel()).reshape(log_shares.shape))
+    jumps = reached.max(axis=0)
+    if counts.min() < math.exp(log_tails.max()):  # rare terms make the tail only between them
+        for column, order in enumerate(np.argsort(-reached, axis=0).T):
+            tails = (counts * np.exp(log_shares[:, column] - log_tails[column]))[order].cumsum()
+            enough = min(int(np.searchsorted(tails, _LIKELIEST_JUMP)), order.size - 1)
+            jumps[column] = reached[order[enough], column]
+    jumps = jumps.clip(0)
+    if terms.signed and not negative:
+        jumps = (jumps - unit * means.max()).clip(0)
+    found = np.maximum(mean + jumps, np.minimum(together, mean + _MOST_JUMPS * jumps))
+    if terms.smooth or terms.poisson.stop > terms.poisson.start or terms.powers.min() < 0:
+        return found
+    ends = -terms.sizes.ends[0] if negative else terms.sizes.ends[1]
+    ends = np.where((given.absences > 0) | negative, ends.clip(0), ends)
+    return np.minimum(found, mean + _SHORT_OF_THE_END * (terms.copies @ ends - mean))
