@@ -212,7 +212,8 @@ def read(
                 value, noise = 1 - value, noise + ROUNDING
             elif row == EXCESS and right != (tilt > 0):
                 value += law[MEAN] - x if right else x - law[MEAN]
-                noise += shape[MEAN_ERROR] * (abs(law[MEAN]) + abs(x) + length * (law[LEAK] > 0))
+                size = abs(law[MEAN]) + (0.0 if shape[ONE_SIDED] else length * LEAST_WIDTH)
+                noise += shape[MEAN_ERROR] * size + ROUNDING * abs(x) * (1 + math.log(length))
 
             weight = law[WEIGHT]
             if law[LEAK]:  # the floor raises the right tail by at most that share of itself

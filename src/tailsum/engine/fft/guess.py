@@ -74,8 +74,6 @@ def _given(terms: Summands, given: Given, right: bool, betas: Floats, negative: 
     if terms.signed and not negative:
         jumps = (jumps - unit * means.max()).clip(0)
     found = np.maximum(mean + jumps, np.minimum(together, mean + _MOST_JUMPS * jumps))
-    if terms.smooth or terms.poisson.stop > terms.poisson.start or terms.powers.min() < 0:
+    if terms.smooth:
         return found
-    ends = -terms.sizes.ends[0] if negative else terms.sizes.ends[1]
-    ends = np.where((given.absences > 0) | negative, ends.clip(0), ends)
-    return np.minimum(found, mean + _SHORT_OF_THE_END * (terms.copies @ ends - mean))
+    return np.minimum(found, mean + _SHORT_OF_THE_END * (terms.end(upper=not negative) - mean))

@@ -35,9 +35,6 @@ from tailsum.kernels.normal import ndtri_exp
 from tailsum.kernels.windows import HIDDEN, LEAKED, LOG_UNIT, LUMPS, NOISE, ROUGH, VALUE
 from tailsum.models.quantities import Payoff
 
-#: A window for a quantile reaches `_ROOM` above the guess in log x, or `_ROOM_NATS` / |log p| if
-#: that is less, as a deep tail falls by many nats over a short range.
-_ROOM, _ROOM_NATS = 0.3, 5.0
 #: A root's slope is checked over this many of the tail's errors to each side.
 _ERRORS_AROUND = 2
 #: A tail within this share of a level is equal to it, but for rounding.
@@ -51,6 +48,8 @@ _TABLE_SHARE = 0.5
 _SLOPE_ERRORS = 10.0
 #: The relative rounding of a root that is no atom. It keeps its error from being 0.
 _ROUNDED_ROOT = 1e-12
+#: With a larger relative error a value means nothing, and may overflow what is made of it.
+_LOST = 1.0
 #: Within this reliability index of the middle of a signed sum, either side can be integrated.
 _MIDDLE = np.ones(1)
 
@@ -105,18 +104,18 @@ class Fft(Integrator):
     @np.errstate(all="ignore")
     def start(self, band: Band) -> Run | None:
         terms, right = self._oriented(band.integrand.right)
+        right |= band.integrand.payoffs == ("density",)  # such a window may tilt either way
         ends = band.integrand.log_thresholds[[0, -1]]
-        highest, room = -int(terms.orientation > 0), 0.0
+        highest = -int(terms.orientation > 0)
         if band.log_p is not None:
             # The range reaches equally far beyond the first quantile and the last.
             margin = (band.span - np.ptp(ndtri_exp(band.log_p))) / 2
             ends = ends + (ends[::-1] - ends) * margin / band.span
             highest = int(band.log_p.argmin() if right else band.log_p.argmax())
-            room = min(_ROOM, -_ROOM_NATS / band.log_p[highest])
         lowest, anchor = sorted(_values(self.scale, terms, ends).tolist())
         if band.log_p is not None and terms.has_atoms and not terms.signed:
             anchor = max(anchor, terms.tiny)
-        refinement = self._refinement(terms, right, room=room)
+        refinement = self._refinement(terms, right, log_p=band.log_p)
         if refinement.aim(anchor, lowest):
             return _FftRun(refinement, self.scale, right, highest)
         if band.several and refinement.can_aim(lowest):  # lower points need fewer cells
@@ -193,7 +192,7 @@ class _FftRun(Run):
                 tail[VALUE] = np.minimum(tail[VALUE], np.abs(1 - tail[VALUE]) + tail[NOISE] + (tail[LOG_UNIT] != 0))
                 log_tails = np.log(np.abs(tail[VALUE])) + tail[LOG_UNIT]
             error += _of_the_tables(window, log_tails, payoff == "density")
-        return Estimate.without_replicates(log_size, error, FFT)
+        return Estimate.without_replicates(np.where(error < _LOST, log_size, np.nan), error, FFT)
 
     def _tail_over(self, x: Floats, log_p: Floats) -> tuple[Floats, Floats]:
         """The tail at x over exp(log_p), and the error of that, relative to the larger of the two."""
@@ -229,14 +228,16 @@ class _FftRun(Run):
         if self._refinement.complete or terms.has_atoms:
             # In a gap of the law the slope is no guide. So the roots are also found for tails that
             # are a few errors lower and higher, and the secants to those limit the slope.
-            reach, miss = _ERRORS_AROUND * error, np.where(at_atom, 0, -np.log(ratio))
+            miss = np.where(at_atom, 0, -np.log(ratio))
+            error = np.maximum(error, np.abs(miss) - _EQUAL)
+            reach = _ERRORS_AROUND * error
             ends, ends_at_atoms = window.invert(right, np.concatenate([goals - reach, goals + reach]))
             to_lower, to_higher = ends.reshape(2, -1) - roots
             width = np.maximum(np.abs(to_lower), np.abs(to_higher))
             near_atom = at_atom | ends_at_atoms.reshape(2, -1).any(axis=0)
             width = np.where(at_atom, width, np.maximum(width, _ROUNDED_ROOT * np.abs(roots) + TINY))
             slopes = np.minimum(slopes, np.where(near_atom, error, reach) / width)
-            step = np.where(miss > 0, to_higher, to_lower) * np.abs(miss) / reach
+            step = np.where(miss > 0, to_higher, to_lower) * np.minimum(np.abs(miss) / reach, 1)
             roots = np.where(np.isfinite(step), roots + step, roots)
             self._in_doubt = window.exact & (width > 0)
         log_thresholds = self._scale.of(terms.orientation * roots + 0.0)
@@ -246,7 +247,7 @@ class _FftRun(Run):
 
     @property
     def trusted(self) -> np.ndarray:
-        in_doubt = self._in_doubt & self._refinement.can_tighten
+        in_doubt = self._in_doubt & (not self._refinement.exhausted)
         return np.full(self._x.size, self._refinement.complete) & np.logical_not(in_doubt)
 
     @np.errstate(all="ignore")

@@ -25,6 +25,9 @@ from tailsum.engine.fft.summands import Summands
 from tailsum.engine.fft.window import LONG_CIRCLE, MARGIN, SHORT_CIRCLE, Frame, Window
 from tailsum.engine.resolution import Resolution
 
+#: A window for a quantile reaches `_ROOM` above the guess in the log of the distance, or
+#: `_ROOM_NATS` / |log p| if that is less, as a deep tail falls by many nats over a short range.
+_ROOM, _ROOM_NATS = 0.3, 5.0
 #: With fewer cells, the margins would take much of a window.
 _FEWEST_CELLS = 128
 #: The windows that an extrapolation with an error needs.
@@ -53,10 +56,12 @@ _LARGEST = 1e280
 #: The first step of the rule over the factor, and the least.
 _FIRST_FACTOR_STEP, _LEAST_FACTOR_STEP = 0.3, 0.004
 #: A new step is between these shares of the last.
-_STEP_SHARES = (0.35, 0.8)
+_STEP_SHARES = (0.3, 0.7)
+#: To single out an atom, the aliasing is brought below this share of a unit.
+_SHARE_OF_A_UNIT = 0.03
 #: The floor starts this many reliability indices beyond the tolerance's, and at least this share
 #: of the anchor's size below 0. If too much leaks, it sinks by the factor.
-_FLOOR_BETAS, _LEAST_DEPTH, _SINKING = 1.5, 0.3, 1.7
+_FLOOR_BETAS, _LEAST_DEPTH, _SINKING = 1.0, 0.3, 1.6
 #: A law with a density puts its atoms on nodes if that takes at most so many cells at first.
 _MOST_ALIGNED_CELLS = 2**14
 #: An exact lattice of more cells is dear. Under a factor it is first scouted by one of the second
@@ -92,14 +97,18 @@ class Refinement:
     ----------
     right : bool
         The tail that the tilt is for.
-    room : float
-        How far a window reaches above its anchor, in the log of the distance. It is 0 for a given
-        threshold. For a quantile, whose place is only guessed, it is positive, and the anchor
-        follows the root.
+    log_p : (quantiles,) array, optional
+        The log tails whose quantiles are sought. Their places are only guessed, so the windows then
+        have *room* above the anchor, and the anchor follows the highest root.
     long_circle : bool
         Whether to use the long circle from the start.
     aligns : bool
         Whether to put atoms on nodes where that is affordable.
+
+    Attributes
+    ----------
+    exhausted : bool
+        Whether `refine` has found nothing more to do.
     """
 
     _frame: Frame
@@ -112,22 +121,27 @@ class Refinement:
         allowance: Allowance,
         rtol: float,
         right: bool,
-        room: float = 0.0,
+        log_p: Floats | None = None,
         long_circle: bool = False,
         aligns: bool = True,
     ) -> None:
         self.terms, self._resolution, self.allowance = terms, resolution, allowance
-        self._rtol, self._room, self._aligns = rtol, room, aligns and terms.has_atoms
+        self._rtol, self._room, self._aligns = rtol, 0.0, aligns and terms.has_atoms
+        log_tail = -math.inf
+        if log_p is not None:
+            log_tail = float(log_p.min())
+            self._room = min(_ROOM, -_ROOM_NATS / (log_tail if right else float(log_p.max())))
         long_circle = long_circle or rtol < _STRICT or terms.signed
         self._first_circle = LONG_CIRCLE if long_circle else SHORT_CIRCLE
-        self._frame = Frame(0.0, 0.0, 0.0, right, self._first_circle, _FIRST_FACTOR_STEP, rtol)
-        self._moves = self._tightenings = 0
+        self._frame = Frame(0, 0, 0, right, self._first_circle, _FIRST_FACTOR_STEP, rtol, log_tail)
+        self._moves = self._rises = self._tightenings = 0
+        self.exhausted = False
         self._windows: list[Window] = []
         self._scouted: Lattice | None = None  # the exact lattice, while its scout is the finest
         self._spread = self._least_depth = self._depth = 0.0
         if terms.signed:
             beta = np.array([math.sqrt(-2 * math.log(rtol)) + _FLOOR_BETAS])
-            self._least_depth = float(guess.quantiles(terms, True, beta, negative_parts=True)[0])
+            self._least_depth = _SINKING * float(guess.quantiles(terms, True, beta, negative_parts=True)[0])
 
     @property
     def finest(self) -> Window:
@@ -137,10 +151,6 @@ class Refinement:
     def complete(self) -> bool:
         """Whether there are enough windows to tell the error of the cells' size."""
         return len(self._windows) == _WINDOWS or self.finest.exact
-
-    @property
-    def can_tighten(self) -> bool:
-        return self._tightenings < _MOST_TIGHTENINGS
 
     def resolves(self, x: Floats) -> np.ndarray:
         """Whether the finest window sees every feature of the density at these points."""
@@ -229,9 +239,15 @@ class Refinement:
         The `errors` of the points and their `lasting` parts are relative, and comparable with the
         tolerance. The point with the index `highest` is the one that the anchor stands for.
         """
+        self.exhausted = not self._refine(x, errors, lasting, highest)
+        return not self.exhausted
+
+    def _refine(self, x: Floats, errors: Floats, lasting: Floats, highest: int) -> bool:
         window, frame, cells = self.finest, self._frame, self._first_cells
         noise, aliased, leaked = lasting
         quiet = noise < _QUIET * self._rtol
+        if window.exact and self._room:  # a large error may be only the gap to the next atom
+            quiet |= (frame.lowest <= x) & (x <= frame.highest) & np.isfinite(errors)
         target = self._better_anchor(x[highest], quiet[highest]) if self._room else None
         beyond_the_law = target is not None and target < frame.anchor and window.slope > 0
         if window.too_steep and (window.slope < 0 or not (quiet[highest] or beyond_the_law)):
@@ -245,8 +261,12 @@ class Refinement:
         if np.fmax.reduce(leaked[near]) > _QUIET * self._rtol:
             self._least_depth = _SINKING * self._depth
             return self.aim(frame.anchor)
-        if (worst := np.fmax.reduce(aliased[near])) > _QUIET * self._rtol:
-            return self._restart(cells, window.slope, factor_step=self._factor_step(worst))
+        allowed = _QUIET * self._rtol
+        if self._room and (exact := self._scouted or (window.lattice if window.exact else None)):
+            allowed = min(allowed, _SHARE_OF_A_UNIT / exact.cells)
+        if (worst := np.fmax.reduce(aliased[near])) > allowed:
+            step = frame.factor_step * _shorter_step(worst, allowed)
+            return self._restart(cells, window.slope, factor_step=step)
         # Beside a density, what wraps round doubles with each halving of the cells.
         final_noise = noise[highest] * (1 if self.complete else 2 ** (_WINDOWS - len(self._windows)))
         if frame.circle_length == SHORT_CIRCLE and final_noise > self._rtol:
@@ -260,35 +280,30 @@ class Refinement:
             return self._halve()
         if done[highest] and not (window.exact and done.all()):  # or else an atom is in doubt
             return False
-        if frame.circle_length == SHORT_CIRCLE:
+        if frame.circle_length == SHORT_CIRCLE and not aliased[highest] > noise[highest]:
             cells = max(cells, 1 << (self._windows[0].lattice.cells - 1).bit_length())
             return self._restart(cells, window.slope, circle_length=LONG_CIRCLE)
         return self._tighten()
 
-    def _factor_step(self, aliased: float) -> float:
-        """For a smooth integrand the log of the aliasing falls as the inverse square of the step."""
-        share = math.sqrt(math.log(min(aliased, 0.5)) / math.log(_QUIET * self._rtol / 4))
-        return self._frame.factor_step * min(max(share, _STEP_SHARES[0]), _STEP_SHARES[1])
-
     def _tighten(self) -> bool:
         """Leave out fewer values of the factor, and less below the floor."""
-        frame, allowed = self._frame, self.can_tighten
-        if not (self.terms.has_factor or self.terms.signed):
-            self._tightenings, allowed = _MOST_TIGHTENINGS, False
-        if not allowed:
+        frame, helps = self._frame, self.terms.has_factor or self.terms.signed
+        if not helps or self._tightenings == _MOST_TIGHTENINGS:
             return False
         self._tightenings, self._least_depth = self._tightenings + 1, _SINKING * self._depth
-        self._depth, step = self._depth_at(frame.anchor), _STEP_SHARES[1] ** 2 * frame.factor_step
+        self._depth, step = self._depth_at(frame.anchor), _STEP_SHARES[1] * frame.factor_step
         changes = {"tolerance": _TIGHTER * frame.tolerance, "factor_step": step}
         return self._restart(self._first_cells, self.finest.slope, **changes)
 
     def _better_anchor(self, root: float, quiet: bool) -> float | None:
         lattice, distance = self.finest.lattice, self._frame.anchor + self._depth
         if root > (lattice.cells - lattice.below - MARGIN) * lattice.step:
-            stride = self._room * _STRIDE_GROWTH ** (self._moves + 2)
-            return distance * math.exp(stride) - self._depth
+            self._rises += 1
+            stride = self._room * _STRIDE_GROWTH ** (self._rises + 1)
+            return min(distance * math.exp(stride) - self._depth, self.terms.end(upper=True))
+        self._rises = 0
         if not root + self._depth > 0:
-            return root if self.terms.signed else None
+            return root if self.terms.signed else None  # the atom at 0 is read from any window
         off = abs(math.log((root + self._depth) / distance))
         return root if off > (_NEAR if quiet else _OFF_ANCHOR * self._room) else None
 
@@ -315,6 +330,8 @@ class Refinement:
             scouted = self.terms.lattice(unit, *nodes, frame.circle_length, unit)
         elif lattice.unit and not self._covers(lattice, _WINDOWS - 1):
             lattice = self._lattice(frame.anchor, cells, frame.circle_length, False)
+        if self._room and self.terms.discrete and lattice.unit:  # a level may equal an atom's tail
+            self._frame = frame._replace(tolerance=min(frame.tolerance, _TIGHTER * self._rtol))
         if not self._add(lattice, slope, None, alone=True):
             return False
         self._first_cells, self._scouted = cells, scouted
@@ -330,3 +347,9 @@ class Refinement:
         self._windows = [*earlier, Window(self.terms, self._frame, lattice, slope, coarser)]
         self.allowance.charge(self.finest, scanned=coarser is None)
         return True
+
+
+def _shorter_step(aliased: float, allowed: float) -> float:
+    """As a share of the last. The log of the aliasing falls at least as the step's inverse does."""
+    share = math.log(min(aliased, 0.5)) / math.log(allowed / 2)
+    return min(max(share, _STEP_SHARES[0]), _STEP_SHARES[1])

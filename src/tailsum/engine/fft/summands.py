@@ -88,7 +88,7 @@ class Summands:
                 table[6:8] = structure.occurrences
         keys = np.vstack([margins.table[0].T, table]) if isinstance(margins, Tabulated) else table
         terms, self.kinds = _distinct(keys)
-        location, loadings, sd, signs, means, dispersions, *rest = table[:, terms]
+        location, loadings, sd, signs, means, dispersions, *rest = table.take(terms, axis=1)
         *self._occurrences, groups = rest
         self.copies = np.bincount(self.kinds).astype(float)
         first, second = np.searchsorted(groups, (_POISSON, _AMOUNTS)).tolist()
@@ -158,6 +158,14 @@ class Summands:
         """The values other than 0 that some term takes with a positive probability."""
         values = self.sizes.ends[self.sizes.has_atom]
         return values[values != 0]
+
+    def end(self, upper: bool) -> float:
+        """The greatest possible sum, or the greatest total size of its negative values."""
+        ends = self.sizes.ends[1] if upper else -self.sizes.ends[0]
+        repeated = self.powers < 0
+        repeated[self.poisson] = True
+        sure = (self.unconditional.absences == 0) & ~repeated & upper
+        return float(self.copies @ np.where(repeated & (ends > 0), np.inf, np.where(sure, ends, ends.clip(0))))
 
     def masses(
         self, kinds: slice, given: Given, lattice: Lattice, atomic: bool, pooled: bool = False

@@ -72,6 +72,9 @@ _FIRST_RANGE, _RANGE_STRIDE, _LAST_RANGE = 5.5, 1.5, 36.0
 MEAN_GROWTH = 4
 #: Spreading n occurrences blurs the sum over 1 + `_BLUR`·n^¼ cells to each side.
 _BLUR = 1.5
+#: For a quantile, no tilt brings Chernoff's bound more than so many nats below its tail; or the
+#: second number where such bounds must show that a value of the factor is negligible.
+_SPARE_NATS, _SPARE_NATS_OF_A_BOUND = 5.0, 30.0
 _NO_SUMS = np.empty((0, 0))
 
 
@@ -89,6 +92,8 @@ class Frame(NamedTuple):
     circle_length : int
     factor_step : float
     tolerance : float
+    log_tail : float
+        For quantiles, the log of the smallest tail that is sought. Otherwise it is −∞.
     """
 
     anchor: float
@@ -98,6 +103,7 @@ class Frame(NamedTuple):
     circle_length: int
     factor_step: float
     tolerance: float
+    log_tail: float
 
 
 class Window:
@@ -176,7 +182,13 @@ class Window:
         goal = frame.anchor / lattice.step
         if self.exact and frame.right == (self.terms.orientation > 0):  # the tail leaves x out
             goal += 0.5 if frame.right else -0.5
-        return whole.saddle(max(goal, 0.25 - lattice.below), guess, low, high)
+        goal = max(goal, 0.25 - lattice.below)
+        tilt, log_scale = whole.saddle(goal, guess, low, high)
+        # An anchor in a gap, or beyond the quantile, would get a tilt that hides all but itself.
+        # The log scale is convex in the tilt, so the same share of it is still a bound.
+        least = frame.log_tail - (_SPARE_NATS_OF_A_BOUND if self.terms.has_factor else _SPARE_NATS)
+        share = least / log_bound if (log_bound := log_scale - tilt * goal) < least else 1
+        return tilt * share, log_scale * share if share else least
 
     def _scan(self) -> None:
         """Bound the laws over a range of the factor, and convolve those that can matter."""
@@ -190,6 +202,7 @@ class Window:
                 self._widen(added)
             sides = [self._read(kernels.PROBABILITY, side, points) for side in (False, True)]
             smaller = np.fmin(*(np.abs(side[VALUE]) + side[NOISE] for side in sides))
+            smaller = np.maximum(smaller, math.exp(frame.log_tail - _SPARE_NATS))
             allowed = _NEGLIGIBLE * frame.tolerance * smaller + TINY
             if self.outside > np.fmin.reduce(allowed) and reach < _LAST_RANGE:
                 reach += _RANGE_STRIDE
@@ -218,7 +231,8 @@ class Window:
     def _bound(self, value: int, guess: float) -> None:
         whole, law = Convolution(self.terms, self._given_at(value), self.lattice), self.laws[value]
         law[TILT], law[LOG_SCALE] = self._saddle(whole, guess)
-        law[SLOT], law[LEAK], self._saddles[value] = -1, whole.leak(), law[TILT]
+        law[SLOT], law[ROUNDED], law[LEAK] = -1, 1, whole.leak()
+        self._saddles[value] = law[TILT]
 
     def _bounds(self, x: Floats) -> Floats:
         """Chernoff's, on each law's weighted tail on the side of its tilt. Shape (values, x)."""
@@ -333,12 +347,14 @@ class Window:
     def invert(self, right: bool, log_p: Floats) -> tuple[Floats, np.ndarray]:
         """The x with these log tails, and whether the tail jumps past them there, at an atom.
 
-        For those out of reach it is an x just too near an end.
+        For those out of reach it is an x that is too near an end to be read.
         """
         first, last = self._ends
         sums = self._rest, self._atoms, self.laws, self._shape
         places = kernels.crossings(*sums, right, log_p, first - 0.5, last + 0.5)
         if not self.terms.has_atoms:
+            if not (right or self.lattice.below) and (low := places < first).any():
+                places[low] = np.fmin(self._by_a_power_law(log_p[low]), places[low])
             return places * self.lattice.step, np.zeros(places.size, bool)
         nodes = places.round()
         at_atom = np.abs(places - nodes) <= 2 * AT_ATOM * np.maximum(np.abs(nodes), 1)
@@ -347,3 +363,10 @@ class Window:
             in_zero = (np.log(self._at_zero("probability", right)[VALUE]) <= log_p) == right
             nodes[in_zero], at_atom = 0, at_atom | in_zero
         return np.where(at_atom, nodes, places) * self.lattice.step, at_atom
+
+    def _by_a_power_law(self, log_p: Floats) -> Floats:
+        """Roughly the places of left tails that lie below the first that can be read."""
+        places = MARGIN * np.array([2.0, 4.0])
+        found = self._read(kernels.PROBABILITY, False, places * self.lattice.step)
+        lower, upper = np.log(found[VALUE]) + found[LOG_UNIT]
+        return places[0] * 2 ** ((log_p - lower) / (upper - lower))
