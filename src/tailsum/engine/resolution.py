@@ -41,7 +41,10 @@ class Resolution:
     """
 
     def __init__(self, form: Form, own_sd: Floats | None = None) -> None:
-        sd, occurrence = np.sqrt(form.latent.variance) if own_sd is None else own_sd, form.occurrence
+        sd, occurrence = (
+            np.sqrt(form.latent.variance) if own_sd is None else own_sd,
+            form.occurrence,
+        )
         counts = np.ones(sd.size) if occurrence is None else occurrence.means
         sure = np.ones(sd.size, bool) if occurrence is None else occurrence.sure
         random, total = sd > 0, float(counts.sum())
@@ -76,7 +79,7 @@ def _of_tables(margins: Tabulated, sd: Floats) -> tuple[Floats, Floats, Floats]:
     """Each term's relative sd, its log width, and the probability that it is at no atom."""
     first, last = margins.corners.clip(-LAST_SCORE, LAST_SCORE)[..., None]
     inset = _OFF_CORNER * np.minimum(last - first, 1)
-    scores = (np.clip(0, first, last) + [-_SCORE, 0, _SCORE]).clip(first + inset, last - inset)
+    scores = (np.clip(0, first, last) + _SCORE * np.arange(-1, 2)).clip(first + inset, last - inset)
     values, slopes = margins.values(scores)
     widths = np.minimum(slopes * sd[:, None], np.diff(margins.ranges, axis=0).T) + TINY
     relative_sd = (widths / (np.abs(values) + widths)).min(axis=1).clip(_LEAST_SD)

@@ -111,7 +111,9 @@ def test_bernoulli_poisson_and_negative_binomial_counts_in_one_model(only_fft):
 def enumerated(amounts, chances, correlation=0.0):
     """Every outcome of fixed amounts: which occur, the sum and the probability."""
     occurs = np.array(list(itertools.product([0, 1], repeat=len(amounts))))
-    scores = (special.ndtri(chances) + correlation**0.5 * FACTOR[:, None]) / (1 - correlation) ** 0.5
+    scores = (special.ndtri(chances) + correlation**0.5 * FACTOR[:, None]) / (
+        1 - correlation
+    ) ** 0.5
     logs = special.log_ndtr(scores) @ occurs.T + special.log_ndtr(-scores) @ (1 - occurs).T
     return occurs, (occurs @ amounts).round(9), WEIGHTS @ np.exp(logs)
 
@@ -139,7 +141,9 @@ def test_fixed_amounts_are_exact_at_their_atoms(terms, unit, correlation, q):
     x = atoms[[0, atoms.size // 2 - 1, -2]]
     assert_holds(model, "sf", x, (sums > x[:, None]) @ masses)
     assert_holds(model, "cdf", x, (sums <= x[:, None]) @ masses)
-    assert_holds(model, "stop_loss", x[1:] + unit / 3, (sums - x[1:, None] - unit / 3).clip(0) @ masses)
+    assert_holds(
+        model, "stop_loss", x[1:] + unit / 3, (sums - x[1:, None] - unit / 3).clip(0) @ masses
+    )
     assert not assert_holds(model, "ppf", [q], least_reaching(sums, masses, [q])).any()
 
 
@@ -154,7 +158,10 @@ def test_a_level_that_equals_an_atoms_cdf_gives_that_atom():
 def test_contributions_at_an_atom(correlation, tail, only_fft):
     amounts, chances = np.array([1, 2, 3, 3, 5, -4.0]), np.array([0.3, 0.2, 0.5, 0.1, 0.05, 0.2])
     model = ts.CompoundSum(ts.CopulaSum(list(amounts)), chances, occurrence_correlation=correlation)
-    (occurs, sums, masses), side = enumerated(amounts, chances, correlation), (tail == "right") * 2 - 1
+    (occurs, sums, masses), side = (
+        enumerated(amounts, chances, correlation),
+        (tail == "right") * 2 - 1,
+    )
     var = least_reaching(sums, masses, 0.5 + 0.4 * side)
     at, beyond = masses * (sums == var), masses * (side * (sums - var) > 0)
     at_var = at @ (occurs * amounts) / at.sum()
@@ -202,8 +209,12 @@ def test_it_declines_lumps_that_it_cannot_put_on_nodes(odd_ones):
         amounts = 1 + 1e-9 * np.random.default_rng(1).random(3000)
     model = ts.CompoundSum(ts.CopulaSum(list(amounts)), 0.4)
     with pytest.raises(ArithmeticError):
-        list(results([Problem(model, "ppf" if not odd_ones else "sf", 1250.0 if odd_ones else 0.7)],
-                     [Fft(form_of(model), 1e-3, seconds=0.05)]))
+        list(
+            results(
+                [Problem(model, "ppf" if not odd_ones else "sf", 1250.0 if odd_ones else 0.7)],
+                [Fft(form_of(model), 1e-3, seconds=0.05)],
+            )
+        )
 
 
 @pytest.mark.parametrize("dispersion", [0, 0.25])

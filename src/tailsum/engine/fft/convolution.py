@@ -59,7 +59,11 @@ class Convolution:
         self._factors -= float(terms.copies[terms.poisson].sum())
         self._groups: list[Group] = [
             group(terms, kinds, given, lattice, atomic)
-            for group, kinds in ((Rows, terms.rows), (Pool, terms.poisson), (Amounts, terms.amounts))
+            for group, kinds in (
+                (Rows, terms.rows),
+                (Pool, terms.poisson),
+                (Amounts, terms.amounts),
+            )
             if kinds.stop > kinds.start
         ]
 

@@ -13,8 +13,6 @@ for each place and lastly one for the tail, and a column for each kind and lastl
 constant. Lengths are in cells.
 """
 
-
-
 import numpy as np
 
 from tailsum._types import Floats
@@ -79,7 +77,7 @@ def moments(window: Window, effects: Effects, log_atom: float) -> Moments:
 
 
 def _only_bounded(window: Window, shape: tuple[int, ...]) -> Floats:
-    """About the most that a probability of 1 adds to the moments, if nothing else is known of it."""
+    """About the most that a probability of 1 adds to the moments, wherever it may lie."""
     length = window.lattice.length
     per_cell = min(1 / (kernels.LEAST_WIDTH * length), 1)
     return np.outer([per_cell] * (shape[0] - 1) + [1], [length] * (shape[1] - 1) + [1])
@@ -94,7 +92,7 @@ def _given_the_factor(
     scale: float,
     unit: float,
 ) -> tuple[Floats, Floats]:
-    """The moments and their noise. A tilted probability of 1 counts `scale`, and a true one `unit`."""
+    """The moments and their noise. A tilted mass of 1 counts `scale`, and a true one `unit`."""
     terms, law, powers = window.terms, window.laws[value], 1 + (effects.parameter == "sd")
     found = np.zeros((powers, places.size + 1, terms.copies.size + 1))
     if law[SLOT] < 0:
@@ -119,7 +117,9 @@ def _given_the_factor(
     if powers == 1:
         return found[0], noise[0]
     variances = np.append(terms.sizes.sd**2, 0)
-    of_the_first = variances + np.append(terms.loadings * terms.sizes.signs, 0) * window.factor_values[value]
+    of_the_first = (
+        variances + np.append(terms.loadings * terms.sizes.signs, 0) * window.factor_values[value]
+    )
     of_the_first[-1] = 1
     return (
         of_the_first * found[0] + variances * found[1],
@@ -185,7 +185,9 @@ def _expectations(
     found[..., :-1], found[0, :, -1] = weighted.expectations[:, :rows], functions[0] @ part.masses
 
     wrapped = np.full(found[:, 0].shape, part.wrapped)
-    wrapped[:, :-1] = np.abs(weighted.with_the_sum - weighted.expectations[:, rows]) / lattice.circle
+    wrapped[:, :-1] = (
+        np.abs(weighted.with_the_sum - weighted.expectations[:, rows]) / lattice.circle
+    )
     if not lattice.below and tilt <= 0:  # what wraps round is at most the whole true mass
         counts = window.terms.powers * window.terms.given(window.factor_values[value]).chances
         means = np.fmin(window.means[0][value], counts * lattice.cells)

@@ -25,7 +25,7 @@ class Loadings(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """The loadings of the sizes' latent vector, and those of the occurrences' if they are dependent.
+    """The loadings of the sizes, and those of the occurrences if these are dependent.
 
     At most one of the two has a common part.
     """

@@ -1,4 +1,4 @@
-"""Rough quantiles of the sum, from its moments and from the jump of one term. They cost only time."""
+"""Rough quantiles of the sum, from its moments and from the jump of one term."""
 
 import math
 
@@ -32,7 +32,10 @@ def quantiles(terms: Summands, right: bool, betas: Floats, negative_parts: bool 
     beta = betas.mean()
     found = [
         _given(
-            terms, terms.given(share * beta), right, betas - beta + beta * math.sqrt(1 - share**2),
+            terms,
+            terms.given(share * beta),
+            right,
+            betas - beta + beta * math.sqrt(1 - share**2),
             negative_parts,
         )
         for share in _FACTOR_SHARES
@@ -52,7 +55,10 @@ def _given(terms: Summands, given: Given, right: bool, betas: Floats, negative: 
     means, squares = at_nodes / unit @ _WEIGHTS, (at_nodes / unit) ** 2 @ _WEIGHTS
     overlaps = counts * given.chances  # what a count's variance lacks of its mean
     overlaps[terms.poisson] = 0
-    mean, sd = float(counts @ means), math.sqrt(max(counts @ squares - overlaps @ means**2, 0))
+    mean, sd = (
+        float(counts @ means),
+        math.sqrt(max(float(counts @ squares - overlaps @ means**2), 0)),
+    )
     if terms.signed and not negative:
         together = unit * (mean + betas * sd)
     else:  # a lognormal with those moments

@@ -143,7 +143,9 @@ def _values(scale: ThresholdScale, terms: Summands, log_thresholds: Floats) -> F
     return x if scale.sign else np.where(log_thresholds == 0, 0, x)
 
 
-def _errors(refinement: Refinement, window: Window, found: Floats, x: Floats) -> tuple[Floats, Floats | float]:
+def _errors(
+    refinement: Refinement, window: Window, found: Floats, x: Floats
+) -> tuple[Floats, Floats | float]:
     """The `lasting` and the `local` errors of a `Reading`, in the unit of what was `found`."""
     if window is not refinement.finest or not refinement.complete:
         return found[NOISE : LEAKED + 1], 0.0
@@ -181,7 +183,9 @@ class _FftRun(Run):
         def read(window: Window) -> Reading:
             found = window.read(payoff, self._right, x)
             logs = np.log(found[VALUE]) + found[LOG_UNIT]
-            return Reading(logs, *_errors(self._refinement, window, found / np.abs(found[VALUE]), x))
+            return Reading(
+                logs, *_errors(self._refinement, window, found / np.abs(found[VALUE]), x)
+            )
 
         log_size, error, lasting = self._refinement.extrapolate(read)
         self._shares = np.maximum(self._shares, lasting / error)
@@ -189,13 +193,15 @@ class _FftRun(Run):
             window, log_tails = self._refinement.finest, log_size
             if payoff != "probability":
                 tail = window.read("probability", self._right, x)
-                tail[VALUE] = np.minimum(tail[VALUE], np.abs(1 - tail[VALUE]) + tail[NOISE] + (tail[LOG_UNIT] != 0))
+                tail[VALUE] = np.minimum(
+                    tail[VALUE], np.abs(1 - tail[VALUE]) + tail[NOISE] + (tail[LOG_UNIT] != 0)
+                )
                 log_tails = np.log(np.abs(tail[VALUE])) + tail[LOG_UNIT]
             error += _of_the_tables(window, log_tails, payoff == "density")
         return Estimate.without_replicates(np.where(error < _LOST, log_size, np.nan), error, FFT)
 
     def _tail_over(self, x: Floats, log_p: Floats) -> tuple[Floats, Floats]:
-        """The tail at x over exp(log_p), and the error of that, relative to the larger of the two."""
+        """The tail at x over exp(log_p), and its error relative to the larger of the two."""
 
         def read(window: Window) -> Reading:
             found = window.read("probability", self._right, x)
@@ -231,11 +237,15 @@ class _FftRun(Run):
             miss = np.where(at_atom, 0, -np.log(ratio))
             error = np.maximum(error, np.abs(miss) - _EQUAL)
             reach = _ERRORS_AROUND * error
-            ends, ends_at_atoms = window.invert(right, np.concatenate([goals - reach, goals + reach]))
+            ends, ends_at_atoms = window.invert(
+                right, np.concatenate([goals - reach, goals + reach])
+            )
             to_lower, to_higher = ends.reshape(2, -1) - roots
             width = np.maximum(np.abs(to_lower), np.abs(to_higher))
             near_atom = at_atom | ends_at_atoms.reshape(2, -1).any(axis=0)
-            width = np.where(at_atom, width, np.maximum(width, _ROUNDED_ROOT * np.abs(roots) + TINY))
+            width = np.where(
+                at_atom, width, np.maximum(width, _ROUNDED_ROOT * np.abs(roots) + TINY)
+            )
             slopes = np.minimum(slopes, np.where(near_atom, error, reach) / width)
             step = np.where(miss > 0, to_higher, to_lower) * np.minimum(np.abs(miss) / reach, 1)
             roots = np.where(np.isfinite(step), roots + step, roots)
@@ -317,7 +327,9 @@ class _FftEffects(EffectsRun):
         if effects.at and not (effects.at_atom or window.terms.discrete):
             reads.append(window.read("density", self._right, self._x))
             reads[0][HIDDEN] = 0
-        sides = [window.read("probability", side, self._x) for side in (self._right, not self._right)]
+        sides = [
+            window.read("probability", side, self._x) for side in (self._right, not self._right)
+        ]
         tail = min(sides, key=lambda found: np.log(np.abs(found[VALUE, 0])) + found[LOG_UNIT, 0])
         # Moments at a quantile are divided by each other, and need no finer tail than it does.
         tail[LUMPS] /= TAIL_TOLERANCES if effects.at else 1

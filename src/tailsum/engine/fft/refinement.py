@@ -141,7 +141,9 @@ class Refinement:
         self._spread = self._least_depth = self._depth = 0.0
         if terms.signed:
             beta = np.array([math.sqrt(-2 * math.log(rtol)) + _FLOOR_BETAS])
-            self._least_depth = _SINKING * float(guess.quantiles(terms, True, beta, negative_parts=True)[0])
+            self._least_depth = _SINKING * float(
+                guess.quantiles(terms, True, beta, negative_parts=True)[0]
+            )
 
     @property
     def finest(self) -> Window:
@@ -196,7 +198,9 @@ class Refinement:
     def _needed_cells(self, anchor: float) -> int:
         """So many that the third window sees every feature of the law that can matter."""
         log_step = float(self._log_step(np.array(anchor), self._aligns))
-        log2_cells = (math.log(anchor + self._depth_at(anchor)) + self._room - log_step) / math.log(2)
+        log2_cells = (math.log(anchor + self._depth_at(anchor)) + self._room - log_step) / math.log(
+            2
+        )
         log2_cells = min(max(log2_cells, 0), math.log2(_CELLS_TO_HIDE / self._rtol), 62)
         return max(2 ** math.ceil(log2_cells - (_WINDOWS - 1) + _LOG2_SPARE), _FEWEST_CELLS)
 
@@ -251,7 +255,9 @@ class Refinement:
         target = self._better_anchor(x[highest], quiet[highest]) if self._room else None
         beyond_the_law = target is not None and target < frame.anchor and window.slope > 0
         if window.too_steep and (window.slope < 0 or not (quiet[highest] or beyond_the_law)):
-            return self._restart(max(2 * cells, 1 << window.lattice.cells.bit_length()), window.slope)
+            return self._restart(
+                max(2 * cells, 1 << window.lattice.cells.bit_length()), window.slope
+            )
         if target is not None:
             self._moves += 1
             return self._moves < _MOST_MOVES and self.aim(target)
@@ -268,7 +274,9 @@ class Refinement:
             step = frame.factor_step * _shorter_step(worst, allowed)
             return self._restart(cells, window.slope, factor_step=step)
         # Beside a density, what wraps round doubles with each halving of the cells.
-        final_noise = noise[highest] * (1 if self.complete else 2 ** (_WINDOWS - len(self._windows)))
+        final_noise = noise[highest] * (
+            1 if self.complete else 2 ** (_WINDOWS - len(self._windows))
+        )
         if frame.circle_length == SHORT_CIRCLE and final_noise > self._rtol:
             return self._restart(cells, window.slope, circle_length=LONG_CIRCLE)
         if self._scouted and self._add(self._scouted, window.slope, window, alone=True):

@@ -107,7 +107,7 @@ class LogNormalSizes(Sizes):
 
     def __init__(self, signs: Floats, sd: Floats, location: Floats) -> None:
         super().__init__(signs, sd)
-        self.ends = np.where(signs > 0, [[0], [np.inf]], [[-np.inf], [0]])
+        self.ends = np.where(signs > 0, [[0.0], [np.inf]], [[-np.inf], [0.0]])
         self.corners = np.where(sd > 0, [[-np.inf], [np.inf]], np.inf)
         if not sd.all():
             self.ends = np.where(sd > 0, self.ends, signs * np.exp(location))
@@ -168,7 +168,9 @@ class TabulatedSizes(Sizes):
     def _laws(self, kinds: Indices, centres: Floats, first: Floats, last: Floats) -> Floats:
         """As the kernels take them, for the part of each law within these w and its corners."""
         first, last = np.maximum(first, self.corners[0]), np.minimum(last, self.corners[1])
-        return np.column_stack([self.signs[kinds], centres, self.sd[kinds], first[kinds], last[kinds]])
+        return np.column_stack(
+            [self.signs[kinds], centres, self.sd[kinds], first[kinds], last[kinds]]
+        )
 
     def continuous_masses(
         self, kinds: Indices, centres: Floats, weights: Floats, lattice: Lattice, pooled: bool

@@ -165,7 +165,10 @@ class Summands:
         repeated = self.powers < 0
         repeated[self.poisson] = True
         sure = (self.unconditional.absences == 0) & ~repeated & upper
-        return float(self.copies @ np.where(repeated & (ends > 0), np.inf, np.where(sure, ends, ends.clip(0))))
+        return float(
+            self.copies
+            @ np.where(repeated & (ends > 0), np.inf, np.where(sure, ends, ends.clip(0)))
+        )
 
     def masses(
         self, kinds: slice, given: Given, lattice: Lattice, atomic: bool, pooled: bool = False

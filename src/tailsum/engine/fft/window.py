@@ -124,6 +124,10 @@ class Window:
         Of the law that matters most: its saddle point, and its mean number of occurrences.
     """
 
+    factor_values: Floats
+    laws: Floats
+    _saddles: Floats  # in nats a cell
+
     def __init__(
         self,
         terms: Summands,
@@ -138,10 +142,19 @@ class Window:
         self._new_sums: tuple[list[Floats], list[Floats]] = [], []
         self._kept: list[Convolution] = []
         self._has_means, self._trusts_guess = False, coarser is not None
-        self._shape = np.array([
-            lattice.origin, lattice.length, lattice.circle, bool(lattice.unit), terms.orientation,
-            not lattice.below, terms.sizes.mean_error, np.inf, 0,
-        ])
+        self._shape = np.array(
+            [
+                lattice.origin,
+                lattice.length,
+                lattice.circle,
+                bool(lattice.unit),
+                terms.orientation,
+                not lattice.below,
+                terms.sizes.mean_error,
+                np.inf,
+                0,
+            ]
+        )
         if not terms.has_factor:
             self.factor_values, self.laws = np.zeros(1), np.zeros((1, MEAN + 1))
             self.laws[0, WEIGHT], self._saddles = 1, np.array([slope / lattice.length])
@@ -265,7 +278,10 @@ class Window:
                 share = math.exp(min(parts[-1].log_scale - whole.log_scale, 1))
                 atomic = share * parts[-1].masses
                 atoms.append(kernels.tail_sums(atomic, tilt, not lattice.unit, kept))
-                law[WRAPPED], masses = max(whole.wrapped, share * parts[-1].wrapped), masses - atomic
+                law[WRAPPED], masses = (
+                    max(whole.wrapped, share * parts[-1].wrapped),
+                    masses - atomic,
+                )
             if not terms.discrete:
                 rest.append(kernels.tail_sums(masses, tilt, True, kept))
             self._kept = [] if terms.has_factor else parts
@@ -340,7 +356,9 @@ class Window:
             values = -np.expm1(log_nothing) if right else np.exp(log_nothing)
         weighted = self.laws[:, WEIGHT] * values
         found[VALUE] = np.nan if payoff == "density" else weighted.sum()
-        found[NOISE] = found[VALUE] * (self.terms.sizes.mean_error if payoff == "excess" else ROUNDING)
+        found[NOISE] = found[VALUE] * (
+            self.terms.sizes.mean_error if payoff == "excess" else ROUNDING
+        )
         found[ALIASED] = kernels.aliased(weighted) * self.terms.has_factor
         return found
 
