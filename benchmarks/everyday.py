@@ -26,6 +26,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+import any_margins
 import numpy as np
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
@@ -403,6 +404,18 @@ def rows(words: list[str]) -> Iterator[tuple[str, str, float, float, float, str]
     for kind, (builder, tail, sizes) in TERMS.items():
         if wanted(name := f"a value for each of {sizes[0]} to {sizes[-1]:,} {kind}"):
             yield name, "the plain question", 3, *for_each_term(builder, tail, sizes)
+    for name, (target, d, question) in any_margins.ROWS.items():
+        if wanted(name):
+            ours, remark = any_margins.timed(question, d)
+            plain = portfolio(d) if d < 100 else portfolio(d, False) if d < 5000 else independent(d)
+            if d == 1000:  # one factor, as the loans have
+                plain = plain._replace(loadings=plain.loadings[:, :1])
+            yield name, "T0", target, ours, median(plain.numpy_seconds() for _ in range(5)), remark
+    for x in any_margins.GLASSERMAN_LI_TAILS:
+        if wanted(name := f"Glasserman and Li's 21 factors: P(L > {x:,}) to 1%"):
+            yield name, "their two steps", 1 / 30, *any_margins.against_two_steps(x)
+    if wanted(name := "negative binomial claims in a layer: 99.5% VaR"):
+        yield name, "FFT", 1, *any_margins.against_plain_fft()
     for d, target in ((4, 5), (7, 1), (9, 0.1)):
         if wanted(name := f"basket call to 1e-6, {d} assets"):
             runs = sorted((basket(d) for _ in range(3)), key=lambda run: run[0] / run[1])
@@ -418,7 +431,7 @@ def main() -> None:
     with threadpool_limits(1):
         for name, baseline, target, ours, theirs, remark in rows(sys.argv[1:]):
             ms = [f"{float(f'{1e3 * t:.2g}'):,g}" for t in (ours, theirs)]
-            cells = name, ms[0], baseline, ms[1], f"{ours / theirs:.2g}", f"{target:g}", remark
+            cells = name, ms[0], baseline, ms[1], f"{ours / theirs:.2g}", f"{target:.2g}", remark
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -80,7 +80,10 @@ class _AlongLines(Integrator):
 
     def guess(self, right: bool, betas: Floats) -> Floats:
         found = self._plans.planner.guess(right, betas)
-        return found if self._form.smooth else found + _LEAST_SLOPE * (betas if right else -betas)
+        form, apart = self._form, _LEAST_SLOPE * (betas if right else -betas)
+        if form.occurrence is None and form.margins.convexity is Convexity.GENERAL:
+            found = found.clip(*self.scale.of(form.margins.ends_of_the_sum))
+        return found if form.smooth and np.ptp(found) else found + apart
 
 
 class LineSampling(_AlongLines):

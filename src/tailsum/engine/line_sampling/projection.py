@@ -83,10 +83,9 @@ class Projection:
         self._margins, self._scale, self._signs = form.margins, form.scale, form.margins.signs
         self._trust = _GAUSSIAN_SHARE if form.latent.mixing is None else _MIXED_SHARE
         # The smooth stand-ins never reach an atom at an end of the sum's range, so stop short.
-        ends = np.sort(self._signs * form.margins.ranges, axis=0).sum(axis=1)
         gaps = form.margins.near_the_ends()
         gaps = np.where(self._signs > 0, gaps, gaps[::-1]).min(axis=1)
-        self._reachable = ends + gaps * (1, -1)
+        self._reachable = form.margins.ends_of_the_sum + gaps * (1, -1)
 
     def reachable(self, x: Floats) -> Floats:
         """The thresholds that are searched for in place of x."""

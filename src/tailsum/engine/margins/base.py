@@ -218,6 +218,11 @@ class Margins(ABC):
         return int(self.signs[0]) if alike else 0
 
     @cached_property
+    def ends_of_the_sum(self) -> Floats:
+        """The least and the greatest total of the terms, if each counts once."""
+        return np.sort(self.signs * self.ranges, axis=0).sum(axis=1)
+
+    @cached_property
     def sum_is_convex(self) -> bool:
         """Whether S is convex in Y. The event S ≤ x is then convex, and has one design point."""
         return self.common_sign > 0 and self.convexity in (Convexity.LOG_LINEAR, Convexity.CONVEX)

@@ -62,7 +62,7 @@ def _monotone_intervals(
     done = []
     while True:
         length, both_move = right[0] - left[0], (left[1] != right[1]) & (left[2] != right[2])
-        turns = (left[3] * right[3] <= 0) & (length > _SHORTEST)
+        turns = (np.sign(left[3]) * np.sign(right[3]) <= 0) & (length > _SHORTEST)
         unsure = both_move & ((length > smooth_over[line]) | turns)
         if not unsure.any():
             break
