@@ -192,7 +192,7 @@ def against_two_steps(x: float) -> tuple[float, float, str]:
 
 
 def against_plain_fft() -> tuple[float, float, str]:
-    """The VaR of 12 claims a year with dispersion 0.25, by us and by the least FFT that is as close.
+    """The VaR of 12 claims with dispersion 0.25, by us and by the least FFT that is as close.
 
     The FFT rounds to the nearest cell, has the limit on a node, damps the wrap-around and
     interpolates. It is told the range, and uses no frozen distribution.

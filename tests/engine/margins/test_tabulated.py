@@ -1,4 +1,4 @@
-"""Tables of SciPy's quantile functions, and the lines through them, against SciPy and quadrature."""
+"""Tables of quantile functions, and the lines through them, against SciPy and quadrature."""
 
 import numpy as np
 import pytest

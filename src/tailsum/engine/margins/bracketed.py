@@ -22,8 +22,10 @@ _FIRST_CUTS = np.array([-1.0, 1.0])
 #: Where the sum turns, intervals are halved down to this length. Two crossings that are closer
 #: together are missed, and with them a mass of the order of its cube.
 _SHORTEST = 2.0**-12
-#: A crossing is found once a Newton step is shorter than this, or its bracket is than its square.
+#: A crossing is found once a Newton step is about this short, or its bracket as short as its square.
 _LAST_STEP, _MOST_STEPS = 2e-6, 200
+#: With corners, its bracket must also be shorter than this.
+_CONFIRMED = 1e-5
 #: The most intervals that may be open for each line, on average.
 _MOST_OPEN = 4096
 
@@ -38,20 +40,21 @@ class Found(NamedTuple):
 
 
 def crossings(
-    sums: Sums, count: int, x: Floats, hint: float, reach: float, smooth_over: Floats
+    sums: Sums, x: Floats, hint: float, reach: float, smooth_over: Floats, has_corners: bool
 ) -> tuple[Floats, Floats]:
-    """Of `count` lines with the rising thresholds x, within ±reach; as `subdivision.crossings`.
+    """Of some lines with the rising thresholds x, within ±reach; as `subdivision.crossings`.
 
     `smooth_over` is for each line the length in t within which the sum turns at most once.
     """
-    cuts = np.r_[-reach, hint + _FIRST_CUTS, reach]
+    count, cuts = smooth_over.size, np.r_[-reach, hint + _FIRST_CUTS, reach]
     line = np.repeat(np.arange(count), cuts.size)
     t = np.tile(cuts, count)
     points = np.vstack([t, sums(line, t)]).reshape(4, count, cuts.size)
     starts_within = points[1, :, 0] + points[2, :, 0] <= x[:, None]
     left, right = points[..., :-1].reshape(4, -1), points[..., 1:].reshape(4, -1)
     line = np.repeat(np.arange(count), cuts.size - 1)
-    found = _solved(sums, x, *_monotone_intervals(sums, x, smooth_over, line, left, right))
+    intervals = _monotone_intervals(sums, x, smooth_over, line, left, right)
+    found = _solved(sums, x, has_corners, *intervals)
     return in_order(found, starts_within)
 
 
@@ -82,7 +85,9 @@ def _monotone_intervals(
 
 
 @np.errstate(all="ignore")
-def _solved(sums: Sums, x: Floats, line: Indices, left: Floats, right: Floats) -> Found:
+def _solved(
+    sums: Sums, x: Floats, has_corners: bool, line: Indices, left: Floats, right: Floats
+) -> Found:
     """The crossing of each threshold that lies between the sums at the ends of an interval."""
     at_left, at_right = left[1] + left[2], right[1] + right[2]
     threshold, interval = np.nonzero((at_left > x[:, None]) != (at_right > x[:, None]))
@@ -99,20 +104,22 @@ def _solved(sums: Sums, x: Floats, line: Indices, left: Floats, right: Floats) -
     waiting = np.arange(goal.size)
     for _ in range(_MOST_STEPS):
         rising, falling, rate = sums(line, t)
-        passed, step = (
-            (rising + falling > goal) == rises,
-            _newton_step(rising + falling, rate, goal),
-        )
+        total = rising + falling
+        passed, step = (total > goal) == rises, _newton_step(total, rate, goal)
         low, high = np.where(passed, low, t), np.where(passed, t, high)
         # The step on the log is also short where the sum is next to 0, however far it has to go.
-        converged = np.abs(rising + falling - goal) < _LAST_STEP * np.abs(rate)
-        converged &= np.abs(step) < _LAST_STEP
-        sound = converged | ((low < t + step) & (t + step < high) & (np.abs(step) < last_move))
+        near = np.maximum(np.abs(step), np.abs((total - goal) / rate)) < 2 * _LAST_STEP
+        # Where the sum is flat it has an atom, and no density.
+        found.t[waiting] = np.where(near, t + step, (low + high) / 2)
+        found.rate[waiting] = np.where(near, np.abs(rate), np.inf)
+        converged = near | (high - low < _LAST_STEP**2)
+        if has_corners:  # a flat stretch may begin just ahead, so the step must be seen to cross
+            converged &= high - low < _CONFIRMED
+            step += np.where(passed, -_LAST_STEP, _LAST_STEP) * near
+        sound = (low < t + step) & (t + step < high) & (near | (np.abs(step) < last_move))
         step = np.where(sound, step, (low + high) / 2 - t)
         t, last_move = t + step, np.abs(step) * np.where(sound, 0.7, 2)
-        # On a flat stretch the sum has an atom, and no density.
-        found.t[waiting], found.rate[waiting] = t, np.where(converged, np.abs(rate), np.inf)
-        if not (going := np.flatnonzero(~converged & (high - low > _LAST_STEP**2))).size:
+        if not (going := np.flatnonzero(~converged)).size:
             return found
         if going.size < t.size:
             state: tuple[Any, ...] = waiting, line, goal, rises, low, high, t, last_move

@@ -235,7 +235,7 @@ class Tabulated(Margins):
         distance = _SMOOTH_WITH_CORNERS if self.has_corners else _SMOOTH_OVER
         smooth_over = np.maximum(distance / (np.abs(lines.slope).max(axis=0) + TINY), _LEAST_SMOOTH)
         search = targets.values, lines.hint, targets.reach, smooth_over.clip(max=2 * distance)
-        return as_crossings(*bracketed.crossings(sums, smooth_over.size, *search))
+        return as_crossings(*bracketed.crossings(sums, *search, self.has_corners))
 
     def partial_means(self, lines: Lines, segment: Segment, total: Floats) -> None:
         """Each term is cut at its corners, and under a t copula at its sharp bend at y = 0."""

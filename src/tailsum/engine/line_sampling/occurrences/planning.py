@@ -173,6 +173,7 @@ class OccurrencePlanner(Planner):
         by_length = np.array([chances if length else forced for length in _LENGTHS])
         proposals, beta = self._count_proposals(tilts, x, side, beta)
         if form.latent.mixing is not None:  # τ takes on the greater part of a jump
+            beta = max(beta, np.abs(jumps[np.argmax(log_alone)]))
             jumps = np.sign(jumps) * self._distances_given_mixing(np.abs(jumps))
         lengths, mixing = np.outer(_LENGTHS, jumps), self._mixing(beta)
         return Components(sizes, proposals, lengths, by_length, 0.0 if mixing else beta, mixing)

@@ -21,6 +21,8 @@ _MEAN_OVER_MEDIAN = 0.5
 _SCORES, _QUADRATURE_ROUNDS = 2 * np.sinh(np.linspace(-3, 3, 41)), 2
 #: θ is then bisected so many times, in its log.
 _BISECTIONS = 12
+#: The other terms shift a term's score by at most this.
+_LARGEST_SHIFT = 8.0
 
 
 class SaddlePoint(NamedTuple):
@@ -87,6 +89,7 @@ def _by_quadrature(form: Form, x: float, side: float) -> SaddlePoint:
     latent, occurrence, signs = form.latent, _counts(form), form.margins.signs[:, None]
     sd, log_weights = np.sqrt(latent.variance) + TINY, np.log(np.gradient(_SCORES)) - _SCORES**2 / 2
     log_weights -= np.logaddexp.reduce(log_weights)
+    toward = side * form.margins.signs
     typical = np.exp(form.log_scales.clip(max=MAX_EXPONENT))
     most, pulls = abs(x) + occurrence.means @ typical + typical.max(), np.zeros(latent.d)
     sd_of_sum = typical.max() * np.sqrt(1 + occurrence.means @ (typical / typical.max()) ** 2)
@@ -94,7 +97,9 @@ def _by_quadrature(form: Form, x: float, side: float) -> SaddlePoint:
         low, high = np.log(_COARSE_GRID[[1, -1]] / sd_of_sum)
         for _ in range(_BISECTIONS):
             theta = side * np.exp((low + high) / 2)
-            sizes, slopes = sizes_at(form, _SCORES + theta * pulls[:, None])
+            # Only shifts towards the event count, which keeps the mean monotone in θ.
+            shifts = toward * (toward * theta * pulls).clip(0, _LARGEST_SHIFT)
+            sizes, slopes = sizes_at(form, _SCORES + shifts[:, None])
             terms = side * np.minimum(side * signs * sizes, most)
             log_masses = log_weights + theta * terms
             top = log_masses.max(axis=1, keepdims=True)
@@ -108,7 +113,6 @@ def _by_quadrature(form: Form, x: float, side: float) -> SaddlePoint:
             )
         mean_slopes = (masses * slopes * (np.abs(terms) < most)).sum(axis=1) / totals
         expected = (means[:, 0] * signs[:, 0] * mean_slopes / sd)[:, None]
-        shifts = theta * pulls
         pulls = latent.times(latent.transposed_times(expected))[:, 0] / sd - sd * expected[:, 0]
     excess = np.where(occurrence.sure, log_mgf - tilts[:, 0], 0).sum()  # that a limit cut off
     divergence = theta * mean - log_totals[0] - excess
