@@ -1,7 +1,9 @@
 """The seven commands that answer a question about a model."""
 
+import math
 import sys
 from argparse import Namespace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,14 @@ from tailsum._types import Floats
 from tailsum.cli.inputs import effort_from, model_from, number, plot_from, refuse_unknown
 from tailsum.cli.output import print_results
 from tailsum.errors import InputError
-from tailsum.models import Model
+from tailsum.models import CompoundSum, Model
 from tailsum.models.constructors import DECIBEL, from_db_level
 from tailsum.models.problem import MAX_THRESHOLDS
 from tailsum.models.quantities import AT_LEVELS
 
 _CURVE_POINTS = 25
+#: A discrete sum with fewer possible values in the picture is drawn with a step at each.
+_MOST_STEPS = 100
 #: The curve reaches at least to a tail of this probability.
 _FAR = 1e-3
 
@@ -65,12 +69,14 @@ def _plot(
         far = inward(model, rest * (1 - _FAR), **rough).value
     else:
         far = (tailsum.ppf if quantity == "cdf" else tailsum.isf)(model, rest * _FAR, **rough).value
-    x = _grid(np.r_[median, far, marks])
+    points = np.r_[median, far, marks]
+    atoms = _possible_values(model, points)
+    x = _grid(points) if atoms is None else atoms
     curve = getattr(tailsum, quantity)(model, x, **rough)
     if in_db := in_db and x[0] > 0:
         x, marks = np.log(x) / DECIBEL, np.log(marks) / DECIBEL
-    points = list(x), [curve[i] for i in range(x.size)]
-    save_tail_curve(path, quantity, points, marks, in_db, model.discrete)
+    estimates = [curve[i] for i in range(x.size)]
+    save_tail_curve(path, quantity, (list(x), estimates), marks, in_db, atoms is not None)
     print(f"The tail curve is in {path}", file=sys.stderr)
 
 
@@ -85,6 +91,22 @@ def _beyond_the_atom(model: Model, settings: dict[str, Any]) -> tuple[str, float
     if model.has_atoms and least > -np.inf:
         return "least", float(tailsum.sf(model, least, **settings).value) or 1.0
     return "least", -np.expm1(model.log_atom)
+
+
+def _possible_values(model: Model, points: Floats) -> Floats | None:
+    """Of a discrete sum, around the `points`, if its amounts are multiples of a large unit."""
+    if not (isinstance(model, CompoundSum) and model.discrete):
+        return None
+    amounts = {Decimal(f"{amount:.12g}") for amount in model.sizes.constants[model.active]}
+    place = Decimal(10) ** min(int(amount.as_tuple().exponent) for amount in amounts)
+    unit = float(place * math.gcd(*(int(amount / place) for amount in amounts)))
+    first, last = (np.array([points.min(), points.max()]) - model.offset) / unit
+    if not last - first < _MOST_STEPS:
+        return None
+    # Each is a little above its atom, so that rounding cannot put it below.
+    steps = np.arange(math.floor(first) - 1, math.ceil(last) + 2) + 1e-6
+    values, (least, most) = model.offset + unit * steps, model.support
+    return values[(least <= values) & (values < most + unit / 2)]
 
 
 def _grid(points: Floats) -> Floats:

@@ -67,14 +67,16 @@ def save_tail_curve(
     curve: tuple[Sequence[float], Sequence[Estimate]],
     marks: Sequence[float],
     in_db: bool,
-    discrete: bool,
+    stepped: bool,
 ) -> None:
-    """A curve with its interval, and a line at each of `marks`."""
+    """A curve with its interval, and a line at each of `marks`.
+
+    A `stepped` curve stays level from each point to the next.
+    """
     with new_figure(path) as figure:
         axes = figure.subplots()
         draw_estimates(axes, *curve, "estimate, with its 95% interval", ".-")
-        if discrete and len({estimate.log_value for estimate in curve[1]}) < len(curve[1]):
-            # The points are close enough to show that it stays level until the next atom.
+        if stepped:
             axes.lines[0].set_drawstyle("steps-post")
         for i, mark in enumerate(marks):
             axes.axvline(mark, color="grey", linestyle=":", label=None if i else "asked for")

@@ -13,6 +13,28 @@ from tailsum.publishing.style import new_figure
 _SIZE = 4.0, 2.9  # legible at a phone's width
 #: Values that span more than this factor get a log axis.
 _WIDE = 100
+#: An error below this share of an axis is about as wide as the line.
+_INVISIBLE = 0.005
+
+
+def without_invisible_warnings(runs: pd.DataFrame) -> pd.DataFrame:
+    """The profile, less warnings that a point of the body missed its tolerance by a hair's width.
+
+    Just above an atom at 0 a quantile is small, so its relative error is hard to lower.
+    """
+    body = runs.value[(runs.label == "body") & (runs.value.abs() < 1e300)]
+    sizes = body.abs()[body != 0]
+    if sizes.empty or sizes.max() > _WIDE * sizes.min():  # the axis may not be linear
+        return runs
+    invisible = (
+        (runs.label == "body")
+        & (runs.value.abs() * runs.rel_error < _INVISIBLE * np.ptp(body))
+        & runs.warning_list.map(lambda texts: all("work limit" in text for text in texts))
+    )
+    lists = [
+        [] if drop else texts for texts, drop in zip(runs.warning_list, invisible, strict=True)
+    ]
+    return runs.assign(warnings=runs.warnings.mask(invisible, ""), warning_list=lists)
 
 
 def draw_body(path: Path, runs: pd.DataFrame, discrete: bool) -> None:

@@ -13,7 +13,7 @@ from tailsum.experiments.artefact import Artefact
 from tailsum.publishing import pages
 from tailsum.publishing.frames import load_results, write_csv
 from tailsum.publishing.sheet import Sheet
-from tailsum.publishing.studies.distribution import draw_body, draw_tail
+from tailsum.publishing.studies.distribution import draw_body, draw_tail, without_invisible_warnings
 from tailsum.publishing.studies.plain_words import cautions
 from tailsum.publishing.studies.profile import as_table, places, tail_of
 
@@ -29,6 +29,7 @@ def write_page(
     """`asked` and `sheet` are the study's own results, and `merged` is the profile's file."""
     runs, layout = load_results(merged), profile.layout
     write_csv(outputs["profile"], as_table(runs, layout["names"]))
+    runs = without_invisible_warnings(runs)
     own = (
         (f"{run.quantity} at {notation.short(run.x)}, by {run.method}", run.warning_list)
         for run in asked.itertuples()
