@@ -61,7 +61,7 @@ def test_a_curve_covers_negative_values_and_passes_an_atom(
 @pytest.mark.parametrize(
     ("text", "least", "most"),
     [
-        ("amount,pd\n1,0.01\n2,0.02\n4,0.01", 0, 7.001),
+        ("amount,pd\n1,0.01\n2,0.02\n4,0.01", 1, 7.001),
         ("min,mode,max,probability\n2,3,5,0.1\n2,4,6,0.1", 2, 11),
     ],
 )
@@ -75,7 +75,8 @@ def test_a_curve_of_a_bounded_sum_lies_between_its_atom_and_its_end(
     assert tailsum("ppf", 0.99, *parts(text), "--plot").status == 0
     x, estimates = curves[0]
     assert 0.9 * least < x[0] < x[-1] < most and estimates[0].value > 30 * estimates[-1].value
-    assert least or np.allclose(x, np.arange(len(x)), atol=1e-3)  # a step at each possible value
+    if "amount" in text:  # a step at each possible value
+        assert np.allclose(x, range(1, 8), atol=1e-3)
 
 
 @pytest.mark.parametrize("measure", ["var", "expected-shortfall"])

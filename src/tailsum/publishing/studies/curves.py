@@ -80,4 +80,5 @@ def save_tail_curve(
             axes.lines[0].set_drawstyle("steps-post")
         for i, mark in enumerate(marks):
             axes.axvline(mark, color="grey", linestyle=":", label=None if i else "asked for")
-        finish_axes(axes, "x (dB)" if in_db else "x", notation.MEANINGS[quantity], not in_db)
+        log_x = not (in_db or stepped)
+        finish_axes(axes, "x (dB)" if in_db else "x", notation.MEANINGS[quantity], log_x)

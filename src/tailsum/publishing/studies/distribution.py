@@ -31,7 +31,7 @@ def without_invisible_warnings(runs: pd.DataFrame) -> pd.DataFrame:
         & (runs.value.abs() * runs.rel_error < _INVISIBLE * np.ptp(body))
         & runs.warning_list.map(lambda texts: all("work limit" in text for text in texts))
     )
-    lists = [
+    lists: list[list[str]] = [
         [] if drop else texts for texts, drop in zip(runs.warning_list, invisible, strict=True)
     ]
     return runs.assign(warnings=runs.warnings.mask(invisible, ""), warning_list=lists)
