@@ -10,7 +10,7 @@ from scipy import stats
 import tailsum as ts
 
 import truths
-from checking import quadrature, report, watchdog
+from checking import quadrature, questions, report, watchdog
 from checking.copula_laws import CopulaLaw, Correlation, Count, uncorrelated
 from checking.exact import exact_truths
 from checking.families import COPULA_FAMILIES, LOGNORMAL_FAMILIES, drawn, seeds_of
@@ -36,6 +36,15 @@ def test_three_models_of_each_lognormal_family():
     assert report.passed(calls), report.text(calls)
     assert set(calls.judge.dropna()) == {"sampling", "quadrature", "identity"}
     assert calls.function.nunique() == 9 and calls.z.count() > 180
+
+
+def test_a_small_model_of_each_copula_family(monkeypatch):
+    """The work limit is low, to save time, so that many of the answers may warn of it."""
+    monkeypatch.setattr(questions, "_WORK_LIMIT", 2**14)
+    limited = ([seed for seed in seeds_of([name], 0, 30) if seed % 10] for name in COPULA_FAMILIES)
+    calls = calls_to(next(seed for seed in own if drawn(seed)[1].d <= 12) for own in limited)
+    assert not calls.failed.any() and "refused" not in set(calls.outcome), report.text(calls)
+    assert (calls.sound & ~calls.warned).sum() > 40
 
 
 def test_a_small_silent_error_is_found(monkeypatch):

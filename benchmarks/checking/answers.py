@@ -73,14 +73,17 @@ def _at_the_level(
 
 
 def _within_the_atom(x: Known, right: bool, truth: Truth) -> list[tuple[Question, Known]]:
-    """Shortfalls and shares, at the level that cuts the atom at x in half."""
+    """Shortfalls and shares, at a level that cuts the atom at x and leaves a tail below ½."""
     (chance, _, excess, beyond, _, atom, on_atom), side = truth, 1 if right else -1
-    p, tail = chance.value + side * atom.value / 2, {"tail": "right" if right else "left"}
-    if not 1e-8 < p < 1 - 1e-8:
+    past_the_atom = chance.value if right else chance.value - atom.value
+    p = past_the_atom + min(atom.value, 0.5 - past_the_atom) / 2
+    if not (1e-8 < p < 0.5 and atom.value > 0):
         return []
+    # The event B lacks this share of the atom; on the left it is negative, as B holds all of it.
+    share, tail = (p - chance.value) / atom.value, {"tail": "right" if right else "left"}
     further = _ratio(excess, Known(p, 2e-16))
     shortfall = Known(x.value + side * further.value, x.error + further.error)
-    total = Known(beyond.value + side * on_atom.value / 2, beyond.error + on_atom.error / 2)
+    total = Known(beyond.value + share * on_atom.value, beyond.error + abs(share) * on_atom.error)
     answers: list[tuple[Question, Known]] = [
         (("expected_shortfall", (1 - p,), tail), shortfall),
         (("contributions", (1 - p,), tail), _ratio(total, Known(p, atom.error + 2e-16))),
