@@ -182,7 +182,7 @@ def test_terms_that_may_not_occur_under_a_t_copula():
     masses = np.where(occurs, chances, 1 - chances).prod(axis=1)
     sd = np.sqrt(np.diag(occurs * WEIGHTS @ CORRELATION @ (occurs * WEIGHTS).T))
     for x in (-3, -1e4):
-        agrees(ts.cdf(model, x, **SAMPLED), masses @ law.cdf(x / sd), 0.02)
+        agrees(ts.cdf(model, x, n=2**16, rng=1), masses @ law.cdf(x / sd), 0.02)
 
 
 def test_what_has_no_meaning_is_refused_with_the_reason():

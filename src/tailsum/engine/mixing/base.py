@@ -114,6 +114,10 @@ class MixingLaw(ABC):
         """One that suits several half-spaces alike. Only terms that may not occur need this."""
         raise NotImplementedError(f"under {type(self).__name__} every term must occur once")
 
+    def fitted_to(self, values: Floats, weights: Floats) -> MixingProposal:
+        """One that is near a weighted sample of V. It too is only for terms that may not occur."""
+        raise NotImplementedError(f"under {type(self).__name__} every term must occur once")
+
     def with_drift(self, drift: Floats) -> Self:
         """The same variables for other coordinates of Y. They must scale all normals alike."""
         other = copy.copy(self)

@@ -113,6 +113,10 @@ class ScaleMixture(MixingLaw):
         fitted = normal_transform.fit(s.reshape(1, -1), masses.ravel() / masses.sum())
         return _TransformedNormal(self, fitted[0])
 
+    def fitted_to(self, values: Floats, weights: Floats) -> MixingProposal:
+        s = _LINEAR * np.arcsinh((np.log(values) - self._log_mode) / _LINEAR)
+        return _TransformedNormal(self, normal_transform.fit(s, weights)[0])
+
     def _tau(self, s: Floats) -> Floats:
         return np.exp(self.at(s)[0])
 

@@ -33,6 +33,8 @@ _MOST_COORDINATES = 21_000
 _PILOTS, _PILOT_POINTS = 2, 512
 #: No pilot takes a choice below this share of the chance that it began with.
 _KEPT = 0.15
+#: The proposal for τ is fitted to a pilot, with this share of the weight spread over all points.
+_KEPT_OF_TAU = 0.05
 #: Nominal nanoseconds for a line: in all, for each slot, and for each multiplication in A·z.
 _LINE_COST, _SLOT_COST, _PRODUCT_COST = 150, 70, 0.25
 #: The same for a threshold: in all, and for each slot in a convex sum, in any other, and in a mean.
@@ -85,6 +87,7 @@ class MixtureStratum:
             )
         self._first_slots = np.searchsorted(term, np.arange(d))
         self._components, self._log_some = components, form.log_some
+        self._mixing = mixing
         self._given_some = form.log_atom > -np.inf
         self._hint = side * components.beta
         self._sd = np.sqrt(self._form.latent.variance)[:, None] + TINY
@@ -122,9 +125,13 @@ class MixtureStratum:
             points = SobolPoints(key, self.dimension, sets=range(turn, turn + 1))
             points.next_block(_PILOT_POINTS)
             lines, responsibilities = fitted._sample(points)
-            values = lines.integrals(integrand)[0].clip(-HUGE)
+            values = (lines.integrals(integrand)[0] + lines.log_control).clip(-HUGE)
             values = np.exp(values - values.max(axis=1, keepdims=True))
-            credit = responsibilities @ (values / values.sum(axis=1, keepdims=True)).mean(axis=0)
+            shares = (values / values.sum(axis=1, keepdims=True)).mean(axis=0)
+            if (taus := lines.block.mixing_values) is not None and self._form.latent.mixing:
+                weights = (1 - _KEPT_OF_TAU) * shares + _KEPT_OF_TAU / shares.size
+                fitted._mixing = self._form.latent.mixing.fitted_to(taus, weights)
+            credit = responsibilities @ shares
             credit /= credit.sum()
             fitted._kind_chances = _KEPT * self._kind_chances + (1 - _KEPT) * credit.sum(axis=1)
             fitted._tilt_chances = _KEPT * self._tilt_chances + (1 - _KEPT) * credit.sum(axis=0)
@@ -137,7 +144,7 @@ class MixtureStratum:
         kind, jumper = np.divmod(points.choice(np.r_[options.ravel(), 0]), d)
         tilt, jumping = points.choice(self._tilt_chances), np.flatnonzero(kind < len(jumps))
         jumper[kind == len(jumps)] = -1
-        drawn = self._components.mixing.draw(points) if self._components.mixing else None
+        drawn = self._mixing.draw(points) if self._mixing else None
         occurs, log_tilted = self._components.counts.draw(points, tilt, jumper)
         empty = ~occurs.any(axis=0) & self._given_some
         occurs[0, empty] = 1  # such a line gets the weight 0, but must be solvable
@@ -154,7 +161,7 @@ class MixtureStratum:
         log_density, responsibilities = self._density(
             occurs, log_tilted, across / self._sd, slope / self._sd
         )
-        log_control = np.zeros(empty.size)
+        log_control, taus = np.zeros(empty.size), None if drawn is None else drawn.values
         if drawn is not None and latent.mixing is not None:
             scales = latent.mixing.scales(drawn.values)
             across, slope, log_control = (
@@ -165,7 +172,7 @@ class MixtureStratum:
             log_density -= drawn.log_ratio
         start = np.where(occurs > 0, across + latent.location[:, None], self._form.margins.absent)
         lines = Lines(start, slope, bool(slope.min() < 0), self._hint)
-        block = LineBlock(self._form, lines, first_slots=self._first_slots)
+        block = LineBlock(self._form, lines, None, taus, self._first_slots)
         log_ratio = np.where(empty, -np.inf, -log_density - self._log_some)
         return WeightedLines(block, log_ratio, log_control), responsibilities
 
