@@ -12,6 +12,7 @@ from tailsum.engine.form import Form
 from tailsum.engine.forms import form_of
 from tailsum.engine.integrator import Integrator
 from tailsum.engine.line_sampling.integrator import GridAcrossLines, LineSampling, Plans
+from tailsum.engine.margins.base import Convexity
 from tailsum.estimators import registry
 from tailsum.models import Model, Problem
 from tailsum.models.checks import MAX_DEPENDENT
@@ -28,6 +29,9 @@ _FEWEST_FFT_TERMS = 8
 #: Sampling takes about `_SAMPLING_SECONDS`, and `_TERM_SECONDS` more for each term, while the
 #: largest log variance over rtol is at most `_EASY`. Beyond that its time grows in proportion.
 _SAMPLING_SECONDS, _TERM_SECONDS, _EASY = 5e-3, 4e-5, 20.0
+#: Under a copula every Yᵢ has variance 1, however mild its margin. That counts in full only from so
+#: many terms on; fewer are sampled quickly whatever their tails.
+_MANY_MARGINS = 100
 #: Sampling what occurs takes so many times as long.
 _OCCURRENCE_FACTOR = 30.0
 #: Only the FFT is exact at atoms, and is given this long for them even if sampling is quick.
@@ -79,7 +83,10 @@ def _fft(form: Form, budget: Budget) -> Fft | None:
 
 def _sampling_seconds(form: Form, rtol: float) -> float:
     seconds = _SAMPLING_SECONDS + _TERM_SECONDS * form.latent.d
-    seconds *= max(float(form.latent.variance.max()) / rtol / _EASY, 1)
+    variance = float(form.latent.variance.max())
+    if form.margins.convexity is Convexity.GENERAL and form.smooth:
+        variance *= min(form.latent.d / _MANY_MARGINS, 1)
+    seconds *= max(variance / rtol / _EASY, 1)
     return seconds * (_OCCURRENCE_FACTOR if form.occurrence else 1)
 
 
