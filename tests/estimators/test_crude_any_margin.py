@@ -1,5 +1,7 @@
 """Plain Monte Carlo on copula sums and on sums with atoms, against closed forms."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -125,3 +127,9 @@ def test_the_methods_of_the_papers_refuse():
         for model in (TENTHS, LAWS["hedged normals"][0]):
             with pytest.raises(ts.InputError, match=r"Methods that can: .*crude"):
                 ts.sf(model, 0.25, method=name)
+
+
+def test_a_normal_of_the_newer_kind_reaches_a_worker_unchanged():
+    model = ts.CopulaSum([stats.Normal(mu=5, sigma=3), 2 * stats.Normal(mu=1, sigma=2)], 0.5)
+    copied = pickle.loads(pickle.dumps(model))
+    assert np.array_equal(ts.sample(copied, 9, rng=1), ts.sample(model, 9, rng=1))

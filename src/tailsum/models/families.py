@@ -1,5 +1,6 @@
 """SciPy's distributions of both kinds behind one interface, many parameter values at a time."""
 
+import copyreg
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -123,8 +124,24 @@ def parameterised(margin: Any, place: str) -> Parameterised:
     if all(hasattr(margin, name) for name in (*_NEWER_NAMES.values(), "support")):
         if np.ndim(margin.support()[0]):
             raise InputError(f"{place} has arrays as parameters; give a margin for each term")
+        _mend_pickles_of_normals()
         return Parameterised(margin)
     raise InputError(
         f"{place} must be a continuous distribution of scipy.stats, a layer or a number, "
         f"not {margin!r:.60}"
     )
+
+
+def _mend_pickles_of_normals() -> None:
+    """SciPy unpickles its `Normal` as the standard one, so a worker would get another model.
+
+    The remedy is registered for the class, as a mixture or a transform may hold one inside it.
+    """
+    import scipy.stats
+
+    if normal := getattr(scipy.stats, "Normal", None):
+        copyreg.pickle(normal, lambda law: (_blank, (type(law),), vars(law)))
+
+
+def _blank(kind: type) -> Any:
+    return object.__new__(kind)
