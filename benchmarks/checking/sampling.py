@@ -99,6 +99,7 @@ class Draws:
         excess = self._mean(
             side * (self.sums[beyond] - x), self._unseen[self._law.reaching(side)].sum()
         )
+        excess = Known(excess.value, excess.error + self._law.resolution(x) * hits / self.n)
         # A minor term may owe its share to outcomes too rare to be drawn, in which it leads.
         unseen = self._unseen + abs(x) / self.n
         effects = [self._mean(g[beyond], u) for g, u in zip(self._effects, unseen, strict=True)]
