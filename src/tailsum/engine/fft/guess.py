@@ -16,6 +16,8 @@ _WEIGHTS /= _WEIGHTS.sum()
 _LIKELIEST_JUMP = 0.9
 #: Moments say little of heavy tails, so a guess passes the mean by at most so many jumps.
 _MOST_JUMPS = 20
+#: But an sd of up to this share of the mean is believed.
+_LIGHT_SD = 1.0
 #: The factor is tried at these shares of β, and the terms' own parts make up the rest.
 _FACTOR_SHARES = (-1.0, -0.9, -0.6, 0.0, 0.6, 0.9, 1.0)
 #: A guess stays this share of the way from the mean to the greatest possible sum.
@@ -79,7 +81,9 @@ def _given(terms: Summands, given: Given, right: bool, betas: Floats, negative: 
     jumps = jumps.clip(0)
     if terms.signed and not negative:
         jumps = (jumps - unit * means.max()).clip(0)
-    found = np.maximum(mean + jumps, np.minimum(together, mean + _MOST_JUMPS * jumps))
     if terms.smooth:
-        return found
+        return np.maximum(mean + jumps, np.minimum(together, mean + _MOST_JUMPS * jumps))
+    # Other tails may be far lighter than a lognormal's, so the rest is taken for normal.
+    rest = np.minimum(betas * sd * unit, _MOST_JUMPS * jumps + betas * _LIGHT_SD * abs(mean))
+    found = np.maximum(mean + jumps, np.minimum(together, mean + jumps + rest))
     return np.minimum(found, mean + _SHORT_OF_THE_END * (terms.end(upper=not negative) - mean))

@@ -114,7 +114,7 @@ class Fft(Integrator):
             highest = int(band.log_p.argmin() if right else band.log_p.argmax())
         lowest, anchor = sorted(_values(self.scale, terms, ends).tolist())
         if band.log_p is not None and terms.has_atoms and not terms.signed:
-            anchor = max(anchor, terms.tiny)
+            anchor = max(anchor, terms.least_usual)  # a guess can lie far below every atom but 0
         refinement = self._refinement(terms, right, log_p=band.log_p)
         if refinement.aim(anchor, lowest):
             return _FftRun(refinement, self.scale, right, highest)
@@ -173,6 +173,7 @@ class _FftRun(Run):
         self._refinement, self._scale, self._right = refinement, scale, right
         self._terms, self._highest = refinement.terms, highest
         self._shares: Floats | float = 0.0
+        self._tail_errors: Floats | float = 0.0
         self._in_doubt: np.ndarray | bool = False  # between two atoms of an exact lattice
         self.steepness = 1 + abs(refinement.finest.slope)
 
@@ -249,7 +250,7 @@ class _FftRun(Run):
             slopes = np.minimum(slopes, np.where(near_atom, error, reach) / width)
             step = np.where(miss > 0, to_higher, to_lower) * np.minimum(np.abs(miss) / reach, 1)
             roots = np.where(np.isfinite(step), roots + step, roots)
-            self._in_doubt = window.exact & (width > 0)
+            self._in_doubt, self._tail_errors = window.exact & (width > 0), error
         log_thresholds = self._scale.of(terms.orientation * roots + 0.0)
         slopes *= -leftwards * np.exp(self._scale.log_slope(log_thresholds))
         tail = Estimate.without_replicates(log_p, error, FFT)
@@ -262,7 +263,9 @@ class _FftRun(Run):
 
     @np.errstate(all="ignore")
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
-        lasting, self._shares = errors * self._shares, 0.0
+        # The gap between two atoms is no error that the window itself makes.
+        own = np.where(self._in_doubt, self._tail_errors / TAIL_TOLERANCES, errors)
+        lasting, self._shares = own * self._shares, 0.0
         return self._refinement.refine(self._x, errors, lasting, self._highest)
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:

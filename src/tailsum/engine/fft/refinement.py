@@ -51,6 +51,8 @@ _MOST_MOVES, _STRIDE_GROWTH = 12, 1.5
 _LOG2_SPARE = 0.1
 #: With so many cells over the tolerance, what hides within a few of them cannot matter.
 _CELLS_TO_HIDE = 4.0
+#: A window for the atom at 0 has its anchor at this share of the least usual value.
+_TINY_SHARE = 1e-3
 #: Distances must lie within this factor of 1, for steps and their inverses to be doubles.
 _LARGEST = 1e280
 #: The first step of the rule over the factor, and the least.
@@ -69,6 +71,9 @@ _MOST_ALIGNED_CELLS = 2**14
 _DEAR_CELLS, _SCOUT_CELLS = 1024, 256
 #: Where nothing else helps, the tolerance of the window itself is cut by this factor, so often.
 _TIGHTER, _MOST_TIGHTENINGS = 1e-4, 2
+#: Where the roughness near a point counts in its error, cells need only show the density's
+#: features, and may be so many times longer than those that resolve them.
+_COARSER_IF_ROUGH = 4
 #: Atoms on nodes hide no feature between them if their unit spans so many cells.
 _CELLS_IN_A_UNIT = 4
 
@@ -164,16 +169,17 @@ class Refinement:
         if self.terms.discrete:
             return np.full(x.shape, np.inf)
         has_teeth = self.terms.atoms.size > 0 and not fine_unit
-        return self._resolution().log_step(np.log(np.abs(x) * (not has_teeth)))
+        log_step = self._resolution().log_step(np.log(np.abs(x) * (not has_teeth)))
+        return log_step if self.terms.smooth else log_step + math.log(_COARSER_IF_ROUGH)
 
     def _depth_at(self, anchor: float) -> float:
         if not self.terms.signed:
             return 0.0
-        return max(self._least_depth, _LEAST_DEPTH * anchor, -(1 + _LEAST_DEPTH) * anchor)
+        return max(self._least_depth, _LEAST_DEPTH * max(anchor, self.terms.least_usual), -(1 + _LEAST_DEPTH) * anchor)
 
     def _anchor_near(self, x: float) -> float:
         """The atom at 0 of a positive sum is read in closed form, from any window."""
-        return x if x or self.terms.signed else self.terms.tiny
+        return x if x or self.terms.signed else _TINY_SHARE * self.terms.least_usual
 
     def can_aim(self, anchor: float) -> bool:
         anchor = self._anchor_near(anchor)
@@ -250,8 +256,6 @@ class Refinement:
         window, frame, cells = self.finest, self._frame, self._first_cells
         noise, aliased, leaked = lasting
         quiet = noise < _QUIET * self._rtol
-        if window.exact and self._room:  # a large error may be only the gap to the next atom
-            quiet |= (frame.lowest <= x) & (x <= frame.highest) & np.isfinite(errors)
         target = self._better_anchor(x[highest], quiet[highest]) if self._room else None
         beyond_the_law = target is not None and target < frame.anchor and window.slope > 0
         if window.too_steep and (window.slope < 0 or not (quiet[highest] or beyond_the_law)):
@@ -312,6 +316,7 @@ class Refinement:
         self._rises = 0
         if not root + self._depth > 0:
             return root if self.terms.signed else None  # the atom at 0 is read from any window
+        root = min(root, self.terms.end(upper=True)) if self.terms.has_atoms else root
         off = abs(math.log((root + self._depth) / distance))
         return root if off > (_NEAR if quiet else _OFF_ANCHOR * self._room) else None
 

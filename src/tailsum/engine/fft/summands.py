@@ -25,8 +25,6 @@ from tailsum.kernels.normal import log_ndtr
 HELD = 2**21
 #: Beyond this normal score a probability underflows.
 _LAST_SCORE = 38.0
-#: A tiny threshold is this share of the least usual value.
-_TINY_SHARE = 1e-3
 #: The groups, each of which is convolved in its own way.
 _ROWS, _POISSON, _AMOUNTS = range(3)
 
@@ -141,11 +139,11 @@ class Summands:
         return int(np.count_nonzero(self.sizes.sd))
 
     @cached_property
-    def tiny(self) -> float:
-        """A threshold below every atom but 0, and far below the usual values of a positive sum."""
-        usual = self.sizes.values((self.unconditional.centres + self.sizes.sd)[:, None])
-        values = np.r_[usual[usual > 0], self.atoms, self.greatest]
-        return _TINY_SHARE * float(values.min())
+    def least_usual(self) -> float:
+        """The least size, other than 0, of any atom or of any value one sd above its centre."""
+        usual = self.sizes.values((self.unconditional.centres + self.sizes.sd)[:, None])[:, 0]
+        sizes = np.abs(np.r_[usual, self.atoms, self.greatest])
+        return float(sizes.min(where=sizes > 0, initial=np.inf))
 
     @cached_property
     def greatest(self) -> float:

@@ -231,7 +231,7 @@ class Window:
         self.laws = np.pad(self.laws, ((added, added), (0, 0)))
         self._saddles = np.pad(self._saddles, added)
         count = len(self.laws)
-        self.factor_values = self.frame.factor_step * (np.arange(count) - count // 2)
+        self.factor_values = (np.arange(count) - count // 2) * np.float64(self.frame.factor_step)
         log_densities = -(self.factor_values**2) / 2 - LOG_SQRT_2PI
         self.laws[:, WEIGHT] = self.frame.factor_step * np.exp(log_densities)
         for outwards in range(added):
