@@ -86,15 +86,6 @@ def masses(mean: Floats, sd: Floats, weight: Floats, cells: int, pooled: bool) -
     return out
 
 
-@inline
-def _tilted_moments(law: Floats, growth: Floats, first_node: int) -> tuple[float, float, float]:
-    mass = first = second = 0.0
-    for k in range(growth.size):
-        part, node = law[k] * growth[k], k + first_node
-        mass, first, second = mass + part, first + part * node, second + part * node * node
-    return mass, first, second
-
-
 @kernel(BLOCK, VECTOR, BLOCK, REAL, BLOCK, INT, REAL, REAL, REAL, REAL, REAL, reassociate=True)
 def saddle(
     laws: Floats,
@@ -124,16 +115,19 @@ def saddle(
         for k in range(growth.size):
             growth[k] = exp(tilt * (k + first_node))
         log_total = mean = variance = 0.0
-        for i in range(laws.shape[0]):
-            mass, first, second = _tilted_moments(laws[i], growth, first_node)
+        for i in range(len(laws) + len(pooled)):
+            law, mass, first, second = laws[i] if i < len(laws) else pooled[0], 0.0, 0.0, 0.0
+            for k in range(growth.size):
+                part, node = law[k] * growth[k], float(k + first_node)
+                mass, first, second = mass + part, first + part * node, second + part * node * node
+            if i == len(laws):
+                log_total, mean, variance = log_total + mass - rate, mean + first, variance + second
+                continue
             log_total += powers[i] * np.log(mass)
             mean += powers[i] * first / mass
             variance += powers[i] * (second / mass - (first / mass) ** 2)
             if powers[i] < 0 and mass <= 0:  # beyond the pole of a negative binomial count
                 mean = np.inf
-        for i in range(pooled.shape[0]):
-            mass, first, second = _tilted_moments(pooled[i], growth, first_node)
-            log_total, mean, variance = log_total + mass - rate, mean + first, variance + second
         for i in range(places.size):
             exponent = tilt * places[i]
             present = chances[i] * exp(smaller(exponent, 0.0))

@@ -161,22 +161,30 @@ def _near(masses: Floats, place: float, radius: float, tilt: float) -> float:
     return _MISPLACED * total
 
 
-@kernel(BLOCK, BLOCK, BLOCK, VECTOR, INT, BOOL, VECTOR)
+@kernel(BLOCK, BLOCK, BLOCK, VECTOR, INT, BOOL, VECTOR, REAL, REAL)
 def read(
-    rest: Floats, atoms: Floats, laws: Floats, shape: Floats, row: int, right: bool, at: Floats
+    rest: Floats,
+    atoms: Floats,
+    laws: Floats,
+    shape: Floats,
+    row: int,
+    right: bool,
+    at: Floats,
+    lowest: float,
+    highest: float,
 ) -> Floats:
     """The mixture's payoff on one side of each x, with its errors. Shape (8, points).
 
     `NOISE` is that of rounding, of wrapping round and of the laws that were only bounded. `ALIASED`
     is the error of the rule over the factor, and `LEAKED` that of the floor. `ROUGH` and `LUMPS`
     come from jumps of the density and from spread atoms near x. `HIDDEN` is the most that features
-    finer than the lattice could change. Where x is NaN, so is everything.
+    finer than the lattice could change. All are NaN unless `lowest` ≤ x ≤ `highest`.
     """
     out, length = np.zeros((8, at.size)), shape[LENGTH]
     per_cell = min(1 / (LEAST_WIDTH * length), 1.0)
     for p in range(at.size):
         x, found, lower, alternating = at[p], out[:, p], 0j, 0.0
-        if math.isnan(x):
+        if not lowest <= x <= highest:
             found[:] = np.nan
             continue
         for j in range(len(laws)):

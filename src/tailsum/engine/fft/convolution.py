@@ -12,7 +12,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.fft.amounts import Amounts
 from tailsum.engine.fft.groups import Group, Weighted
-from tailsum.engine.fft.lattice import Lattice
+from tailsum.engine.fft.lattice import Lattice, nodes_from
 from tailsum.engine.fft.poisson import Pool
 from tailsum.engine.fft.rows import Rows
 from tailsum.engine.fft.summands import Given, Summands
@@ -54,9 +54,10 @@ class Convolution:
     def __init__(
         self, terms: Summands, given: Given, lattice: Lattice, atomic: bool = False
     ) -> None:
-        self.lattice, self.occurrences = lattice, float(terms.counts(given).sum())
-        self._factors = float(np.abs(terms.powers) @ terms.copies)
-        self._factors -= float(terms.copies[terms.poisson].sum())
+        self.lattice, self._factors = lattice, terms.factors
+        self.occurrences = (
+            float(terms.counts(given).sum()) if terms.has_factor else terms.occurrences
+        )
         self._groups: list[Group] = [
             group(terms, kinds, given, lattice, atomic)
             for group, kinds in (
@@ -68,14 +69,14 @@ class Convolution:
         ]
 
     @property
-    def is_held(self) -> bool:
+    def _is_held(self) -> bool:
         """Whether all the masses are in memory, so that `saddle` is cheap."""
         rows = self._groups[0]
         return not isinstance(rows, Rows) or len(rows.held) == rows.powers.size
 
     def saddle(self, goal: float, guess: float, low: float, high: float) -> tuple[float, float]:
         """Roughly the tilt within these limits that gives the mean `goal`, and its log scale."""
-        if not self.is_held:
+        if not self._is_held:
             tilts = np.r_[low * _TRIAL_SHARES, 0, high * _TRIAL_SHARES]
             log_scales = self._log_mgf(tilts, negative_parts=False)
             best = np.argmin(np.where(np.isfinite(log_scales), log_scales - tilts * goal, np.inf))
@@ -118,7 +119,7 @@ class Convolution:
     @property
     def nodes(self) -> Floats:
         """Those of the `masses`."""
-        return np.arange(-float(self.lattice.origin), self.lattice.circle - self.lattice.origin)
+        return nodes_from(-self.lattice.origin, self.lattice.circle)
 
     def weighted(self, functions: Floats) -> Weighted:
         """For all kinds, and for `functions` at the `nodes`, shape (powers, functions, circle)."""
@@ -127,4 +128,6 @@ class Convolution:
         duals = np.fft.rfft(functions)
         duals *= self._spectrum.conj()
         parts = [group.weighted(duals, self._mean) for group in self._groups]
+        if len(parts) == 1:
+            return parts[0]
         return Weighted(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))

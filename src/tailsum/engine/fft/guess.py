@@ -12,6 +12,9 @@ from tailsum.kernels.normal import log_ndtr, ndtri_exp
 #: Moments come from this Gauss–Hermite rule. It ends at 5.2 sds, so they are finite for any margin.
 _SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
 _WEIGHTS /= _WEIGHTS.sum()
+#: A lognormal term's mean square counts as at most so many times its squared mean. Beyond that,
+#: moments say little of its quantiles.
+_MOST_SPREAD = 50.0
 #: A jump is at most this likely among its term's occurrences.
 _LIKELIEST_JUMP = 0.9
 #: Moments say little of heavy tails, so a guess passes the mean by at most so many jumps.
@@ -31,17 +34,10 @@ def quantiles(terms: Summands, right: bool, betas: Floats, negative_parts: bool 
     """
     if not terms.has_factor:
         return _given(terms, terms.unconditional, right, betas, negative_parts)
-    beta = betas.mean()
-    found = [
-        _given(
-            terms,
-            terms.given(share * beta),
-            right,
-            betas - beta + beta * math.sqrt(1 - share**2),
-            negative_parts,
-        )
-        for share in _FACTOR_SHARES
-    ]
+    beta, found = betas.mean(), []
+    for share in _FACTOR_SHARES:
+        left_over = betas - beta + beta * math.sqrt(1 - share**2)
+        found.append(_given(terms, terms.given(share * beta), right, left_over, negative_parts))
     return np.max(found, axis=0) if right else np.min(found, axis=0)
 
 
@@ -54,13 +50,14 @@ def _given(terms: Summands, given: Given, right: bool, betas: Floats, negative: 
 
     counts, at_nodes = terms.counts(given), values(_SCORES)
     unit = float(np.abs(at_nodes).max()) + TINY
-    means, squares = at_nodes / unit @ _WEIGHTS, (at_nodes / unit) ** 2 @ _WEIGHTS
+    at_nodes /= unit
+    means, squares = at_nodes @ _WEIGHTS, at_nodes**2 @ _WEIGHTS
+    if terms.smooth:
+        squares = np.minimum(squares, _MOST_SPREAD * means**2)
     overlaps = counts * given.chances  # what a count's variance lacks of its mean
     overlaps[terms.poisson] = 0
-    mean, sd = (
-        float(counts @ means),
-        math.sqrt(max(float(counts @ squares - overlaps @ means**2), 0)),
-    )
+    mean, variance = float(counts @ means), float(counts @ squares - overlaps @ means**2)
+    sd = math.sqrt(max(variance, 0))
     if terms.signed and not negative:
         together = unit * (mean + betas * sd)
     else:  # a lognormal with those moments
@@ -78,9 +75,8 @@ def _given(terms: Summands, given: Given, right: bool, betas: Floats, negative: 
             tails = (counts * np.exp(log_shares[:, column] - log_tails[column]))[order].cumsum()
             enough = min(int(np.searchsorted(tails, _LIKELIEST_JUMP)), order.size - 1)
             jumps[column] = reached[order[enough], column]
-    jumps = jumps.clip(0)
     if terms.signed and not negative:
-        jumps = (jumps - unit * means.max()).clip(0)
+        jumps = (jumps - unit * max(means.max(), 0)).clip(0)
     if terms.smooth:
         return np.maximum(mean + jumps, np.minimum(together, mean + _MOST_JUMPS * jumps))
     # Other tails may be far lighter than a lognormal's, so the rest is taken for normal.

@@ -8,7 +8,7 @@ and for the left tail of a signed one they hold the *mirrored* sum, −S.
 """
 
 import math
-from functools import cache, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,14 +42,17 @@ _EQUAL = 1e-9
 #: The tail on the other side of an atom is read this share of a cell away.
 _PAST_ATOM = 1e-4
 #: The errors of the margins' tables add up over the terms, and grow with the depth of the tail. So
-#: the tables are made for this share of the tolerance, over the root of the number of occurrences.
-_TABLE_SHARE = 0.5
+#: finer ones are made if they err by more than this share of the tolerance, over the root of the
+#: number of occurrences.
+_TABLE_SHARE = 0.05
 #: A table's slope errs by up to so many times its value, which matters for a density.
 _SLOPE_ERRORS = 10.0
 #: The relative rounding of a root that is no atom. It keeps its error from being 0.
 _ROUNDED_ROOT = 1e-12
 #: With a larger relative error a value means nothing, and may overflow what is made of it.
 _LOST = 1.0
+#: Until it is known, a quantile's relative error is taken to be its tail's over this.
+_USUAL_SLOPE = 3.0
 #: Within this reliability index of the middle of a signed sum, either side can be integrated.
 _MIDDLE = np.ones(1)
 
@@ -64,11 +67,13 @@ class Fft(Integrator):
         structure = structure or structure_of(form)
         assert structure is not None
         self._sign, self._log_atom = form.margins.common_sign, form.log_atom
-        if isinstance(form.margins, Tabulated) and form.latent.variance.any():
+        if isinstance(form.margins, Tabulated):
             count = form.latent.d if form.occurrence is None else form.occurrence.means.sum()
-            form = form.within(_TABLE_SHARE * rtol / math.sqrt(max(count, 1)))
-        self._terms = cache(partial(Summands, form, structure))
-        self._resolution = cache(partial(Resolution, form, structure.sizes.own))
+            share = _TABLE_SHARE / math.sqrt(max(count, 1))
+            if form.margins.crossing_error > share * rtol:
+                form = form.within(share * rtol)
+        self._form, self._structure = form, structure
+        self._terms: dict[int, Summands] = {}  # by their orientation
         self._allowance, self._last_resort = Allowance(seconds), math.isinf(seconds)
 
     @staticmethod
@@ -79,7 +84,14 @@ class Fft(Integrator):
     def _oriented(self, right: bool) -> tuple[Summands, bool]:
         """The terms whose windows hold this tail, and the side that it has there."""
         orientation = self._sign or (1 if right else -1)
-        return self._terms(orientation), right == (orientation > 0)
+        if orientation not in self._terms:
+            self._terms[orientation] = Summands(self._form, self._structure, orientation)
+        return self._terms[orientation], right == (orientation > 0)
+
+    @cached_property
+    def _resolution(self) -> Resolution | None:
+        own_sd = self._structure.sizes.own
+        return Resolution(self._form, own_sd) if own_sd.any() else None
 
     def _refinement(self, terms: Summands, right: bool, **options: Any) -> Refinement:
         return Refinement(terms, self._resolution, self._allowance, self.rtol, right, **options)
@@ -117,7 +129,9 @@ class Fft(Integrator):
             anchor = max(anchor, terms.least_usual)  # a guess can lie far below every atom but 0
         refinement = self._refinement(terms, right, log_p=band.log_p)
         if refinement.aim(anchor, lowest):
-            return _FftRun(refinement, self.scale, right, highest)
+            run = _FftRun(refinement, self.scale, right, highest)
+            run.complete(band)
+            return run
         if band.several and refinement.can_aim(lowest):  # lower points need fewer cells
             raise TooWide
         return None
@@ -149,8 +163,19 @@ def _errors(
     """The `lasting` and the `local` errors of a `Reading`, in the unit of what was `found`."""
     if window is not refinement.finest or not refinement.complete:
         return found[NOISE : LEAKED + 1], 0.0
-    local = found[LUMPS] + found[HIDDEN] * ~refinement.resolves(x)
-    return found[NOISE : LEAKED + 1], local if window.terms.smooth else local + found[ROUGH]
+    local = found[HIDDEN] * ~refinement.resolves(x)
+    if not window.terms.smooth:
+        local += found[ROUGH] + found[LUMPS]
+    return found[NOISE : LEAKED + 1], local
+
+
+def _smaller_tail(window: Window, x: Floats) -> tuple[Floats, Floats]:
+    """What `Window.read` gives for the less likely side of each x, and the log of that tail."""
+    left, right = (window.read("probability", side, x) for side in (False, True))
+    logs = [
+        np.log(np.abs(found[VALUE]) + found[NOISE]) + found[LOG_UNIT] for found in (left, right)
+    ]
+    return np.where(logs[0] < logs[1], left, right), np.minimum(*logs)
 
 
 def _of_the_tables(window: Window, log_tails: Floats, density: bool = False) -> Floats:
@@ -177,6 +202,22 @@ class _FftRun(Run):
         self._in_doubt: np.ndarray | bool = False  # between two atoms of an exact lattice
         self.steepness = 1 + abs(refinement.finest.slope)
 
+    def complete(self, band: Band) -> None:
+        """Settle the frame and add windows until they tell their error, if that can be afforded."""
+        refinement, payoff = self._refinement, band.integrand.payoffs[0]
+        while not (refinement.complete or refinement.exhausted):
+            window = refinement.finest
+            if band.log_p is None:
+                x = _values(self._scale, self._terms, band.integrand.log_thresholds)
+            else:
+                x = window.invert(self._right, band.log_p)[0]
+            found = window.read(payoff, self._right, x)
+            size = np.abs(found[VALUE])
+            if band.log_p is not None:
+                size = _USUAL_SLOPE * np.maximum(size, np.exp(band.log_p - found[LOG_UNIT]))
+            lasting = found[NOISE : LEAKED + 1] / size
+            refinement.refine(x, lasting.sum(axis=0), lasting, self._highest)
+
     @np.errstate(all="ignore")
     def at(self, payoff: Payoff, log_thresholds: Floats) -> Estimate:
         x = self._x = _values(self._scale, self._terms, log_thresholds)
@@ -191,13 +232,8 @@ class _FftRun(Run):
         log_size, error, lasting = self._refinement.extrapolate(read)
         self._shares = np.maximum(self._shares, lasting / error)
         if self._terms.sizes.score_error:
-            window, log_tails = self._refinement.finest, log_size
-            if payoff != "probability":
-                tail = window.read("probability", self._right, x)
-                tail[VALUE] = np.minimum(
-                    tail[VALUE], np.abs(1 - tail[VALUE]) + tail[NOISE] + (tail[LOG_UNIT] != 0)
-                )
-                log_tails = np.log(np.abs(tail[VALUE])) + tail[LOG_UNIT]
+            window = self._refinement.finest
+            log_tails = log_size if payoff == "probability" else _smaller_tail(window, x)[1]
             error += _of_the_tables(window, log_tails, payoff == "density")
         return Estimate.without_replicates(np.where(error < _LOST, log_size, np.nan), error, FFT)
 
@@ -222,35 +258,27 @@ class _FftRun(Run):
         goals = log_p + _EQUAL * leftwards * terms.has_atoms
         roots, at_atom = window.invert(right, goals)
         self._x, (ratio, error) = roots, self._tail_over(roots, log_p)
-        if (inner := at_atom & ((roots != 0) | terms.signed)).any():
+        if terms.has_atoms and (inner := at_atom & ((roots != 0) | terms.signed)).any():
             past = roots - inner * terms.orientation * _PAST_ATOM * window.lattice.step
             error = np.maximum(error, self._tail_over(past, log_p)[1])
         if terms.sizes.score_error:
             error += _of_the_tables(window, log_p)
 
-        slopes = np.full(roots.size, np.inf)  # of the log tail in x
-        if not terms.has_atoms:
-            density = window.read("density", right, roots)
-            slopes = density[VALUE] * np.exp(density[LOG_UNIT] - log_p)
-        if self._refinement.complete or terms.has_atoms:
-            # In a gap of the law the slope is no guide. So the roots are also found for tails that
-            # are a few errors lower and higher, and the secants to those limit the slope.
-            miss = np.where(at_atom, 0, -np.log(ratio))
-            error = np.maximum(error, np.abs(miss) - _EQUAL)
-            reach = _ERRORS_AROUND * error
-            ends, ends_at_atoms = window.invert(
-                right, np.concatenate([goals - reach, goals + reach])
-            )
-            to_lower, to_higher = ends.reshape(2, -1) - roots
-            width = np.maximum(np.abs(to_lower), np.abs(to_higher))
-            near_atom = at_atom | ends_at_atoms.reshape(2, -1).any(axis=0)
-            width = np.where(
-                at_atom, width, np.maximum(width, _ROUNDED_ROOT * np.abs(roots) + TINY)
-            )
-            slopes = np.minimum(slopes, np.where(near_atom, error, reach) / width)
-            step = np.where(miss > 0, to_higher, to_lower) * np.minimum(np.abs(miss) / reach, 1)
-            roots = np.where(np.isfinite(step), roots + step, roots)
+        # In a gap of the law the density is no guide to a root's error. So the roots are also found
+        # for tails that are a few errors lower and higher, and the secants to those give the slope.
+        miss = np.where(at_atom, 0, -np.log(ratio))
+        error = np.maximum(error, np.abs(miss) - _EQUAL)
+        reach = _ERRORS_AROUND * error
+        ends, ends_at_atoms = window.invert(right, np.concatenate([goals - reach, goals + reach]))
+        to_lower, to_higher = ends.reshape(2, -1) - roots
+        width = np.maximum(np.abs(to_lower), np.abs(to_higher))
+        width += (_ROUNDED_ROOT * np.abs(roots) + TINY) * ~at_atom
+        slopes = reach / width  # of the log tail in x
+        if terms.has_atoms:  # there the error is all of the way to the next atom
+            slopes[at_atom | ends_at_atoms.reshape(2, -1).any(axis=0)] /= _ERRORS_AROUND
             self._in_doubt, self._tail_errors = window.exact & (width > 0), error
+        step = np.where(miss > 0, to_higher, to_lower) * np.minimum(np.abs(miss) / reach, 1)
+        roots = np.where(np.isfinite(step), roots + step, roots)
         log_thresholds = self._scale.of(terms.orientation * roots + 0.0)
         slopes *= -leftwards * np.exp(self._scale.log_slope(log_thresholds))
         tail = Estimate.without_replicates(log_p, error, FFT)
@@ -258,15 +286,18 @@ class _FftRun(Run):
 
     @property
     def trusted(self) -> np.ndarray:
-        in_doubt = self._in_doubt & (not self._refinement.exhausted)
-        return np.full(self._x.size, self._refinement.complete) & np.logical_not(in_doubt)
+        complete = np.full(self._x.size, self._refinement.complete)
+        return complete if self._refinement.exhausted else complete > self._in_doubt
 
     @np.errstate(all="ignore")
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
         # The gap between two atoms is no error that the window itself makes.
         own = np.where(self._in_doubt, self._tail_errors / TAIL_TOLERANCES, errors)
         lasting, self._shares = own * self._shares, 0.0
-        return self._refinement.refine(self._x, errors, lasting, self._highest)
+        refinement = self._refinement
+        return not refinement.exhausted and refinement.refine(
+            self._x, errors, lasting, self._highest
+        )
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
         retried = ~met
@@ -330,13 +361,9 @@ class _FftEffects(EffectsRun):
         if effects.at and not (effects.at_atom or window.terms.discrete):
             reads.append(window.read("density", self._right, self._x))
             reads[0][HIDDEN] = 0
-        sides = [
-            window.read("probability", side, self._x) for side in (self._right, not self._right)
-        ]
-        tail = min(sides, key=lambda found: np.log(np.abs(found[VALUE, 0])) + found[LOG_UNIT, 0])
+        tail, self._log_tail = _smaller_tail(window, self._x)
         # Moments at a quantile are divided by each other, and need no finer tail than it does.
         tail[LUMPS] /= TAIL_TOLERANCES if effects.at else 1
-        self._log_tail = np.log(np.abs(tail[VALUE])) + tail[LOG_UNIT]
         errors = [
             _errors(self._refinement, window, found / np.abs(found[VALUE]), self._x)
             for found in (*reads, tail)

@@ -67,7 +67,7 @@ class Lattice(NamedTuple):
     @property
     def nodes(self) -> Floats:
         """Those of a term's masses."""
-        return np.arange(float(self.first), self.filled + 2)
+        return nodes_from(self.first, self.width)
 
     @property
     def origin(self) -> int:
@@ -75,8 +75,8 @@ class Lattice(NamedTuple):
         return self.length if self.below else _SPILL * self.spills
 
     def halved(self) -> "Lattice":
-        counts = (2 * count for count in self[1:5])
-        return Lattice(self.step / 2, *counts, self.spills, self.unit)  # type: ignore[call-arg, arg-type]
+        step, cells, below, circle, filled, spills, unit = self
+        return Lattice(step / 2, 2 * cells, 2 * below, 2 * circle, 2 * filled, spills, unit)
 
     def transform(self, masses: Floats) -> np.ndarray:
         """The spectra of terms' masses, along the last axis."""
@@ -84,6 +84,13 @@ class Lattice(NamedTuple):
         if self.first:
             spectra *= _shift(self.circle, self.first)
         return spectra
+
+
+@lru_cache(maxsize=16)
+def nodes_from(first: int, count: int) -> Floats:
+    nodes = np.arange(float(first), first + count)
+    nodes.flags.writeable = False
+    return nodes
 
 
 @lru_cache(maxsize=8)

@@ -56,7 +56,7 @@ class Pool(Group):
         """By Mecke's formula, a weighted term is one more occurrence beside the whole sum."""
         lattice = self._lattice
         weights = self._growth * lattice.nodes ** np.arange(1, len(duals) + 2)[:, None]
-        by_size = np.fft.irfft(duals)[..., lattice.nodes.astype(int)] * weights[:-1, None]
+        by_size = np.fft.irfft(duals).take(lattice.nodes.astype(int), axis=-1) * weights[:-1, None]
         expectations, moments = [], []
         for block in self._blocks(_MULTIPLIED):
             masses = self._terms.masses(block, self._given, lattice, self._atomic)

@@ -100,6 +100,8 @@ class Refinement:
 
     Parameters
     ----------
+    resolution : Resolution or None
+        None for a discrete sum.
     right : bool
         The tail that the tilt is for.
     log_p : (quantiles,) array, optional
@@ -122,7 +124,7 @@ class Refinement:
     def __init__(
         self,
         terms: Summands,
-        resolution: Callable[[], Resolution],
+        resolution: Resolution | None,
         allowance: Allowance,
         rtol: float,
         right: bool,
@@ -166,16 +168,20 @@ class Refinement:
         return math.log(lattice.step) <= self._log_step(x, fine_unit)
 
     def _log_step(self, x: Floats, fine_unit: bool) -> Floats:
-        if self.terms.discrete:
+        if self._resolution is None:
             return np.full(x.shape, np.inf)
         has_teeth = self.terms.atoms.size > 0 and not fine_unit
-        log_step = self._resolution().log_step(np.log(np.abs(x) * (not has_teeth)))
+        log_step = self._resolution.log_step(np.log(np.abs(x) * (not has_teeth)))
         return log_step if self.terms.smooth else log_step + math.log(_COARSER_IF_ROUGH)
 
     def _depth_at(self, anchor: float) -> float:
         if not self.terms.signed:
             return 0.0
-        return max(self._least_depth, _LEAST_DEPTH * max(anchor, self.terms.least_usual), -(1 + _LEAST_DEPTH) * anchor)
+        return max(
+            self._least_depth,
+            _LEAST_DEPTH * max(anchor, self.terms.least_usual),
+            -(1 + _LEAST_DEPTH) * anchor,
+        )
 
     def _anchor_near(self, x: float) -> float:
         """The atom at 0 of a positive sum is read in closed form, from any window."""
@@ -266,15 +272,15 @@ class Refinement:
             self._moves += 1
             return self._moves < _MOST_MOVES and self.aim(target)
 
-        near = quiet & (x + self._depth > (frame.anchor + self._depth) * math.exp(-_NEAR))
+        near = quiet & (x > (frame.anchor + self._depth) * math.exp(-_NEAR) - self._depth)
         near[highest] = True
-        if np.fmax.reduce(leaked[near]) > _QUIET * self._rtol:
+        if self.terms.signed and np.fmax.reduce(leaked[near]) > _QUIET * self._rtol:
             self._least_depth = _SINKING * self._depth
             return self.aim(frame.anchor)
         allowed = _QUIET * self._rtol
         if self._room and (exact := self._scouted or (window.lattice if window.exact else None)):
             allowed = min(allowed, _SHARE_OF_A_UNIT / exact.cells)
-        if (worst := np.fmax.reduce(aliased[near])) > allowed:
+        if self.terms.has_factor and (worst := np.fmax.reduce(aliased[near])) > allowed:
             step = frame.factor_step * _shorter_step(worst, allowed)
             return self._restart(cells, window.slope, factor_step=step)
         # Beside a density, what wraps round doubles with each halving of the cells.

@@ -30,6 +30,7 @@ class Rows(Group):
     ) -> None:
         super().__init__(terms, kinds, given, lattice, atomic)
         self.powers = terms.powers[kinds] * terms.copies[kinds]
+        self._has_powers = bool((self.powers != 1).any())
         self._at_a_time = max(HELD // lattice.width, 1)
         self.held = self._masses(0)
 
@@ -58,8 +59,9 @@ class Rows(Group):
             mean += float(powers @ (masses @ nodes))
             for first in range(0, len(masses), rows):
                 spectra = lattice.transform(masses[first : first + rows])
-                for row in np.flatnonzero(powers[first : first + rows] != 1):
-                    spectra[row] **= powers[first + row]
+                if self._has_powers:
+                    for row in np.flatnonzero(powers[first : first + rows] != 1):
+                        spectra[row] **= powers[first + row]
                 spectrum *= spectra.prod(axis=0)
                 spectrum[np.abs(spectrum) < SMALL] = 0  # subnormal numbers are slow
         return TiltedSum(spectrum, log_scale, mean)

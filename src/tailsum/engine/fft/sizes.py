@@ -109,13 +109,19 @@ class LogNormalSizes(Sizes):
         super().__init__(signs, sd)
         self.ends = np.where(signs > 0, [[0.0], [np.inf]], [[-np.inf], [0.0]])
         self.corners = np.where(sd > 0, [[-np.inf], [np.inf]], np.inf)
-        if not sd.all():
+        self._positive = bool((signs * sd).min() > 0)
+        if not (self._positive or sd.all()):
             self.ends = np.where(sd > 0, self.ends, signs * np.exp(location))
         self.mean_error = ROUNDING * (1 + float((np.abs(location) + sd**2).max()))
 
     def values(self, w: Floats) -> Floats:
         signs = self.signs[:, None]
         return signs * np.exp(np.minimum(signs * w, MAX_EXPONENT))
+
+    def crossing(self, level: float) -> Floats:
+        if self._positive and level > 0:  # the usual case needs no look at the ends
+            return self._crossing(level)
+        return super().crossing(level)
 
     def _crossing(self, level: float) -> Floats:
         return self.signs * (math.log(abs(level)) if level else -math.inf)

@@ -62,6 +62,12 @@ class Summands:
     rows, poisson, amounts : slice
         The kinds that need a row of masses each; those with Poisson counts; and the fixed amounts
         that occur at most once.
+    occurrences : float
+        Their mean number.
+    random_kinds : int
+        The number of kinds that are no fixed amount.
+    factors : float
+        The number of factors in the sum's spectrum, with their powers.
     signed : bool
         Whether any value can be negative.
     smooth : bool
@@ -106,8 +112,11 @@ class Summands:
         else:
             self.sizes = LogNormalSizes(signs, sd, location)
 
-        self.signed, self.discrete = bool(self.sizes.ends.min() < 0), not sd.any()
-        self.smooth = not (isinstance(margins, Tabulated) or self.signed) and bool(sd.all())
+        self.occurrences, self.random_kinds = float(means @ self.copies), int(np.count_nonzero(sd))
+        self.factors = float(np.abs(self.powers) @ (self.copies * (groups != _POISSON)))
+        self.signed, self.discrete = bool(self.sizes.ends.min() < 0), not self.random_kinds
+        lognormal = not isinstance(margins, Tabulated) and self.random_kinds == sd.size
+        self.smooth = lognormal and not self.signed
         at_zero = counts is not None and not self.smooth and not counts.sure.any()
         self.has_atoms = form.has_atoms or at_zero
         self._held: dict[tuple[Lattice, int, bool], Floats] = {}
@@ -130,15 +139,6 @@ class Summands:
         return given.chances * self.powers * self.copies
 
     @cached_property
-    def occurrences(self) -> float:
-        """Their mean number."""
-        return float(self.counts(self.unconditional).sum())
-
-    @cached_property
-    def random_kinds(self) -> int:
-        return int(np.count_nonzero(self.sizes.sd))
-
-    @cached_property
     def least_usual(self) -> float:
         """The least size, other than 0, of any atom or of any value one sd above its centre."""
         usual = self.sizes.values((self.unconditional.centres + self.sizes.sd)[:, None])[:, 0]
@@ -154,6 +154,8 @@ class Summands:
     @cached_property
     def atoms(self) -> Floats:
         """The values other than 0 that some term takes with a positive probability."""
+        if self.smooth:
+            return np.empty(0)
         values = self.sizes.ends[self.sizes.has_atom]
         return values[values != 0]
 
@@ -279,6 +281,8 @@ def places_of(values: Floats, lattice: Lattice) -> Floats:
 
 def _distinct(keys: Floats) -> tuple[Indices, Indices]:
     """One of each distinct column, sorted by the last row; and which of those each column is."""
+    if keys.shape[1] == 1:
+        return np.zeros(1, np.int64), np.zeros(1, np.int64)
     varying = keys[(keys != keys[:, :1]).any(axis=1)]
     if not len(varying):
         return np.zeros(1, np.int64), np.zeros(keys.shape[1], np.int64)

@@ -55,6 +55,8 @@ SHORT_CIRCLE, LONG_CIRCLE = 2, 4
 _DAMPING = {SHORT_CIRCLE: 10.0, LONG_CIRCLE: 6.0}
 #: The steepest tilt, in nats a cell: of masses that are to be interpolated, and of atoms on nodes.
 _STEEPEST, _STEEPEST_ON_NODES = 0.5, 50.0
+#: A saddle point below this share of the steepest tilt was not held back by that limit.
+_NOT_CLIPPED = 0.9
 #: For each payoff: its row of `tail_sums`, and the power of the step in its unit.
 _ROWS_AND_POWERS = {
     "probability": (kernels.PROBABILITY, 0),
@@ -109,7 +111,7 @@ class Frame(NamedTuple):
 class Window:
     """A frame on a lattice. It takes the factor's values from a `coarser` one of the same frame.
 
-    The saddle point is sought from the guess `slope`, in nats over the whole window.
+    Without one, the saddle point is sought from the guess `slope`, in nats over the whole window.
 
     Attributes
     ----------
@@ -141,38 +143,39 @@ class Window:
         self._rest = self._atoms = _NO_SUMS
         self._new_sums: tuple[list[Floats], list[Floats]] = [], []
         self._kept: list[Convolution] = []
-        self._has_means, self._trusts_guess = False, coarser is not None
-        self._shape = np.array(
-            [
-                lattice.origin,
-                lattice.length,
-                lattice.circle,
-                bool(lattice.unit),
-                terms.orientation,
-                not lattice.below,
-                terms.sizes.mean_error,
-                np.inf,
-                0,
-            ]
-        )
-        if not terms.has_factor:
-            self.factor_values, self.laws = np.zeros(1), np.zeros((1, MEAN + 1))
-            self.laws[0, WEIGHT], self._saddles = 1, np.array([slope / lattice.length])
-            self._convolve([0])
-        elif coarser is None:
+        self._means: list[Floats] = []  # shared by the windows that have the same ends
+        self._has_means = False
+        nodes = lattice.origin, lattice.length, lattice.circle, bool(lattice.unit)
+        of_the_terms = terms.orientation, not lattice.below, terms.sizes.mean_error
+        self._shape, self._main = np.array([*nodes, *of_the_terms, np.inf, 0]), 0
+        self.occurrences = terms.occurrences
+        if coarser is not None:
+            self._inherit(coarser)
+        elif terms.has_factor:
             self._scan()
         else:
-            self.factor_values, self.laws = coarser.factor_values, coarser.laws.copy()
-            self.laws[:, TILT] *= lattice.step / coarser.lattice.step
-            self._saddles = coarser._saddles * (lattice.step / coarser.lattice.step)
-            self._convolve(np.flatnonzero(self.laws[:, SLOT] >= 0).tolist())
-        self.laws[:, CHANCE] = terms.chance_beyond(self.given, lattice.top)
-
-        self._main = 0
+            self.factor_values, self.laws = np.zeros(1), np.zeros((1, MEAN + 1))
+            self.laws[0, WEIGHT], self._saddles = 1, np.array([slope / lattice.length])
+            self.laws[0, CHANCE] = terms.chance_beyond(self.given, lattice.top)
+            self._convolve([0])
         if terms.has_factor:
-            self._main = int(self._bounds(np.array([frame.anchor]))[:, 0].argmax())
+            weights = self._bounds(np.array([frame.anchor]))[:, 0]
+            self._main = int(np.where(self.laws[:, SLOT] < 0, -1, weights).argmax())
+            self.occurrences = float(terms.counts(self._given_at(self._main)).sum())
         self.slope = float(self._saddles[self._main]) * lattice.length
-        self.occurrences = float(terms.counts(self._given_at(self._main)).sum())
+
+    def _inherit(self, coarser: "Window") -> None:
+        """Convolve the same values of the factor, and keep the bounds on the others."""
+        self.factor_values, self.laws = coarser.factor_values, coarser.laws.copy()
+        ratio = self.lattice.step / coarser.lattice.step
+        self.laws[:, TILT] *= ratio
+        self._saddles = coarser._saddles * ratio
+        if (self.lattice.top, self.lattice.floor) == (coarser.lattice.top, coarser.lattice.floor):
+            self._means = coarser._means
+        else:
+            self.laws[:, CHANCE] = self.terms.chance_beyond(self.given, self.lattice.top)
+        values = [j for j, slot in enumerate(self.laws[:, SLOT].tolist()) if slot >= 0]
+        self._convolve(values, known_below=_NOT_CLIPPED * _STEEPEST * ratio)
 
     @property
     def too_steep(self) -> bool:
@@ -224,7 +227,7 @@ class Window:
             excesses[self.laws[:, SLOT] >= 0] = 0
             if not (wanted := excesses > max(1, _ONE_ROUND * excesses.max())).any():
                 return
-            self._convolve(np.flatnonzero(wanted).tolist())
+            self._convolve(np.flatnonzero(wanted).tolist(), known_below=np.inf)
 
     def _widen(self, added: int) -> None:
         """So many more values of the factor at each end."""
@@ -259,12 +262,13 @@ class Window:
         end = float(self.factor_values[-1])
         return math.erfc(end / math.sqrt(2)) if end else 0.0
 
-    def _convolve(self, values: list[int]) -> None:
+    def _convolve(self, values: list[int], known_below: float = 0.0) -> None:
+        """Saddle points that are less steep than `known_below` are not sought again."""
         terms, lattice, (rest, atoms) = self.terms, self.lattice, self._new_sums
         kept = lattice.origin + lattice.cells - lattice.below + 1
         for value in values:
             law, whole = self.laws[value], Convolution(terms, self._given_at(value), lattice)
-            if whole.is_held or not self._trusts_guess:
+            if not abs(self._saddles[value]) < known_below:
                 self._saddles[value] = self._saddle(whole, self._saddles[value])[0]
             # With negative terms, a tilt to the left would raise what lies below the floor.
             saddle = max(self._saddles[value], 0) if lattice.below else self._saddles[value]
@@ -278,14 +282,12 @@ class Window:
                 share = math.exp(min(parts[-1].log_scale - whole.log_scale, 1))
                 atomic = share * parts[-1].masses
                 atoms.append(kernels.tail_sums(atomic, tilt, not lattice.unit, kept))
-                law[WRAPPED], masses = (
-                    max(whole.wrapped, share * parts[-1].wrapped),
-                    masses - atomic,
-                )
+                law[WRAPPED] = max(whole.wrapped, share * parts[-1].wrapped)
+                masses = masses - atomic
             if not terms.discrete:
                 rest.append(kernels.tail_sums(masses, tilt, True, kept))
             self._kept = [] if terms.has_factor else parts
-        self._rest, self._atoms = (np.concatenate(s) if s else _NO_SUMS for s in (rest, atoms))
+        self._rest, self._atoms = _stacked(rest), _stacked(atoms)
         self._new_sums = [self._rest] * bool(rest), [self._atoms] * bool(atoms)
 
     def _parts(self, value: int, whole: Convolution) -> list[Convolution]:
@@ -305,12 +307,14 @@ class Window:
     @cached_property
     def means(self) -> tuple[Floats, Floats]:
         """`Summands.means` in cells, each of the shape (values, kinds)."""
-        whole, beyond = self.terms.means(self.given, self.lattice)
-        return np.atleast_2d(whole / self.lattice.step), np.atleast_2d(beyond / self.lattice.step)
+        if not self._means:
+            self._means += map(np.atleast_2d, self.terms.means(self.given, self.lattice))
+        return self._means[0] / self.lattice.step, self._means[1] / self.lattice.step
 
     def look_for_grains(self) -> None:
         """Tighten the bound on the lumps of a discrete sum that is spread. It takes a long FFT."""
-        if self.terms.discrete and not self.exact and not self._shape[GRAIN_LENGTH]:
+        is_spread = self.terms.discrete and not self.exact and self.convolved
+        if is_spread and not self._shape[GRAIN_LENGTH]:
             law, given = self.laws[self._main], self._given_at(self._main)
             mass, length = graininess(
                 self.terms, given, self.lattice, law[TILT], law[BLUR], self.frame.tolerance
@@ -324,9 +328,8 @@ class Window:
         return MARGIN * (not self.exact) - lattice.below, lattice.cells - lattice.below - MARGIN
 
     def _read(self, row: int, right: bool, x: Floats) -> Floats:
-        places, (first, last) = x / self.lattice.step, self._ends
-        places[(places < first) | (places > last)] = np.nan
-        return kernels.read(self._rest, self._atoms, self.laws, self._shape, row, right, places)
+        sums, places = (self._rest, self._atoms, self.laws, self._shape), x / self.lattice.step
+        return kernels.read(*sums, row, right, places, *self._ends)
 
     def read(self, payoff: Payoff, right: bool, x: Floats) -> Floats:
         """The payoff's mean at each x with its errors, in the rows of `kernels.windows.read`.
@@ -345,7 +348,8 @@ class Window:
                 means = MEAN_GROWTH * np.abs(laws[[0, -1], MEAN]).max()
                 outside *= np.abs(x) / self.lattice.step + means * (right or self.terms.signed)
             found[NOISE] += outside / (self.lattice.length if payoff == "density" else 1)
-        found[LOG_UNIT] += power * math.log(self.lattice.step)
+        if power:
+            found[LOG_UNIT] += power * math.log(self.lattice.step)
         return found
 
     def _at_zero(self, payoff: Payoff, right: bool) -> Floats:
@@ -388,3 +392,7 @@ class Window:
         found = self._read(kernels.PROBABILITY, False, places * self.lattice.step)
         lower, upper = np.log(found[VALUE]) + found[LOG_UNIT]
         return places[0] * 2 ** ((log_p - lower) / (upper - lower))
+
+
+def _stacked(sums: list[Floats]) -> Floats:
+    return np.concatenate(sums) if len(sums) > 1 else sums[0] if sums else _NO_SUMS
