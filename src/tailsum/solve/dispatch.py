@@ -26,6 +26,8 @@ from tailsum.solve.workers import Progress, spread
 
 #: Fewer terms that surely occur are sampled, or put on a grid, in a few milliseconds.
 _FEWEST_FFT_TERMS = 8
+#: Tabulated margins have no grid and are dearer to sample, so the FFT takes even so few.
+_FEWEST_FFT_MARGINS = 2
 #: Sampling takes about `_SAMPLING_SECONDS`, and `_TERM_SECONDS` more for each term, while the
 #: largest log variance over rtol is at most `_EASY`. Beyond that its time grows in proportion.
 _SAMPLING_SECONDS, _TERM_SECONDS, _EASY = 5e-3, 4e-5, 20.0
@@ -36,8 +38,14 @@ _MANY_MARGINS = 100
 _OCCURRENCE_FACTOR = 30.0
 #: Only the FFT is exact at atoms, and is given this long for them even if sampling is quick.
 _ATOM_SECONDS = 1.0
-#: Over a factor of the sizes it takes at least about so long, and so much more for each term.
-_FACTOR_SECONDS, _FACTOR_TERM_SECONDS = 0.1, 1.5e-3
+#: Over a factor the FFT takes about so long, and so much more for each term. It may spend
+#: `_FACTOR_TRIES` times that, and more at a strict tolerance, as its error falls with cells⁻⁴.
+_FACTOR_SECONDS, _FACTOR_TERM_SECONDS, _FACTOR_TRIES = 0.1, 2.5e-3, 10
+#: Lines run along a factor of the sizes. The FFT was the quicker only for at least so many terms,
+#: with a log variance above `_HEAVY` and a mean correlation below `_WEAK`.
+_FEWEST_FACTOR_TERMS, _HEAVY, _WEAK = 64, 2.0, 0.35
+#: With other terms, lines along that factor were about so many times quicker than the nominal time.
+_MILD_GAIN = 20
 #: The share of the work limit that the FFT may spend in vain.
 _FFT_SHARE = 0.25
 
@@ -68,16 +76,26 @@ def integrators(model: Model, budget: Budget, key: int) -> Iterator[Integrator]:
 def _fft(form: Form, budget: Budget) -> Fft | None:
     """The FFT with its allowance, if it serves the form and may be the quicker."""
     assert budget.rtol
-    d, rtol, most = form.latent.d, budget.rtol, _FFT_SHARE * budget.seconds
-    if not (form.occurrence or form.has_atoms or d >= _FEWEST_FFT_TERMS):
+    d, rtol, independent = form.latent.d, budget.rtol, form.latent.independent
+    uncertain = form.occurrence is not None or form.has_atoms
+    fewest = _FEWEST_FACTOR_TERMS if not independent else _FEWEST_FFT_TERMS
+    if independent and form.margins.convexity is Convexity.GENERAL:
+        fewest = _FEWEST_FFT_MARGINS
+    if d < fewest and not uncertain:
         return None
-    seconds = min(_sampling_seconds(form, rtol), most)
-    if form.has_atoms:
-        seconds = min(max(seconds, _ATOM_SECONDS), most)
-    if not form.latent.independent and seconds < _FACTOR_SECONDS + _FACTOR_TERM_SECONDS * d:
+    seconds = max(_sampling_seconds(form, rtol), _ATOM_SECONDS * form.has_atoms)
+    over_a_factor = _FACTOR_SECONDS + _FACTOR_TERM_SECONDS * d
+    mild = not uncertain and not independent and form.latent.variance.max() < _HEAVY
+    if not independent and seconds < over_a_factor * (_MILD_GAIN if mild else 1):
         return None
     if (structure := Fft.structure(form)) is None:
         return None
+    strong = (structure.sizes.common**2).sum() > _WEAK * form.latent.variance.sum()
+    if strong and not uncertain and seconds < over_a_factor * _MILD_GAIN:
+        return None
+    if structure.has_factor:
+        seconds = min(seconds, _FACTOR_TRIES * over_a_factor * max(DEFAULT_RTOL / rtol, 1) ** 0.25)
+    seconds = min(seconds, _FFT_SHARE * budget.seconds)
     return Fft(form, rtol, math.inf if d > MAX_DEPENDENT else seconds, structure)
 
 

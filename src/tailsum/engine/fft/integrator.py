@@ -41,10 +41,9 @@ _ERRORS_AROUND = 2
 _EQUAL = 1e-9
 #: The tail on the other side of an atom is read this share of a cell away.
 _PAST_ATOM = 1e-4
-#: The errors of the margins' tables add up over the terms, and grow with the depth of the tail. So
-#: finer ones are made if they err by more than this share of the tolerance, over the root of the
-#: number of occurrences.
-_TABLE_SHARE = 0.05
+#: The error of the margins' tables, times the root of the number of occurrences, may be this many
+#: tolerances: for a value at a threshold, and for a quantile, whose tail need not be as precise.
+_TABLE_SHARE, _TABLE_SHARE_OF_A_QUANTILE = 0.1, 0.5
 #: A table's slope errs by up to so many times its value, which matters for a density.
 _SLOPE_ERRORS = 10.0
 #: The relative rounding of a root that is no atom. It keeps its error from being 0.
@@ -67,14 +66,17 @@ class Fft(Integrator):
         structure = structure or structure_of(form)
         assert structure is not None
         self._sign, self._log_atom = form.margins.common_sign, form.log_atom
-        if isinstance(form.margins, Tabulated):
-            count = form.latent.d if form.occurrence is None else form.occurrence.means.sum()
-            share = _TABLE_SHARE / math.sqrt(max(count, 1))
-            if form.margins.crossing_error > share * rtol:
-                form = form.within(share * rtol)
         self._form, self._structure = form, structure
         self._terms: dict[int, Summands] = {}  # by their orientation
         self._allowance, self._last_resort = Allowance(seconds), math.isinf(seconds)
+        self._tabulate(_TABLE_SHARE_OF_A_QUANTILE)
+
+    def _tabulate(self, share: float) -> None:
+        """Make finer tables of the margins if their errors, which add up, are above this share."""
+        form = self._form
+        count = form.latent.d if form.occurrence is None else form.occurrence.means.sum()
+        if form.margins.crossing_error > share * (each := self.rtol / math.sqrt(max(count, 1))):
+            self._form, self._terms = form.within(_TABLE_SHARE * each), {}
 
     @staticmethod
     def structure(form: Form) -> Structure | None:
@@ -115,6 +117,8 @@ class Fft(Integrator):
 
     @np.errstate(all="ignore")
     def start(self, band: Band) -> Run | None:
+        if band.log_p is None:
+            self._tabulate(_TABLE_SHARE)
         terms, right = self._oriented(band.integrand.right)
         right |= band.integrand.payoffs == ("density",)  # such a window may tilt either way
         ends = band.integrand.log_thresholds[[0, -1]]
@@ -230,11 +234,12 @@ class _FftRun(Run):
             )
 
         log_size, error, lasting = self._refinement.extrapolate(read)
-        self._shares = np.maximum(self._shares, lasting / error)
         if self._terms.sizes.score_error:
             window = self._refinement.finest
             log_tails = log_size if payoff == "probability" else _smaller_tail(window, x)[1]
-            error += _of_the_tables(window, log_tails, payoff == "density")
+            of_the_tables = _of_the_tables(window, log_tails, payoff == "density")
+            error, lasting[0] = error + of_the_tables, lasting[0] + of_the_tables
+        self._shares = np.maximum(self._shares, lasting / error)
         return Estimate.without_replicates(np.where(error < _LOST, log_size, np.nan), error, FFT)
 
     def _tail_over(self, x: Floats, log_p: Floats) -> tuple[Floats, Floats]:
@@ -246,6 +251,9 @@ class _FftRun(Run):
             return Reading(found[VALUE], *_errors(self._refinement, window, found, x))
 
         ratio, error, lasting = self._refinement.extrapolate(read)
+        if self._terms.sizes.score_error:
+            of_the_tables = _of_the_tables(self._refinement.finest, log_p) * np.maximum(ratio, 1)
+            error, lasting[0] = error + of_the_tables, lasting[0] + of_the_tables
         self._shares = np.maximum(self._shares, lasting / error)
         return ratio, error / np.maximum(ratio, 1)
 
@@ -261,8 +269,6 @@ class _FftRun(Run):
         if terms.has_atoms and (inner := at_atom & ((roots != 0) | terms.signed)).any():
             past = roots - inner * terms.orientation * _PAST_ATOM * window.lattice.step
             error = np.maximum(error, self._tail_over(past, log_p)[1])
-        if terms.sizes.score_error:
-            error += _of_the_tables(window, log_p)
 
         # In a gap of the law the density is no guide to a root's error. So the roots are also found
         # for tails that are a few errors lower and higher, and the secants to those give the slope.

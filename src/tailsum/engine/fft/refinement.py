@@ -72,7 +72,7 @@ _DEAR_CELLS, _SCOUT_CELLS = 1024, 256
 #: Where nothing else helps, the tolerance of the window itself is cut by this factor, so often.
 _TIGHTER, _MOST_TIGHTENINGS = 1e-4, 2
 #: Where the roughness near a point counts in its error, cells need only show the density's
-#: features, and may be so many times longer than those that resolve them.
+#: features, and may be so many times longer than those that resolve them; less as the blur grows.
 _COARSER_IF_ROUGH = 4
 #: Atoms on nodes hide no feature between them if their unit spans so many cells.
 _CELLS_IN_A_UNIT = 4
@@ -142,9 +142,10 @@ class Refinement:
         self._first_circle = LONG_CIRCLE if long_circle else SHORT_CIRCLE
         self._frame = Frame(0, 0, 0, right, self._first_circle, _FIRST_FACTOR_STEP, rtol, log_tail)
         self._moves = self._rises = self._tightenings = 0
-        self.exhausted = False
+        self.exhausted, self._least_cells = False, _FEWEST_CELLS
         self._windows: list[Window] = []
         self._scouted: Lattice | None = None  # the exact lattice, while its scout is the finest
+        self._lumps = 0.0  # their least share in the errors that were last read
         self._spread = self._least_depth = self._depth = 0.0
         if terms.signed:
             beta = np.array([math.sqrt(-2 * math.log(rtol)) + _FLOOR_BETAS])
@@ -172,7 +173,8 @@ class Refinement:
             return np.full(x.shape, np.inf)
         has_teeth = self.terms.atoms.size > 0 and not fine_unit
         log_step = self._resolution.log_step(np.log(np.abs(x) * (not has_teeth)))
-        return log_step if self.terms.smooth else log_step + math.log(_COARSER_IF_ROUGH)
+        coarser = _COARSER_IF_ROUGH / (1 + self.terms.occurrences) ** 0.25
+        return log_step if self.terms.smooth or coarser < 1 else log_step + math.log(coarser)
 
     def _depth_at(self, anchor: float) -> float:
         if not self.terms.signed:
@@ -214,7 +216,7 @@ class Refinement:
             2
         )
         log2_cells = min(max(log2_cells, 0), math.log2(_CELLS_TO_HIDE / self._rtol), 62)
-        return max(2 ** math.ceil(log2_cells - (_WINDOWS - 1) + _LOG2_SPARE), _FEWEST_CELLS)
+        return max(2 ** math.ceil(log2_cells - (_WINDOWS - 1) + _LOG2_SPARE), self._least_cells)
 
     def _lattice(self, anchor: float, cells: int, circle_length: int, aligned: bool) -> Lattice:
         """Of about so many cells, or of more if that is what puts the atoms on nodes."""
@@ -247,6 +249,8 @@ class Refinement:
         change = fine - middle
         error = np.maximum(np.abs(change), np.abs(middle - coarse) / _GAIN)
         error += lasting.sum(axis=0) + local + _LEAST_ERROR
+        if self.terms.discrete:
+            self._lumps = float(np.fmin.reduce(local / error))
         return fine + change / (_GAIN - 1), error, lasting
 
     def refine(self, x: Floats, errors: Floats, lasting: Floats, highest: int) -> bool:
@@ -262,12 +266,10 @@ class Refinement:
         window, frame, cells = self.finest, self._frame, self._first_cells
         noise, aliased, leaked = lasting
         quiet = noise < _QUIET * self._rtol
+        if window.too_steep and (window.slope < 0 or not quiet[highest]):
+            self._least_cells = max(2 * cells, 1 << window.lattice.cells.bit_length())
+            return self._restart(self._least_cells, window.slope)
         target = self._better_anchor(x[highest], quiet[highest]) if self._room else None
-        beyond_the_law = target is not None and target < frame.anchor and window.slope > 0
-        if window.too_steep and (window.slope < 0 or not (quiet[highest] or beyond_the_law)):
-            return self._restart(
-                max(2 * cells, 1 << window.lattice.cells.bit_length()), window.slope
-            )
         if target is not None:
             self._moves += 1
             return self._moves < _MOST_MOVES and self.aim(target)
@@ -294,8 +296,10 @@ class Refinement:
         if not self.complete:
             return all(self._halve() for _ in range(_WINDOWS - len(self._windows)))
         done = errors <= self._rtol
-        if not window.exact and (~done & quiet & near).any():
-            return self._halve()
+        if not window.exact and (wanting := ~done & quiet & near).any():
+            # The lumps near a point shrink at best with the cells, and an atom never does.
+            needed = window.lattice.length * self._lumps * errors[wanting].min() / self._rtol
+            return not needed > MOST_CELLS and self._halve()
         if done[highest] and not (window.exact and done.all()):  # or else an atom is in doubt
             return False
         if frame.circle_length == SHORT_CIRCLE and not aliased[highest] > noise[highest]:
