@@ -71,12 +71,13 @@ def results(
 def at_atom(problem: Problem, quantile: Result) -> Result:
     """A quantile that has no error but rounding is an atom, and is given as that round number.
 
-    So is a shortfall that is its quantile.
+    So is a shortfall that is its quantile. Any other quantile may be an atom too, and is rounded.
     """
     model, x = problem.model, quantile._quantile
     rounding = _ATOM_ERROR * (abs(x) + abs(model.offset))
     if not max(quantile.error, abs(quantile.value - model.offset - x)) <= rounding:
-        return quantile
+        value = float(f"{quantile.value:.{_ATOM_DIGITS}g}")
+        return replace(quantile, value=value) if problem.definition.is_quantile else quantile
     # Where terms cancel, x is rounded as the terms are and not to digits of its own.
     ends = np.abs(model.ranges[np.isfinite(model.ranges) & (model.ranges != 0)])
     means = np.abs(model.term_means())
