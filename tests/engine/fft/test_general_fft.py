@@ -250,6 +250,15 @@ def test_claims_in_a_layer_against_panjers_recursion(dispersion):
     assert values.tolist() == [0, limit] and not errors.any()
 
 
+def test_contributions_with_a_fixed_amount_beside_a_density(only_fft):
+    """Given S = x, the amount has occurred with odds that the exponential's density gives."""
+    model = ts.CompoundSum(ts.CopulaSum([2, stats.expon()]), [0.3, 0.5])
+    assert ts.contributions(model, 0.75, measure="var").value == pytest.approx([2, 0], abs=1e-7)
+    found, x = ts.contributions(model, 0.99, measure="var"), ts.ppf(model, 0.99, rtol=1e-7).value
+    amount = 2 * 0.3 * np.exp(2) / (0.3 * np.exp(2) + 0.7)
+    assert (np.abs(found.value - [amount, x - amount]) <= found.error).all()
+
+
 def test_a_jump_of_the_density_is_not_smoothed_over():
     model = ts.CompoundSum(ts.CopulaSum([stats.uniform(1, 1), stats.uniform(3, 2)]), [0.5, 0.2])
     assert_holds(model, "pdf", [1.01, 1.99, 3.5], [0.4, 0.4, 0.05])

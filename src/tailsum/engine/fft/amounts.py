@@ -29,7 +29,8 @@ _DAMPING = 0.0153
 
 
 class Amounts(Group):
-    """
+    """Some kinds that are fixed amounts, each spread over four nodes.
+
     Attributes
     ----------
     table : (4, kinds) array

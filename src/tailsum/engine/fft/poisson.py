@@ -17,7 +17,8 @@ _POOLED = 2**23
 
 
 class Pool(Group):
-    """
+    """The pooled occurrences of some kinds.
+
     Attributes
     ----------
     masses : (1, width) array

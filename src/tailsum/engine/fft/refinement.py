@@ -23,6 +23,7 @@ from tailsum.engine.fft.allowance import MOST_CELLS, Allowance
 from tailsum.engine.fft.lattice import Lattice, common_unit
 from tailsum.engine.fft.summands import Summands
 from tailsum.engine.fft.window import LONG_CIRCLE, MARGIN, SHORT_CIRCLE, Frame, Window
+from tailsum.engine.floats import TINY
 from tailsum.engine.resolution import Resolution
 
 #: A window for a quantile reaches `_ROOM` above the guess in the log of the distance, or
@@ -172,7 +173,7 @@ class Refinement:
         if self._resolution is None:
             return np.full(x.shape, np.inf)
         has_teeth = self.terms.atoms.size > 0 and not fine_unit
-        log_step = self._resolution.log_step(np.log(np.abs(x) * (not has_teeth)))
+        log_step = self._resolution.log_step(np.log(np.abs(x) * (not has_teeth) + TINY))
         coarser = _COARSER_IF_ROUGH / (1 + self.terms.occurrences) ** 0.25
         return log_step if self.terms.smooth or coarser < 1 else log_step + math.log(coarser)
 

@@ -16,7 +16,8 @@ from tailsum.engine.floats import SMALL, TINY
 
 
 class Rows(Group):
-    """
+    """The rows of some kinds, a block at a time.
+
     Attributes
     ----------
     held : (rows, width) array
