@@ -401,7 +401,7 @@ def test_the_share_of_a_rare_risk_that_no_line_meets():
     model = ts.CompoundSum(sizes, rates=[1.3e-4, 3e-5])
     truth = -3e-5 * math.exp(1.12 + 0.5**2 / 2)  # it is too small to bear on the event
     for seed in range(8):
-        share = ts.contributions(model, 1 - 1e-6, tail="left", rng=seed)[1]
+        share = ts.contributions(model, 1 - 1e-6, tail="left", n=2**12, rng=seed)[1]
         assert abs(share.value - truth) < 4.5 * share.error < 2
 
 

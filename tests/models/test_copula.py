@@ -58,6 +58,13 @@ def test_labels_line_up():
     model = ts.CopulaSum(pd.Series(margins), correlation, weights={"b": 2, "c": 3, "a": 1})
     assert (model.names, model.expectation()) == (("a", "b", "c"), pytest.approx(321))
     assert model.copula.cov[0].tolist() == [1, 0, 0.5]
+    by_series = ts.CopulaSum(stats.norm(pd.Series({"a": 1, "b": 10})), weights={"b": 2, "a": 1})
+    assert by_series.expectation() == pytest.approx(21)
+
+
+def test_an_end_that_only_some_layers_have_an_atom_at_is_no_atom():
+    model = ts.CopulaSum([ts.layer(stats.expon(), 1, 1), ts.layer(stats.expon(), 0, 2)], 0.5)
+    assert (ts.cdf(model, 0).value, ts.cdf(model, 0).rel_error) == (0, 0)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,9 @@ from tailsum.engine.margins.base import Convexity, Margins
 from tailsum.engine.occurrence import Occurrence
 from tailsum.engine.scale import ThresholdScale
 
+#: Terms count as opposed if one has less than 1/`_UNCANCELLED_SDS` of its sd to itself.
+_UNCANCELLED_SDS, _LEAST_UNCANCELLED = 3.0, 1e-3
+
 
 @dataclass(frozen=True, eq=False)
 class Form:
@@ -78,8 +81,23 @@ class Form:
 
     def within(self, rtol: float | None) -> "Form":
         """The same, with margins as precise as an answer with this tolerance needs them."""
-        margins = self.margins.within(rtol)
-        return self if margins is self.margins else replace(self, margins=margins)
+        if self.margins.convexity is not Convexity.GENERAL:
+            return self
+        return replace(self, margins=self.margins.within(rtol and rtol * self.uncancelled))
+
+    @cached_property
+    def uncancelled(self) -> float:
+        """Roughly the least share of a term's moves that the other terms leave, if they oppose it.
+
+        An error in a margin counts for so much more against what is left.
+        """
+        latent, random = self.latent, self.latent.variance > 0
+        if not np.ptp(self.margins.signs) and not (latent.loadings < 0).any():
+            return 1.0
+        own = latent.specific[random] if latent.specific is not None else np.zeros(1)
+        if latent.specific is None and latent.rank == np.count_nonzero(random):
+            own = latent.loadings[random].diagonal()  # of a Cholesky factor
+        return float(np.clip(_UNCANCELLED_SDS * own.min(initial=1), _LEAST_UNCANCELLED, 1))
 
     @cached_property
     def log_scales(self) -> Floats:

@@ -106,6 +106,11 @@ class Model(ABC):
         """The least and the greatest value that each random term can approach, shape (2, terms)."""
         return np.array([np.where(self.signs > 0, 0, -np.inf), np.where(self.signs > 0, np.inf, 0)])
 
+    @property
+    def atoms_at_ends(self) -> np.ndarray:
+        """Whether each random term has an atom at each end of its range, shape (2, terms)."""
+        return np.zeros(self.ranges.shape, bool)
+
     @cached_property
     def support(self) -> tuple[float, float]:
         """The same for S. Terms that are perfectly correlated may keep it further inside."""

@@ -186,17 +186,20 @@ class CompoundSum(Model):
         return np.select(kinds, [many, or_none], of_one)
 
     @cached_property
-    def _sizes_with_atoms(self) -> np.ndarray:
-        with_atoms = ~self.sizes.active
-        if isinstance(self.sizes, CopulaSum):
-            with_atoms |= self.sizes.marginals.at_least | self.sizes.marginals.at_greatest
-        return with_atoms[self.active]
+    def _atoms_of_sizes(self) -> np.ndarray:
+        return self._of_the_sizes(self.sizes.atoms_at_ends, np.ones((2, self.d), bool))
+
+    @property
+    def atoms_at_ends(self) -> np.ndarray:
+        absent = (self.uncertain | self.has_rate)[self.active] & (self.ranges == 0)
+        return absent | (self._atoms_of_sizes & np.isfinite(self.ranges))
 
     @cached_property
     def has_atoms(self) -> bool:  # type: ignore[override]
         may_be_absent = (self.uncertain | self.has_rate)[self.active]
-        not_in_closed_form = self._sizes_with_atoms.any() or self.occurrence_copula is not None
-        return bool((may_be_absent | self._sizes_with_atoms).all() and not_in_closed_form)
+        lumpy = np.logical_or(*self._atoms_of_sizes)
+        not_in_closed_form = lumpy.any() or self.occurrence_copula is not None
+        return bool((may_be_absent | lumpy).all() and not_in_closed_form)
 
     @cached_property
     def log_atom(self) -> float:  # type: ignore[override]

@@ -110,12 +110,14 @@ class CopulaSum(Model):
         ends = np.array([self.marginals.least, self.marginals.greatest])[:, self.active]
         return np.sort(self.weights[self.active] * ends - self.constants[self.active], axis=0)
 
+    @property
+    def atoms_at_ends(self) -> np.ndarray:
+        atoms = np.array([self.marginals.at_least, self.marginals.at_greatest])[:, self.active]
+        return np.where(self.signs > 0, atoms, atoms[::-1])
+
     @cached_property
     def has_atoms(self) -> bool:  # type: ignore[override]
-        marginals = self.marginals
-        return bool(
-            self.active.any() and (marginals.at_least | marginals.at_greatest)[self.active].all()
-        )
+        return bool(self.active.any() and np.all(self.atoms_at_ends.any(axis=0)))
 
     @property
     def plain(self) -> bool:
@@ -167,5 +169,7 @@ def _listed(margins: Any) -> tuple[list[Any], Any]:
     if hasattr(margins, "axes") and hasattr(margins, "to_numpy") and margins.ndim == 1:
         return list(margins), type(margins)(range(len(margins)), index=margins.index)
     single = isinstance(margins, Layer | Parameterised | str) or not isinstance(margins, Iterable)
-    listed = one_for_each_term(margins) if single else list(margins)
+    listed, index = one_for_each_term(margins) if single else (list(margins), None)
+    if index is not None:
+        return listed, dict(zip(index, range(len(listed)), strict=True))
     return listed, list(range(len(listed)))

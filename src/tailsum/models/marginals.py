@@ -196,8 +196,8 @@ class Marginals:
         return *laws, self.law_of, self.loc, self.scale, self.low, self.high
 
 
-def one_for_each_term(margins: Any) -> list[Any]:
-    """The margins of a single distribution or layer whose parameters are arrays, or numbers."""
+def one_for_each_term(margins: Any) -> tuple[list[Any], list[str] | None]:
+    """The margins of one distribution or layer whose parameters are vectors; and their labels."""
     inner = margins.margin if isinstance(margins, Layer) else margins
     law = parameterised(inner, "margins")
     parameters = (*law.shapes, law.loc, law.scale, *(margins[1:] if inner is not margins else ()))
@@ -205,13 +205,21 @@ def one_for_each_term(margins: Any) -> list[Any]:
         table = np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, parameters)))
     except ValueError:
         raise InputError("the parameters of margins must be vectors of one length") from None
-    count = len(law.shapes)
+    indices = [list(p.index) for p in parameters if hasattr(p, "axes")]
+    if any(index != indices[0] for index in indices):
+        raise InputError("the parameters of margins are Series with different indices; align them")
+    count, labels = len(law.shapes), None
+    if indices and indices[0] != list(range(len(table))):
+        labels = indices[0]
+        if len(set(labels)) < len(labels):
+            raise InputError("the index of the parameters of margins repeats a label")
     laws = [
         Parameterised(law.distribution, tuple(r[:count]), *r[count:][:2]) for r in table.tolist()
     ]
     if inner is margins:
-        return laws
-    return [Layer(own, *row) for own, row in zip(laws, table[:, -2:].tolist(), strict=True)]
+        return laws, labels
+    layers = zip(laws, table[:, -2:].tolist(), strict=True)
+    return [Layer(own, *row) for own, row in layers], labels
 
 
 def _as_table(rows: Sequence[tuple[Any, ...]], places: Sequence[str]) -> Floats:

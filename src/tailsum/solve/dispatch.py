@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from tailsum.engine.budget import WORK_SECONDS, Budget
+from tailsum.engine.enumeration import Enumeration
 from tailsum.engine.fft.integrator import Fft
 from tailsum.engine.form import Form
 from tailsum.engine.forms import form_of
@@ -65,6 +66,8 @@ _Results = Iterator[tuple[int, Result]]
 def integrators(model: Model, budget: Budget, key: int) -> Iterator[Integrator]:
     """The engine's integrators for a model, in the order in which they are tried."""
     form = form_of(model).within(budget.rtol)
+    if budget.rtol and (outcomes := Enumeration.of(form, budget.rtol)):
+        yield outcomes
     if budget.rtol and (fft := _fft(form, budget)):
         yield fft
     plans = Plans(form, key)

@@ -75,7 +75,7 @@ def _answers(integrator: Integrator, problems: Sequence[Problem]) -> Iterator[An
             distinct, first, where = np.unique(
                 log_p[members], return_index=True, return_inverse=True
             )
-            end = float(model.ranges[int(meaning.right)].sum())
-            goal = Goal(right, distinct, shortfall, np.log1p(-given[members[first]]), end)
+            ends = tuple(model.ranges.sum(axis=1).tolist())
+            goal = Goal(right, distinct, shortfall, np.log1p(-given[members[first]]), ends)
             for answers in search_around_atom(integrator, model, goal):
                 yield answers.repeated(where).within(members)

@@ -6,7 +6,7 @@ import numpy as np
 
 from tailsum.engine.floats import TIE
 from tailsum.errors import InputError
-from tailsum.models import Problem
+from tailsum.models import CopulaSum, Model, Problem
 from tailsum.result import Result
 from tailsum.solve.report import exact
 
@@ -32,11 +32,12 @@ def known_answer(problem: Problem) -> Result | None:
         if low == high:
             return exact(low)
         side, probability = problem.tail
-        return None if probability else exact(high if side == "sf" else low)
+        return None if probability else exact(high if side == "sf" else low, *_about_ends(model))
 
-    if model.has_atoms and meaning.is_probability:  # an end may be an atom
-        x += TIE * abs(x) if math.isfinite(x) else 0
-    if low < x < high or (x == low and model.has_atoms and meaning.is_probability):
+    if model.has_atoms or low == high:  # an end may be an atom, and x at it but for rounding
+        x = next((end for end in (low, high) if math.isclose(x, end, rel_tol=TIE)), x)
+    on_an_atom = x == low < high and model.has_atoms and model.atoms_at_ends[0].all()
+    if low < x < high or (on_an_atom and meaning.is_probability):
         return None
     below = x >= high
     if meaning.is_probability and low == x < high and model.log_atom > -math.inf:
@@ -49,6 +50,20 @@ def known_answer(problem: Problem) -> Result | None:
     if below == meaning.right:
         return exact(0.0)
     return exact(math.inf if math.isinf(x) else abs(model.expectation() - x))
+
+
+def _about_ends(model: Model) -> tuple[str, ...]:
+    """A warning if the terms may be unable to reach their own ends together."""
+    sizes = getattr(model, "sizes", model)
+    if not isinstance(sizes, CopulaSum) or sizes.copula is None or sizes.copula.definite:
+        return ()
+    together = sizes.signs * sizes.copula.dispersion_times(sizes.signs[:, None])[:, 0]
+    if np.allclose(together, sizes.signs.size):  # they all rise as one
+        return ()
+    return (
+        "This is the total of the terms' own ends. Their correlation matrix is singular, so the "
+        "sum may stay further inside.",
+    )
 
 
 def _unbounded(problem: Problem) -> Result | None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.engine.budget import TAIL_TOLERANCES
-from tailsum.engine.floats import TINY
+from tailsum.engine.floats import LOG_ZERO, TINY
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.integrator import Band, Integrator, Roots, Run, TooWide
 from tailsum.estimate import CONVINCING, LINE_SAMPLING, Estimate
@@ -75,15 +75,15 @@ class Goal(NamedTuple):
         True for the mean of the sum above each quantile, False for that below, None for neither.
     log_shares : (levels,) array
         The log probabilities of the tails that a shortfall averages over, under the whole law.
-    end : float
-        The end of the sum's range on the side of the shortfall, less the offset.
+    ends : pair of floats
+        The least and the greatest value of the sum, less the offset.
     """
 
     right: bool
     log_p: Floats
     shortfall: bool | None
     log_shares: Floats
-    end: float = np.inf
+    ends: tuple[float, float] = (-np.inf, np.inf)
 
     def take(self, members: Indices) -> "Goal":
         return self._replace(log_p=self.log_p[members], log_shares=self.log_shares[members])
@@ -165,12 +165,15 @@ class _BandSearch:
         integrated = tail
         if goal.shortfall is not None:
             integrated = run.at("excess", at)
+            if self._atoms_at_the_end(roots, goal.right):  # nothing lies beyond
+                nothing = np.full(at.size, LOG_ZERO)
+                integrated = replace(tail.propagated(nothing, 0 * at), bias_bound=0 * at)
             integrand = Integrand(goal.right, ("excess",), at)
             excess = as_asked(self._integrator, integrand, goal.shortfall, integrated)
             log_mass = goal.log_p + self._integrator.log_outside_atom  # in the whole law
             log_slope = np.log(tail.error / 2 + TINY) + log_mass - goal.log_shares
             found = inverses.shortfall(quantile, excess, goal.shortfall, goal.log_shares, log_slope)
-            if self._atoms_at_the_end(roots):  # the formula would give only its own rounding
+            if self._atoms_at_the_end(roots, goal.shortfall):  # the formula would only add rounding
                 found, integrated = quantile, tail
 
         errors = np.maximum(self._errors(found, roots), integrated.error / TAIL_TOLERANCES)
@@ -195,9 +198,11 @@ class _BandSearch:
         assumed_errors = errors.clip(rtol * _FLAT_TOLERANCES, rtol * _LONG_WAY)
         return Readout(answers.warned(FLAT), assumed_errors * (run.n < CONVINCING), roots)
 
-    def _atoms_at_the_end(self, roots: Roots) -> bool:
-        """Whether the quantiles are the last atom on the side that the shortfall is on."""
-        end = self._scale.of(np.array([self._goal.end]))
+    def _atoms_at_the_end(self, roots: Roots, right: bool) -> bool:
+        """Whether the quantiles are the last atom on one side."""
+        if not np.isinf(roots.slopes).any():
+            return False
+        end = self._scale.of(np.array([self._goal.ends[right]]))
         at_the_end = np.isinf(roots.slopes) & (np.abs(roots.log_thresholds - end) < _AT_END)
         if at_the_end.any() and not at_the_end.all():
             raise TooWide
@@ -208,6 +213,7 @@ class _BandSearch:
         if self._scale.sign and self._scale.sign * self._offset >= 0:
             return found.error
         log_slope = np.log(np.maximum(np.abs(roots.slopes), 1))
+        log_slope[np.isinf(log_slope)] = 0  # an atom has no width, so the scale of x stands in
         log_width = self._scale.log_slope(roots.log_thresholds) - log_slope
         return found.error * np.exp(np.minimum(found.log_size - log_width, 0))
 

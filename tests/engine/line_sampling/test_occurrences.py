@@ -164,11 +164,10 @@ def test_two_calls_far_into_both_tails(x):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((E(0, 1, d=2),), "either probabilities or rates"),
-        ((E(0, 1, d=2), 0.5, 1), "either probabilities or rates"),
+        ((E(0, 1, d=2),), "probabilities, rates or both"),
+        ((E(0, 1, d=2), 0.5, 1), "has a probability and a rate"),
         ((E(0, 1, d=2), [0.5, 30]), r"probabilities\[1\] is 30; it must be from 0 to 1"),
         ((E(0, 1, 0.2, d=2), None, 1), "must be uncorrelated"),
-        ((E(0, [1, 0]), 0.5), "fixed size"),
         ((calls(1), 0.5), "sizes must be a LogNormalSum"),
     ],
 )

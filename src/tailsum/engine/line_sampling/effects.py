@@ -197,7 +197,7 @@ class SampledEffects(EffectsRun):
 
     def bias_bounds(self) -> tuple[float, Floats | float]:
         of_the_event = float(np.max(self._sampling.trials.bias_bound(self._sampler, self._at_x)))
-        if not rounding.may_matter(self._form, self._at_steps):
+        if self._in_window or not rounding.may_matter(self._form, self._at_steps):
             return of_the_event, 0.0
         heaviest = self._strata[int(self._shares.argmax())]
         return of_the_event, heaviest.rounding_errors(self._at_steps, self._form.latent.d)

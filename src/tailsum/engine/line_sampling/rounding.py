@@ -33,10 +33,10 @@ _LEAST_VARIANCE = 1e-8
 def may_matter(form: Form, integrand: Integrand) -> bool:
     """It cannot if the terms are positive and lognormal, and vary in every direction.
 
-    Tables are too coarse to show rounding, so only their rule for partial means needs measuring.
+    The error of a table is known, unless terms cancel, but not that of its rule for partial means.
     """
     latent, margins = form.latent, form.margins
-    if margins.convexity is Convexity.GENERAL and (margins.common_sign or form.discrete):
+    if margins.convexity is Convexity.GENERAL and (form.discrete or form.uncancelled == 1):
         return "excess" in integrand.payoffs and margins.partial_mean_error > 0
     return not (form.lognormal and latent.definite and latent.variance.min() > _LEAST_VARIANCE)
 
@@ -48,6 +48,8 @@ def relative_error(stratum: LineStratum, integrals: Callable[[LineBlock], Floats
     block, log_ratio, log_control = stratum.sample(points)
     lines, signs = block.lines, block.form.margins.signs[:, None]
     nudge = _UNIT_ERROR * (2 + np.abs(lines.start).clip(max=MAX_LOG_THRESHOLD)) * signs
+    if block.form.margins.convexity is Convexity.GENERAL and block.form.uncancelled < 1:
+        nudge += block.form.margins.crossing_error * signs
 
     def log_mean(start: Floats, spare_nodes: int) -> Floats:
         moved = block._replace(lines=lines._replace(start=start, spare_nodes=spare_nodes))

@@ -5,6 +5,7 @@ half-spaces, so it meets a line in one interval, and each stratum still integrat
 lines. The strata add up to the answer whatever the points are; those decide only the variance.
 """
 
+import math
 from functools import partial
 from typing import NamedTuple, Protocol, Self
 
@@ -138,7 +139,7 @@ class DesignPointStratum:
         curving = sensitivity * margins.curvatures(y) * (along is None)
         fit = partial(laplace_proposal, self._gaussian.latent, self._along, weights)
         proposal = fit(curving)
-        if margins.has_corners and (size := np.linalg.norm(proposal.hessian)) > _CORNER_HESSIAN:
+        if margins.has_corners and (size := math.hypot(*proposal.hessian)) > _CORNER_HESSIAN:
             proposal = fit(curving * _CORNER_HESSIAN / size)
         self.proposal = proposal
         if margins.convexity is Convexity.GENERAL:  # the line may never have met the threshold

@@ -22,7 +22,7 @@ _FIRST_CUTS = np.array([-1.0, 1.0])
 #: Where the sum turns, intervals are halved down to this length. Two crossings that are closer
 #: together are missed, and with them a mass of the order of its cube.
 _SHORTEST = 2.0**-12
-#: A crossing is found once a Newton step is about this short, or its bracket as short as its square.
+#: A crossing is found once a Newton step is about this short, or its bracket its square.
 _LAST_STEP, _MOST_STEPS = 2e-6, 200
 #: With corners, its bracket must also be shorter than this.
 _CONFIRMED = 1e-5

@@ -32,6 +32,8 @@ _LAST_JUDGED = 10.0
 #: Every other knot is interpolated from the rest. With them all, the error is taken to be so many
 #: times less; for a smooth function it is 16.
 _HALVING_GAIN = 10
+#: If even the most knots fall short, the law has a gap or a kink, where halving gains only 1 or 2.
+_IF_ROUGH = 5
 #: A quantile is used if it returns its probability within this share.
 _MISMATCH = 1e-4
 #: What lies beyond the last good knot is of no account if it spans less than this share of the
@@ -88,6 +90,7 @@ def tabulate(marginals: Marginals, tolerance: float) -> QuantileTables:
             more = np.ceil(np.log2(np.maximum(errors[laws] / tolerance, 1)) / 4)
             wanted_bits[laws] = np.minimum(bits + more, _MOST_BITS)
             done = wanted_bits[laws] == bits
+            errors[laws[done & (more > 0)]] *= _IF_ROUGH
             first = used + 2 * (y.size - 1) * np.arange(np.count_nonzero(done))
             columns[:3, laws[done]] = first, first + y.size - 1, np.full(first.size, bits)
             pieces.append(_hermite(y, u[done], slopes[done]).ravel())

@@ -34,6 +34,8 @@ _USUAL_RTOL = 1e-5
 #: The rules for partial means, for answers with a tolerance of at least `_LOOSE` and for the rest:
 #: the Gauss–Legendre nodes of each panel, the share at which panels end, and the usual error.
 _LOOSE, _QUICK_RULE, _PRECISE_RULE = 3e-4, (4, 3e-3, 3e-5), (7, 3e-6, 1e-7)
+#: A tail's index is judged between these normal scores.
+_FAR_SCORES = np.array([6.0, 8.0])
 #: A sum of rising and falling terms is taken to turn at most once while no Yᵢ moves further than
 #: this; with the corners of layers, than the second. It is at least `_LEAST_SMOOTH` in t.
 _SMOOTH_OVER, _SMOOTH_WITH_CORNERS, _LEAST_SMOOTH = 0.25, 0.05, 2.0**-9
@@ -85,8 +87,6 @@ class Tabulated(Margins):
         super().__init__(np.sign(weights * np.where(fixed, marginals.loc[chosen], 1)))
         self.marginals, self.chosen, self.df, self._rtol = marginals, chosen, df, rtol
         self._weights, self._constants = weights, constants
-        rule = _QUICK_RULE if (rtol or 0) >= _LOOSE else _PRECISE_RULE
-        self._panel_nodes, self._last_share, self.partial_mean_error = rule
         ends = np.array([marginals.least, marginals.greatest])[:, chosen]
         self.ranges = self.signs * (weights * ends - constants) + 0.0
         self.corners = marginals.corners[:, chosen]
@@ -128,6 +128,21 @@ class Tabulated(Margins):
         pieces = made.pieces if made.pieces.size else np.zeros(4 * tables.DOUBLINGS)
         to_scores = np.empty(0) if self.df is None else quantile_tables.student_scores(self.df)
         return terms, pieces, to_scores
+
+    @cached_property
+    def _panel_rule(self) -> tuple[int, float, float]:
+        """The mean of a tail with an infinite variance fades too slowly for the quick rule."""
+        if (self._rtol or 0) < _LOOSE:
+            return _PRECISE_RULE
+        scores = np.tile(np.outer([-1, 1], _FAR_SCORES).ravel(), (self.signs.size, 1))
+        sizes = np.abs(tables.values(*self.table[:2], np.empty(0), scores)[0]) + TINY
+        log_growth = np.log(sizes[:, 1::2]) - np.log(sizes[:, ::2])
+        heavy = log_growth.max() > np.ptp(_FAR_SCORES**2 / 2) / 2
+        return _PRECISE_RULE if heavy else _QUICK_RULE
+
+    @property
+    def partial_mean_error(self) -> float:  # type: ignore[override]
+        return self._panel_rule[2]
 
     @cached_property
     def crossing_error(self) -> float:  # type: ignore[override]
@@ -265,8 +280,8 @@ class Tabulated(Margins):
         if self.df is not None:
             cuts.insert(1, np.clip(reached(np.zeros(1)), *cuts))
         # The rule with spare nodes measures the error of the usual one, so it also goes further.
-        last_share = self._last_share ** (2 if lines.spare_nodes else 1)
-        rule = *_rule(self._panel_nodes + lines.spare_nodes), last_share
+        nodes, last_share, _ = self._panel_rule
+        rule = *_rule(nodes + lines.spare_nodes), last_share ** (2 if lines.spare_nodes else 1)
         for first, last in pairwise(cuts):
             ends_of_terms = (
                 np.ascontiguousarray(np.broadcast_to(e, start.shape)) for e in (first, last)
@@ -284,7 +299,7 @@ class Tabulated(Margins):
             _VALUE_COST * self.signs.size * (1 + (self.df is not None)),
         )
         values = _OTHER_VALUES if moves.min() < 0 < moves.max() else _MONOTONE_VALUES
-        return LineCosts(values * (each + _STEP_COST), _MEAN_VALUES * self._panel_nodes * each)
+        return LineCosts(values * (each + _STEP_COST), _MEAN_VALUES * self._panel_rule[0] * each)
 
 
 @cache
