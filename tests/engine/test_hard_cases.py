@@ -386,7 +386,13 @@ def test_a_search_that_does_not_settle_under_jumps():
     assert_estimates(ts.stop_loss(model, -73.67, tail="left", rtol=0.01, rng=1), truth, 0.01)
 
 
-def test_the_density_where_either_of_two_risks_jumps():
+@pytest.fixture
+def without_fft(monkeypatch):
+    """For hard cases of line sampling that the FFT would answer first."""
+    monkeypatch.setattr(dispatch, "_fft", lambda form, budget: None)
+
+
+def test_the_density_where_either_of_two_risks_jumps(without_fft):
     """One must be found to jump while the other, the likelier one to do so, also occurs."""
     mean, sd, chances, x = np.array([0.8, -0.3]), np.array([2.8, 3.2]), [0.3, 0.02], 1.5e7
     model = ts.CompoundSum(ts.LogNormalSum(mean, np.diag(sd**2), [-1, -1]), chances)
@@ -396,7 +402,7 @@ def test_the_density_where_either_of_two_risks_jumps():
     assert_estimates(ts.pdf(model, -x, rng=1), truth, 1e-3)
 
 
-def test_the_share_of_a_rare_risk_that_no_line_meets():
+def test_the_share_of_a_rare_risk_that_no_line_meets(without_fft):
     sizes = ts.equicorrelated([0.85, 1.12], [1.79, 0.5], weights=[-1, -1])
     model = ts.CompoundSum(sizes, rates=[1.3e-4, 3e-5])
     truth = -3e-5 * math.exp(1.12 + 0.5**2 / 2)  # it is too small to bear on the event
@@ -481,8 +487,8 @@ def test_a_threshold_that_is_nearly_the_constant_term():
 
 
 @pytest.mark.parametrize(("levels", "rtol"), [(0.4, 1e-3), ([0.35, 0.4, 0.45], 3e-3)])
-def test_a_fine_staircase_is_not_taken_for_its_smooth_trend(levels, rtol):
-    """Some twenty narrow gains, and a rare loss that keeps the sum from the FFT."""
+def test_a_fine_staircase_is_not_taken_for_its_smooth_trend(levels, rtol, without_fft):
+    """Some twenty narrow gains, and a rare loss."""
     sizes = ts.equicorrelated(np.log([0.0176, 1.44]), [0.028, 0.1], weights=[1, -1])
     rng, n = np.random.default_rng(0), 2_000_000
     gains, losses = rng.poisson(22.5, n), rng.poisson(0.155, n)
