@@ -25,6 +25,8 @@ from tailsum.models import CallPortfolio, CompoundSum, CopulaSum, KouSum, LogEll
 
 #: An eigenvalue below this share of the largest is rounding, and its direction is dropped.
 _NEGLIGIBLE_EIGENVALUE = 1e-14
+#: A count whose variance exceeds its mean by less than this share is Poisson.
+_NEGLIGIBLE_DISPERSION = 1e-10
 
 
 @singledispatch
@@ -61,8 +63,9 @@ def _of_compound(model: CompoundSum) -> Form:
         # A term occurs where this is large, which is the reverse of the model's U.
         u = _elliptical_latent(model.occurrence_copula)
         occurs_with = u.spread_over(model.uncertain[active], np.zeros(model.signs.size))
-    counts = model.counts[active], model.has_rate[active], model.dispersion[active]
-    occurrence = Occurrence(*counts, occurs_with)
+    means, dispersions = model.counts[active], model.dispersion[active]
+    dispersions = dispersions * (dispersions * (1 + means) > _NEGLIGIBLE_DISPERSION)
+    occurrence = Occurrence(means, model.has_rate[active], dispersions, occurs_with)
     latent, margins = _of_the_sizes(model.sizes, model)
     uncertain = None if occurrence.sure.all() else occurrence
     return Form(latent, margins, _mean(model), uncertain, model.has_atoms)

@@ -41,11 +41,12 @@ class Family(NamedTuple):
         method = getattr(
             self.distribution, _NEWER_NAMES.get(function, function) if newer else function
         )
-        shapes = self.shapes[laws].T[:, :, None]
 
         def attempt(some: Floats) -> Floats:
+            # Flat arrays of one length, since a few distributions fail to broadcast.
+            shapes = np.repeat(self.shapes[laws].T, some.shape[1], axis=1)
             try:
-                return np.asarray(method(some, *shapes), float)
+                return np.asarray(method(some.ravel(), *shapes), float).reshape(some.shape)
             except (ArithmeticError, ValueError, RuntimeError):  # as from its root finder
                 if some.shape[1] == 1:
                     return np.full(some.shape, np.nan)

@@ -204,4 +204,5 @@ def _damped(
     longest = _LONGEST * paces.max(axis=0)
     new = old * np.exp((paces * (change - common)).clip(-longest, longest))
     new = np.clip(new, _REVIVAL * paces * np.minimum(target, largest), largest)
-    return new * np.exp(common), np.minimum(target, largest) - old
+    scale = np.minimum(np.exp(common), np.exp(1 + log_gradient.max(axis=0)) / new.max(axis=0))
+    return new * scale, np.minimum(target, largest) - old
