@@ -25,7 +25,6 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import tailsum as ts
-from tailsum.experiments.leaderboard import distinct_problems
 from tailsum.experiments.plan import Plan
 
 from checking.questions import Examination
@@ -52,8 +51,9 @@ def groups(models: int) -> Iterator[tuple[str, Callable[[], Any]]]:
         yield name, partial(both_tails, law(everyday.portfolio(20)))
     for name, (build, tail, _) in everyday.TERMS.items():
         yield f"each term, {name}", partial(each_term, build(20)(), tail)
-    for problem, table in distinct_problems(Plan(Path(__file__).parents[1], {}).reported).items():
-        yield table.owner, partial(by_the_engine, problem)
+    papers = Plan(Path(__file__).parents[1], {}).papers.values()
+    for problem, paper in {one.problem: p.name for p in papers for one in p.posed}.items():
+        yield paper, partial(by_the_engine, problem)
     for d, sd, correlation in WIDE:
         model = ts.equicorrelated(0, np.linspace(*sd, d), correlation)
         yield "wide terms", partial(body_and_tails, model)
