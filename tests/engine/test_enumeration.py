@@ -61,3 +61,17 @@ def test_decimals_that_do_not_add_up_in_doubles():
     assert ts.cdf(ts.CopulaSum([0.1, 0.2]), 0.3).value == 1
     result = ts.stop_loss(ts.CompoundSum(ts.CopulaSum([0.1, 0.2, 0.3]), 0.5), 0.6)
     assert (result.value, result.warnings) == (0, ())
+
+
+@pytest.mark.parametrize("effort", [{}, {"n": 2**14}, {"method": "crude"}])
+def test_an_atom_beside_a_large_sure_amount(effort):
+    model = ts.CompoundSum(ts.CopulaSum([516552.52, 3.2, 500]), [1, 0.5, 0.1])
+    found = ts.cdf(model, [516552.52, 516555.72], rng=1, **effort).value
+    np.testing.assert_allclose(found, [0.45, 0.9], atol=0.01)
+    if "method" not in effort:
+        shares = ts.contributions(model, 0.7, "var", rng=1, **effort).value
+        np.testing.assert_allclose(shares, [516552.52, 3.2, 0], atol=1e-6)
+
+
+def test_a_tail_that_exceeds_its_level_by_a_hair():
+    assert ts.isf(ts.CompoundSum(ts.CopulaSum([100] + [1] * 10), 0.01), 0.01).value > 7

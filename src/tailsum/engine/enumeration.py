@@ -27,8 +27,9 @@ _REACH, _LONGEST_STEP, _STEP_SHARE = 13.0, 0.5, 0.7
 _RAREST_WITH_A_FACTOR, _RAREST = 1e-24, 1e-290
 #: The relative rounding error of a probability.
 _ROUNDING = 1e-13
-#: A tail within this share of a level is equal to it. 1 − 0.999999 has just so many digits.
-_EQUAL_LEVELS = 1e-10
+#: A tail within `_ROUNDING` of a level is equal to it. A level down to `_LEAST_COMPLEMENT` may also
+#: have been computed as 1 − q, and so be off by `_COMPLEMENT_ROUNDING`.
+_LEAST_COMPLEMENT, _COMPLEMENT_ROUNDING = 1e-7, 1.2e-16
 
 
 class Enumeration(Integrator):
@@ -104,10 +105,11 @@ class Enumeration(Integrator):
 
     def quantiles(self, right: bool, p: Floats) -> Floats:
         """The least atoms that have at most p above them, or at least p up to them."""
+        slack = _ROUNDING * p + _COMPLEMENT_ROUNDING * (p >= _LEAST_COMPLEMENT)
         if right:
-            found = np.searchsorted(-self._above[1:], -p * (1 + _EQUAL_LEVELS))
+            found = np.searchsorted(-self._above[1:], -(p + slack))
         else:
-            found = np.searchsorted(self._below[1:], p * (1 - _EQUAL_LEVELS))
+            found = np.searchsorted(self._below[1:], p - slack)
         return self._atoms[found]
 
 

@@ -47,7 +47,10 @@ class ConditionalQmc(Estimator):
 
     def expect(self, n: int) -> None:
         model, (payoff, right, _) = self.problem.model, self.problem.definition
-        planner, x = planner_for(form_of(model)), np.array([self.problem.threshold - model.offset])
+        planner, x = (
+            planner_for(form_of(model)),
+            model.less_offset(np.array([self.problem.threshold])),
+        )
         form = planner.form
         log_threshold, self._log_some = form.scale.of(x), form.log_some
         smaller_side = bool(planner.on_the_right(payoff, log_threshold)[0])

@@ -13,6 +13,8 @@ from tailsum._types import Floats
 
 #: CPUs and libraries differ in the last bits of a computed number. Without these, 7 digits remain.
 _NOISY_BITS = 29
+#: The rounding error of the constant terms' total, as a share of their sizes.
+_CONSTANTS_ROUNDING = 1e-14
 
 
 def bits(values: ArrayLike, rounded: bool) -> NDArray[np.uint64]:
@@ -105,6 +107,15 @@ class Model(ABC):
     def ranges(self) -> Floats:
         """The least and the greatest value that each random term can approach, shape (2, terms)."""
         return np.array([np.where(self.signs > 0, 0, -np.inf), np.where(self.signs > 0, np.inf, 0)])
+
+    @property
+    def offset_rounding(self) -> float:
+        """How far the rounding of the constants may have moved the atoms from their thresholds."""
+        return _CONSTANTS_ROUNDING * float(np.abs(self.constants).sum())
+
+    def less_offset(self, x: Floats) -> Floats:
+        """Thresholds for the random terms. One that is at an atom but for rounding is not below."""
+        return x - self.offset + (self.offset_rounding if self.has_atoms else 0)
 
     @property
     def atoms_at_ends(self) -> np.ndarray:

@@ -90,39 +90,56 @@ class CompoundSum(Model):
             occurrence_correlation=occurrence_correlation,
         )
         self.d, self.names = sizes.d, given.names
-        with checks.collected_notes(repeat=False):  # they would be those of the values again
-            present = Arguments(self.names, self.d, **{k: has for k, (_, has) in filled.items()})
-        has_probability, self.has_rate = (present.vector(k) > 0 for k in ("probabilities", "rates"))
-        for i in np.flatnonzero(has_probability & self.has_rate)[:1]:
-            raise InputError(
-                f"{checks.term(i, self.names)} has a probability and a rate; write None for one"
-            )
-        chances, means, spread = (given.vector(key, "non-negative") for key in optional)
-        for i in np.flatnonzero(chances > 1)[:1]:
-            place = given.place("probabilities", i)
-            raise InputError(f"{place} is {chances[i]:g}; it must be from 0 to 1")
-        if spread.any() and not spread[self.has_rate].any():
-            raise InputError("dispersion is that of a count, so it needs a term with a rate")
-        for i in np.flatnonzero((spread > 0) & ~self.has_rate & bool(np.ndim(given["dispersion"])))[
-            :1
-        ]:
-            raise InputError(f"{given.place('dispersion', i)} is not 0, but that term has no rate")
-        self.counts = checks.frozen(
-            np.select([self.has_rate, has_probability], [means, chances], 1)
+        has_probability, self.has_rate = (
+            self._mask(filled[k][1]) for k in ("probabilities", "rates")
         )
-        self.poisson, self.dispersion = bool(self.has_rate.any()), spread * self.has_rate
+        self.counts = self._checked_counts(given, has_probability)
+        self.poisson, self.dispersion = bool(self.has_rate.any()), self._checked_dispersion(given)
         with located("occurrence_correlation"):
             self._occurrence_correlation = self._checked(given["occurrence_correlation"])
         self._hold(sizes)
 
+    def _mask(self, has: Any) -> np.ndarray:
+        """The second result of `_filled`, in the order of the terms."""
+        if isinstance(has, bool):
+            return np.full(self.d, has)
+        with checks.collected_notes(repeat=False):  # they would be those of the values again
+            return Arguments(self.names, self.d, given=has).vector("given") > 0
+
+    def _checked_counts(self, given: Arguments, has_probability: np.ndarray) -> Floats:
+        counts = np.ones(self.d)
+        for key, own in (("probabilities", has_probability), ("rates", self.has_rate)):
+            counts = (
+                np.where(own, given.vector(key, "non-negative"), counts) if own.any() else counts
+            )
+        if (twice := has_probability & self.has_rate).any():
+            term = checks.term(twice.argmax(), self.names)
+            raise InputError(f"{term} has a probability and a rate; write None for one")
+        if (too_high := has_probability & (counts > 1)).any():
+            place = given.place("probabilities", i := too_high.argmax())
+            raise InputError(f"{place} is {counts[i]:g}; it must be from 0 to 1")
+        return checks.frozen(counts)
+
+    def _checked_dispersion(self, given: Arguments) -> Floats:
+        """One number applies to every term that has a rate."""
+        values = given.vector("dispersion", "non-negative")
+        if not values.any():
+            return values
+        if not values[self.has_rate].any():
+            raise InputError("dispersion is that of a count, so it needs a term with a rate")
+        if np.ndim(given["dispersion"]) and (stray := (values > 0) & ~self.has_rate).any():
+            place = given.place("dispersion", stray.argmax())
+            raise InputError(f"{place} is not 0, but that term has no rate")
+        return values * self.has_rate
+
     def _checked(self, correlation: Any) -> Verified | None:
         """The correlation of U, for the terms with a probability between 0 and 1."""
-        chosen = ~self.has_rate & (self.counts > 0) & (self.counts < 1)
         common = not isinstance(correlation, FactorCovariance) and np.ndim(correlation) == 0
         if common and not checks.scalar("correlation", correlation):
             return None
         if self.has_rate.all():
             raise InputError("it is for terms with probabilities, and these all have rates")
+        chosen = ~self.has_rate & (self.counts > 0) & (self.counts < 1)
         if common:
             count = max(int(chosen.sum()), 1)
             return log_covariance(np.ones(count), correlation, "copula", False, None)
@@ -140,7 +157,7 @@ class CompoundSum(Model):
         self.sizes, self.weights = sizes, sizes.weights
         self.active = (counts > 0) & (sizes.active | ((sizes.constants != 0) & ~sure))
         self.constants = checks.frozen(np.where(sure, sizes.constants, 0.0))
-        self.offset = float(self.constants.sum())
+        self.offset, self._all_active = float(self.constants.sum()), bool(self.active.all())
         #: Which of the active terms of `sizes` can occur.
         self.possible = self.active[sizes.active]
         #: The random terms that occur once or not at all.
@@ -150,7 +167,7 @@ class CompoundSum(Model):
         self.discrete = bool(self.active.any() and not self.possible.any())
 
         latent = sizes.copula if isinstance(sizes, CopulaSum) else sizes
-        if latent is not None:
+        if latent is not None and self.poisson:
             dependent = latent.correlated | (latent.radial is not None and latent.sd.size > 1)
             for i in np.flatnonzero(sizes.active)[dependent & self.has_rate[sizes.active]][:1]:
                 cause = (
@@ -168,6 +185,8 @@ class CompoundSum(Model):
 
     def _of_the_sizes(self, if_random: np.ndarray, if_fixed: np.ndarray) -> np.ndarray:
         """For each random term, its entry among those of `sizes`, or else among all d terms."""
+        if if_random.shape[-1] == self.d and self._all_active:
+            return if_random
         values = np.array(if_fixed)
         values[..., self.sizes.active] = if_random
         return values[..., self.active]
@@ -182,8 +201,8 @@ class CompoundSum(Model):
         of_one = self._of_the_sizes(self.sizes.ranges, np.zeros((2, self.d))) + self._floors
         or_none = np.array([np.minimum(of_one[0], 0), np.maximum(of_one[1], 0)])
         many = np.where(or_none == 0, 0, np.copysign(np.inf, or_none))
-        kinds = [self.has_rate[self.active], self.uncertain[self.active]]
-        return np.select(kinds, [many, or_none], of_one)
+        once_at_most = np.where(self.uncertain[self.active], or_none, of_one)
+        return np.where(self.has_rate[self.active], many, once_at_most)
 
     @cached_property
     def _atoms_of_sizes(self) -> np.ndarray:
@@ -257,7 +276,7 @@ def log_none(means: Floats, has_rate: np.ndarray, dispersion: Floats) -> Floats:
 
 
 def _filled(value: Any, names: checks.Names, nan_is_none: bool) -> tuple[Any, Any]:
-    """An argument with 0 for each None, and one of the same form that is 1 where it has a value.
+    """An argument with 0 for each None, and one of the same form that says where it has a value.
 
     pandas and NumPy store None as NaN, which otherwise is an error.
     """
@@ -266,15 +285,19 @@ def _filled(value: Any, names: checks.Names, nan_is_none: bool) -> tuple[Any, An
         return entry is not None and not (nan_is_none and entry != entry)
 
     if value is None:
-        return 0.0, 0.0
+        return 0.0, False
     if isinstance(value, Mapping):
         value = dict.fromkeys(names or ()) | {str(name): entry for name, entry in value.items()}
         has = {name: present(entry) for name, entry in value.items()}
         return {name: value[name] if has[name] else 0 for name in value}, has
     if hasattr(value, "notna"):
         return (
-            (value.fillna(0), value.notna()) if nan_is_none or value.dtype == object else (value, 1)
+            (value.fillna(0), value.notna())
+            if nan_is_none or value.dtype == object
+            else (value, True)
         )
+    if isinstance(value, np.ndarray) and value.dtype != object and not nan_is_none:
+        return value, True
     if not isinstance(value, list | tuple | np.ndarray) or np.ndim(np.asarray(value, object)) != 1:
-        return value, 1.0
+        return value, True
     return [entry if present(entry) else 0 for entry in value], list(map(present, value))

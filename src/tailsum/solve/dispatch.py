@@ -86,6 +86,11 @@ def _fft(form: Form, budget: Budget) -> Fft | None:
         fewest = _FEWEST_FFT_MARGINS
     if d < fewest and not uncertain:
         return None
+    # A factor or a second sign costs the FFT more than it saves on a few lognormal terms.
+    at_most_once = form.occurrence is not None and not form.occurrence.repeated.any()
+    few = at_most_once and form.smooth and d < _FEWEST_FFT_TERMS and rtol >= _LOOSE
+    if few and not (independent and form.margins.common_sign):
+        return None
     seconds = max(_sampling_seconds(form, rtol), _ATOM_SECONDS * form.has_atoms)
     over_a_factor = _FACTOR_SECONDS + _FACTOR_TERM_SECONDS * d
     mild = not uncertain and not independent and form.latent.variance.max() < _HEAVY

@@ -57,7 +57,7 @@ def _answers(integrator: Integrator, problems: Sequence[Problem]) -> Iterator[An
     model, meaning = problems[0].model, problems[0].definition
     given = np.array([problem.threshold for problem in problems])
     if not meaning.at_level:
-        log_thresholds = integrator.scale.of(given - model.offset)
+        log_thresholds = integrator.scale.of(model.less_offset(given))
         yield from at_thresholds(integrator, model.offset, *meaning[:2], log_thresholds)
         return
 

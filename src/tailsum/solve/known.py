@@ -35,7 +35,8 @@ def known_answer(problem: Problem) -> Result | None:
         return None if probability else exact(high if side == "sf" else low, *_about_ends(model))
 
     if model.has_atoms or low == high:  # an end may be an atom, and x at it but for rounding
-        x = next((end for end in (low, high) if math.isclose(x, end, rel_tol=TIE)), x)
+        for end in filter(math.isfinite, (low, high)):
+            x = end if abs(x - end) <= TIE * abs(end - model.offset) + model.offset_rounding else x
     on_an_atom = x == low < high and model.has_atoms and model.atoms_at_ends[0].all()
     if low < x < high or (on_an_atom and meaning.is_probability):
         return None

@@ -14,7 +14,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.cubature.interpolated_run import Rule
-from tailsum.engine.floats import LOG_ZERO, TINY
+from tailsum.engine.floats import HUGE, LOG_ZERO, TINY
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.integrator import Band, Roots, Run, TooWide, Verdict
 from tailsum.estimate import Estimate
@@ -32,6 +32,8 @@ _ERRORS_AROUND = 2
 #: There is a jump if this share of a cell's change is still within so short a part of it, relative
 #: to the log threshold.
 _JUMP_SHARE, _SHORTEST = 0.3, 1e-13
+#: A quantile is in a gap of the law if, after so many points, the log tail's slope is below this.
+_LONG_RUN, _GAP_SLOPE = 2**17, 0.05
 #: The grid moves at most this often at one sample size.
 _MOST_MOVES = 24
 #: How far a run counts as off its aim, in nats, if the middle of its grid saw nothing.
@@ -123,7 +125,10 @@ class DirectRun(Run):
         spread = np.abs(np.subtract(around, root)).max() / _ERRORS_AROUND
         spread = np.hypot(spread, np.ptp(ends) * (1 / 2 if steep else _HIDDEN))
         roots = self._to_atom(ends[1:]) if in_jump else np.array([root])
-        return Roots(roots, tail, np.array([-side * error / spread]), np.zeros(1), off_aim)
+        # A level that is the very probability of some outcomes would defeat a run of any length.
+        in_a_gap = self.n >= _LONG_RUN and error < _GAP_SLOPE * spread
+        curvature = np.array([HUGE if in_a_gap else 0.0])
+        return Roots(roots, tail, np.array([-side * error / spread]), curvature, off_aim)
 
     @property
     def trusted(self) -> bool:

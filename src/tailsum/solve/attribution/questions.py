@@ -96,12 +96,12 @@ def _request(problem: Problem, wrt: Wrt, plain: Result | None, keywords: Keyword
         return request(problem.threshold - model.offset)
     if meaning.is_quantile:
         total = (plain.value, plain.error) if model.discrete and wrt == "shares" else None
-        return request(_less_offset(plain.value, model), plain.error, total)
+        return request(_less_offset(plain, model), plain.error, total)
     x, x_error = plain._quantile, 0.0
     if math.isnan(x) or model.has_atoms:  # only the quantile's own result says if it is an atom
         inverse = name_of("probability", not meaning.right, at_level=True)
         quantile = answer(model, inverse, "", problem.threshold, keywords)
-        x, x_error = _less_offset(quantile.value, model), quantile.error
+        x, x_error = _less_offset(quantile, model), quantile.error
     return request(x, x_error, (plain.value, plain.error) if wrt == "shares" else None)
 
 
@@ -119,10 +119,12 @@ def _parameters(model: Model, wrt: Wrt) -> tuple[Model, Parameter, Floats]:
     return model, "size", 1 / weights
 
 
-def _less_offset(quantile: float, model: Model) -> float:
-    """Exactly 0 at an atom, which rounding must not hide."""
-    at_atom = math.isclose(quantile, model.offset, rel_tol=_ROUNDING)
-    return 0.0 if at_atom else quantile - model.offset
+def _less_offset(quantile: Result, model: Model) -> float:
+    """Exactly at an atom, which rounding must not hide."""
+    if model.has_atoms and not (quantile.error or math.isnan(quantile._quantile)):
+        return quantile._quantile
+    at_zero = math.isclose(quantile.value, model.offset, rel_tol=_ROUNDING)
+    return 0.0 if at_zero else quantile.value - model.offset
 
 
 def _infinite(problem: Problem, plain: Result) -> Answers:

@@ -39,7 +39,7 @@ _NO_HITS = "No replication hit the event, so these values are unknown."
 def values_by_term(request: Request, integrators: Iterable[Integrator]) -> Answers:
     """One row for each term, by the first of the integrators that does not decline."""
     model = request.problem.model
-    low, high = np.subtract(model.support, model.offset)
+    low, high = model.ranges.sum(axis=1)
     tie = TIE * abs(request.x) * model.has_atoms
     if not low + tie < request.x < high - tie or (request.in_atom and not request.needs_beyond):
         # On one side of x there is nothing, so the moments there are 0.
