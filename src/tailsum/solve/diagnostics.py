@@ -33,7 +33,8 @@ FLAT = (
 )
 ROUNDED = (
     "The error is above rtol, and more replications would not lower it: it comes from the rounding "
-    "of doubles, as where terms cancel, or from parts of the event that were left out."
+    "of doubles, as where terms cancel; from a margin with a gap or a very heavy tail; or from "
+    "parts of the event that were left out."
 )
 #: A table puts one problem to several methods.
 _log_bounds = lru_cache(maxsize=256)(log_bounds)

@@ -73,6 +73,14 @@ def test_a_bounded_sum_up_to_its_ends():
     assert (ts.sf(model, 8).value, ts.sf(model, 8).rel_error) == (0, 0)
 
 
+def test_two_terms_that_nearly_offset_each_other():
+    """The search's own steps swing between the two, so the optimiser must find the design point."""
+    first, second, rho = stats.triang(0.3, 0, 10), stats.lomax(2.5), -0.95
+    room = second.cdf(2.5 - first.ppf(ndtr(FACTOR)))
+    truth = FACTOR_MASS @ ndtr((ndtri(room) - rho * FACTOR) / np.sqrt(1 - rho**2))
+    agrees(ts.cdf(ts.CopulaSum([first, second], rho), 2.5, rng=1), truth, truth_error=1e-4)
+
+
 class TailByComplement(stats.rv_continuous):
     """An exponential law whose right tail SciPy can only compute as 1 − cdf."""
 

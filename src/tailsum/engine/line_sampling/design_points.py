@@ -22,7 +22,12 @@ import numpy as np
 from tailsum._types import Floats, Indices
 from tailsum.engine.floats import FAR, MAX_EXPONENT, SMALL, TINY
 from tailsum.engine.form import Form
-from tailsum.engine.line_sampling.optimiser import MOST_NORMALS, nearest_points
+from tailsum.engine.line_sampling.optimiser import (
+    MOST_NORMALS,
+    MOST_NORMALS_OF_ANY_MARGINS,
+    nearest_points,
+    nearest_points_of_any_margins,
+)
 from tailsum.engine.line_sampling.projection import Projection
 from tailsum.engine.margins.base import Convexity
 from tailsum.kernels.tangents import advance
@@ -197,8 +202,10 @@ class Search:
         found = central
         if not self.convex_event and self._latent.d > 1:
             found = self._with_points_from_jumps(found)
-        may_overshoot = not (self._margins.sum_is_convex or self.projection)
-        if may_overshoot and 1 < self._latent.rank <= MOST_NORMALS:
+        may_overshoot, most = not self._margins.sum_is_convex, MOST_NORMALS
+        if self.projection:
+            may_overshoot, most = not found.converged[0], MOST_NORMALS_OF_ANY_MARGINS
+        if may_overshoot and 1 < self._latent.rank <= most:
             found = self._with_optimised_points(found)
         if found.size == 1:
             return found, 0.0
@@ -261,7 +268,11 @@ class Search:
 
     def _optimised(self, mixing_values: Floats, log_threshold: float) -> DesignPoints | None:
         gaussian = self.form.given(mixing_values)
-        weights, distances = nearest_points(gaussian, self.side, log_threshold)
+        if self.projection:
+            x = self.projection.reachable(self.form.scale.values(np.array([log_threshold])))[0]
+            weights, distances = nearest_points_of_any_margins(gaussian, self.side, x)
+        else:
+            weights, distances = nearest_points(gaussian, self.side, log_threshold)
         if not distances.size:
             return None
         uncorrected = Search(self.form, self.side > 0, self.payoff, corrected=False)

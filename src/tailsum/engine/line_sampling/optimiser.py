@@ -8,6 +8,8 @@ The event is nearly a union of convex sets, one for each term that works for it:
 outweighs all that work against it. The nearest point of each set starts a search in the true event.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from tailsum._types import Floats
@@ -21,6 +23,9 @@ MOST_NORMALS = 512
 _MOST_PRODUCTS = 2 * 64**3
 #: If not every term gets a search, those go first that are largest so many sds above their medians.
 _REACH = 5.0
+#: SLSQP serves up to so many normals. It starts at the origin, and at this distance both ways along
+#: so many of the largest terms. Half a squared distance below `_AT_THE_ORIGIN` is the origin.
+MOST_NORMALS_OF_ANY_MARGINS, _START_DISTANCE, _MOST_STARTS, _AT_THE_ORIGIN = 40, 2.0, 3, 1e-8
 
 
 def nearest_points(form: Form, side: float, log_threshold: float) -> tuple[Floats, Floats]:
@@ -53,6 +58,45 @@ def nearest_points(form: Form, side: float, log_threshold: float) -> tuple[Float
         converged[:] = False
     converged &= z.any(axis=1)
     return side * weights[converged, :-1].T.copy(), np.linalg.norm(z[converged], axis=1)
+
+
+def nearest_points_of_any_margins(form: Form, side: float, x: float) -> tuple[Floats, Floats]:
+    """As `nearest_points`, by SciPy's SLSQP on the margins' smooth stand-ins.
+
+    It takes milliseconds for each start, so it is for where `projection` has failed, as it can if
+    strongly correlated terms offset each other.
+    """
+    from scipy.optimize import minimize  # slow to import
+
+    latent, signs, root = form.latent, form.margins.signs, form.latent.matrix
+    unit = np.exp(form.scale.log_slope(form.scale.of(np.array([x]))))[0]
+
+    @lru_cache(maxsize=1)
+    def gap(z: tuple[float, ...]) -> tuple[float, Floats]:
+        """How far into the event z is, on a scale that is log far from x; and its gradient in Y."""
+        values, log_slopes, _ = form.margins.smoothed((latent.location + root @ z)[:, None])
+        excess = side * (signs @ values[:, 0] - x) / unit
+        return np.arcsinh(excess), side * signs * np.exp(log_slopes[:, 0]) / unit / np.hypot(
+            1, excess
+        )
+
+    within = {
+        "type": "ineq",
+        "fun": lambda z: gap(tuple(z))[0],
+        "jac": lambda z: gap(tuple(z))[1] @ root,
+    }
+    axes = root[np.argsort(-form.log_scales)[:_MOST_STARTS]]
+    axes = _START_DISTANCE * axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    weights, distances = [], []
+    for start in (0 * axes[0], *axes, *-axes):
+        with np.errstate(all="ignore"):
+            found = minimize(
+                lambda z: (z @ z / 2, z), start, jac=True, constraints=within, method="SLSQP"
+            )
+        if found.success and found.fun > _AT_THE_ORIGIN:
+            weights.append(side * gap(tuple(found.x))[1])
+            distances.append(np.sqrt(2 * found.fun))
+    return np.reshape(weights, (-1, latent.d)).T.copy(), np.array(distances)
 
 
 def _minimise(

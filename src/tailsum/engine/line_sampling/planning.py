@@ -173,7 +173,8 @@ class DesignPointPlanner(Planner):
 
         # An error δ in t changes the log payoff by about decay·δ, and δ in Y moves t by δ/rate.
         margins, decay = self.form.margins, 1 + min(abs(points.t[0]), _LARGEST_DISTANCE)
-        least_rate = _LATENT_ROUNDING if search.projection and self.form.smooth else _LEAST_RATE
+        sure = self.form.smooth and points.converged[0]
+        least_rate = _LATENT_ROUNDING if search.projection and sure else _LEAST_RATE
         moved = _LATENT_ROUNDING * (1 + abs(aim)) / max(points.rate[0], least_rate)
         line_error = decay * (_LINE_ROUNDING * decay + moved + margins.crossing_error)
         line_error += margins.partial_mean_error * ("excess" in integrand.payoffs)
