@@ -4,4 +4,5 @@
 - `sparse_grid` does the same by a deterministic Gauss–Hermite rule, in few dimensions.
 - `heavy_tails` and `normal_transform` are families of proposals for importance sampling.
 - `chebyshev` interpolates estimates between thresholds, and `interpolated_run` manages its nodes.
+- `direct_run` does without interpolation, for tails that jump.
 """

@@ -7,7 +7,7 @@ From the outside in:
 
 - `integrator`: the two integrators, which sample across the lines or use a sparse grid there.
 - `planning`: rough quantiles, and the plan for one band. `occurrences/` plans for uncertain counts.
-- `design_points`, `optimiser`: where the event is likeliest.
+- `design_points`, `projection`, `optimiser`: where the event is likeliest.
 - `samplers`: the candidate ways to divide the event into strata, with one direction each.
 - `sample_size`, `pilots`, `trials`: how long a sampler runs, and which one does.
 - `strata`: the lines through one design point. `sequential` is a stratum for wide left tails.

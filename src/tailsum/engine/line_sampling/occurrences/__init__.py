@@ -1,7 +1,9 @@
-"""Line sampling for lognormal terms that may not occur, or may occur many times.
+"""Line sampling for terms that may not occur, or may occur many times.
 
-It serves where the FFT cannot: correlated sizes, or terms of both signs.
+It serves where the FFT cannot: under several factors or a t copula, and wherever it declines.
 
 - `mixture`: the stratum, which draws what occurs and then a line through those terms.
-- `planning`: rough quantiles, and the parameters of that stratum's proposal.
+- `counts`: the proposals for what occurs.
+- `planning`: rough quantiles, and the parameters of that stratum's proposal. `saddle_points` finds
+  how many terms reach the threshold together.
 """
