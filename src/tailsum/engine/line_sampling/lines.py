@@ -14,10 +14,10 @@ from typing import NamedTuple, assert_never
 import numpy as np
 
 from tailsum._types import Floats, Indices
-from tailsum.engine.floats import LOG_SQRT_2PI, LOG_ZERO, TINY
+from tailsum.engine.floats import LOG_SQRT_2PI, LOG_ZERO, MAX_EXPONENT, TINY
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
-from tailsum.engine.margins.base import Crossing, Lines, Segment, Targets
+from tailsum.engine.margins.base import Convexity, Crossing, Lines, Segment, Targets
 from tailsum.kernels.blocks import log_sum_exp
 from tailsum.kernels.normal import log_between, log_ndtr
 
@@ -121,14 +121,34 @@ class LineBlock(NamedTuple):
             self.form.margins.partial_means(self.lines, segment, total)
         return total
 
+    def _means_between(self, pieces: list[Piece], k: int, inner: int, log_unit: Floats) -> Floats:
+        """`partial_means` over the one piece at threshold k, less the piece within it at `inner`.
+
+        What is left is short, and so takes few nodes of a quadrature rule.
+        """
+        ((low, high, _),), (within,) = (self.segments(pieces, j, log_unit) for j in (k, inner))
+        first = within.low.clip(low, high)
+        total = np.zeros(self.lines.start.shape)
+        for ends in ((low, first), (within.high.clip(first, high), high)):
+            self.form.margins.partial_means(self.lines, Segment(*ends, log_unit), total)
+        return total
+
     def _log_excess(self, pieces: list[Piece], log_mass: Floats, integrand: Integrand) -> Floats:
         """It is computed in the unit mass × scale of x, in which nothing underflows."""
         scale, log_thresholds = self.form.scale, integrand.log_thresholds
         (sign, log_x), log_scale = scale.log_sizes(log_thresholds), scale.log_slope(log_thresholds)
         log_unit = np.maximum(log_mass, LOG_ZERO) + log_scale[:, None]
-        mean = np.empty(log_mass.shape)
-        for k in range(log_thresholds.size):
-            mean[k] = self.form.margins.signs @ self.partial_means(pieces, k, log_unit[k])
+        mean, margins = np.empty(log_mass.shape), self.form.margins
+        by_quadrature, inner = margins.convexity is Convexity.GENERAL and len(pieces) == 1, None
+        for k in range(log_thresholds.size)[:: -int(integrand.side)]:  # from the rarest event on
+            if by_quadrature and inner is not None:
+                mean[k] = mean[inner] * np.exp(
+                    (log_unit[inner] - log_unit[k]).clip(max=MAX_EXPONENT)
+                )
+                mean[k] += margins.signs @ self._means_between(pieces, k, inner, log_unit[k])
+            else:
+                mean[k] = margins.signs @ self.partial_means(pieces, k, log_unit[k])
+            inner = k
         gap = integrand.side * (mean - (sign * np.exp(log_x - log_scale))[:, None])
         return log_mass + log_scale[:, None] + np.log(np.maximum(gap, TINY))
 
