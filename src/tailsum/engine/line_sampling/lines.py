@@ -129,8 +129,8 @@ class LineBlock(NamedTuple):
         ((low, high, _),), (within,) = (self.segments(pieces, j, log_unit) for j in (k, inner))
         first = within.low.clip(low, high)
         total = np.zeros(self.lines.start.shape)
-        for ends in ((low, first), (within.high.clip(first, high), high)):
-            self.form.margins.partial_means(self.lines, Segment(*ends, log_unit), total)
+        for start, stop in ((low, first), (within.high.clip(first, high), high)):
+            self.form.margins.partial_means(self.lines, Segment(start, stop, log_unit), total)
         return total
 
     def _log_excess(self, pieces: list[Piece], log_mass: Floats, integrand: Integrand) -> Floats:
