@@ -18,12 +18,20 @@ _NEARLY_CERTAIN = -1e-16
 
 
 class Bracket:
-    """The nearest log thresholds that were seen on each side of one quantile."""
+    """The nearest log thresholds that were seen on each side of one quantile.
+
+    `nearest` is the one, on either side, whose tail came nearest to the quantile's own.
+    """
 
     def __init__(self, right: bool, log_p: float) -> None:
         self._right, self._log_p, self.below, self.above = right, log_p, -np.inf, np.inf
+        self.nearest: float | None = None
+        self._least_miss = np.inf
 
     def narrow(self, log_thresholds: Floats, log_tails: Floats) -> None:
+        misses = np.abs(log_tails - self._log_p)
+        if (least := np.fmin.reduce(misses, initial=np.inf)) < self._least_miss:
+            self.nearest, self._least_miss = float(log_thresholds[misses == least][0]), least
         passed = (log_tails < self._log_p) == self._right
         below = log_thresholds[~passed].max(initial=-np.inf)
         above = log_thresholds[passed].min(initial=np.inf)

@@ -106,7 +106,6 @@ class _BandSearch:
         self._goal, self._members = goal, members
         self._scale, self._rtol, self._single = integrator.scale, integrator.rtol, members.size == 1
         self._bracket = Bracket(goal.right, goal.log_p[0])
-        self._roots_seen: list[tuple[float, float]] = []  # each as (the tail's error, log x)
 
     def outcome(self) -> BandOutcome:
         goal, bracket, spent = self._goal, self._bracket, 0.0
@@ -160,7 +159,6 @@ class _BandSearch:
         if (roots := run.invert(goal.log_p)) is None:
             return None
         at, tail = roots.log_thresholds, roots.tail
-        self._roots_seen.append((tail.error[0], at[0]))
         found = quantile = inverses.quantile(self._scale, self._offset, at, tail, roots.slopes)
         integrated = tail
         if goal.shortfall is not None:
@@ -245,13 +243,12 @@ class _BandSearch:
     def _lost(self, guess: float) -> Answers | None:
         """The answer if the root kept escaping, as it does from one side of a gap to the other.
 
-        Any threshold in a gap gives nearly the same shortfall. So that is taken at the best root,
-        and its error allows for a gap as wide as the shortfall itself.
+        Any threshold in a gap gives nearly the same shortfall. So that is taken where the tail
+        was nearest to the level, and its error allows for a gap as wide as the shortfall itself.
         """
         right, log_share = self._goal.shortfall, self._goal.log_shares
-        if right is None or not self._roots_seen:
+        if right is None or (root := self._bracket.nearest) is None:
             return self._quantile_at(guess, np.inf).warned(LOST)
-        _, root = min(self._roots_seen)
         tail, excess = self._at("probability", right, root), self._at("excess", right, root)
         if tail is None or excess is None:
             return None
