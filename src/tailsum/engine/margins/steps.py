@@ -35,6 +35,8 @@ _MOST_STARTS = 16
 _ROUNDING = 1e-14
 #: Nominal nanoseconds for each term: of the crossings of a line, and of a partial mean.
 _CROSSING_COST, _MEAN_COST = 4.0, 20.0
+#: Whatever the number of terms, a line takes so many more, and so many for each threshold.
+_LINE_COST, _THRESHOLD_COST = 500.0, 30.0
 
 
 class Steps(Margins):
@@ -112,4 +114,5 @@ class Steps(Margins):
         total += self._sizes * np.exp(log_mass.clip(max=MAX_EXPONENT))
 
     def costs(self, slope: Floats, trial: Callable[[], tuple[Lines, Targets]]) -> LineCosts:
-        return LineCosts(0.0, _MEAN_COST * slope.size, _CROSSING_COST * slope.size)
+        shared = _LINE_COST + _CROSSING_COST * slope.size
+        return LineCosts(_THRESHOLD_COST, _MEAN_COST * slope.size, shared)
