@@ -157,7 +157,7 @@ class Examination:
             question, answer = known[k]
             in_a_curve = question[0] in _AT_THRESHOLDS and not self._rng.integers(5)
             if in_a_curve:
-                width = truth.excess.value / truth.probability.value
+                width = truth.excess.value / (truth.probability.value or math.inf)
                 width = width if 0 < width < abs(x) else abs(x) / 20
                 question = question[0], (x + width * np.linspace(-0.4, 0.7, 12),), question[2]
             if result := self._ask(question):

@@ -210,3 +210,12 @@ def test_an_infinite_mean_is_reported(law):
     assert right.value == np.inf and "infinite mean" in right.warnings[0]
     left = ts.expected_shortfall(model, 0.99, tail="left", rng=1).value
     assert np.isinf(left) == np.isinf(law.support()[0])
+
+
+def test_a_term_with_an_infinite_mean_has_a_finite_share_of_the_left_tail():
+    """Below the quantile of 0.2 the first term is absent or small, and the second is normal."""
+    model = ts.CompoundSum(ts.CopulaSum([stats.lomax(0.6), stats.norm()]), [0.5, 1])
+    shares = ts.contributions(model, 0.8, tail="left", n=2**15, rng=1)
+    x, values = ts.ppf(model, 0.2, rtol=1e-4, rng=1).value, np.linspace(0, 12, 24_001)
+    integrand = values * stats.lomax(0.6).pdf(values) * ndtr(x - values)
+    agrees(shares[0], 0.5 * np.trapezoid(integrand, values) / 0.2, within=0.05)

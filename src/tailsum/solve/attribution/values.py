@@ -136,5 +136,7 @@ def _undrawn(
     if not isinstance(model, CompoundSum):
         return np.where(unknown, one_line, 0.0)
     rare = model.counts * run.n < _OFTEN
-    unmet = np.maximum(_UNMET_COMBINATIONS * sizes, rare * formula.if_independent(run.moments))
+    with np.errstate(invalid="ignore"):  # a term's mean may be infinite
+        usual_sizes = np.where(rare, formula.if_independent(run.moments), 0)
+    unmet = np.fmax(_UNMET_COMBINATIONS * sizes, usual_sizes)
     return np.where(unknown | (sizes == 0), one_line, np.minimum(one_line, unmet)) * model.active
