@@ -219,3 +219,15 @@ def test_a_term_with_an_infinite_mean_has_a_finite_share_of_the_left_tail():
     x, values = ts.ppf(model, 0.2, rtol=1e-4, rng=1).value, np.linspace(0, 12, 24_001)
     integrand = values * stats.lomax(0.6).pdf(values) * ndtr(x - values)
     agrees(shares[0], 0.5 * np.trapezoid(integrand, values) / 0.2, within=0.05)
+
+
+def test_a_minor_term_that_owes_its_value_to_the_other_corner_of_a_t_copula():
+    """Where the gamma is tiny, the Weibull is seldom large. The truth is by nested quadrature."""
+    margins = [
+        stats.weibull_min(0.6197997563618258, scale=0.6069447208306413),
+        stats.gamma(16.784856121749513, scale=0.4573786490330595),
+    ]
+    weights = [1, 0.7738679319175161]
+    model = ts.CopulaSum(margins, 0.5788324**2, df=3.691892185224505, weights=weights)
+    found = ts.sensitivities(model, "stop_loss", 0.8496958079726471, "weights", "left", rng=1)
+    assert abs(found.value[0] + 4.681e-14) < 3 * found.error[0] < 1e-3 * abs(found.value[1])

@@ -104,7 +104,7 @@ def _estimate(
     errors = np.hypot(own_errors, biases * values)
     errors = np.hypot(errors, formula.parity_errors(run.moments, event_bias))
     if run.n:
-        errors = np.maximum(errors, _undrawn(model, run, formula, values, own_errors, rtol))
+        errors = np.maximum(errors, _undrawn(model, run, formula, values, errors, rtol))
 
     rounded = np.abs(term_biases * values[model.active]).max() / total_size(values)
     if max(event_bias, float(rounded)) > (rtol or math.inf):
