@@ -18,6 +18,8 @@ _OVERFLOW = 709.78
 #: A quantile with a smaller relative error is an atom. It is known to so many digits, and is 0 if
 #: it is below this share of the smallest term.
 _ATOM_ERROR, _ATOM_DIGITS, _NEARLY_ZERO = 1e-13, 12, 1e-6
+#: An atom at an end of the range is found within this share of itself or of the smallest term.
+_NEAR_AN_END = 1e-9
 #: The fields that are arrays in a result for an array.
 _NUMERIC = ("value", "log_value", "rel_error", "n", "seconds", "cv", "_dof", "_ceiling", "_floor")
 
@@ -74,15 +76,21 @@ def at_atom(problem: Problem, quantile: Result) -> Result:
     So is a shortfall that is its quantile. Any other quantile may be an atom too, and is rounded.
     """
     model, x = problem.model, quantile._quantile
-    rounding = _ATOM_ERROR * (abs(x) + abs(model.offset))
-    if not max(quantile.error, abs(quantile.value - model.offset - x)) <= rounding:
-        value = float(f"{quantile.value:.{_ATOM_DIGITS}g}")
-        return replace(quantile, value=value) if problem.definition.is_quantile else quantile
-    # Where terms cancel, x is rounded as the terms are and not to digits of its own.
     ends = np.abs(model.ranges[np.isfinite(model.ranges) & (model.ranges != 0)])
     means = np.abs(model.term_means())
     smallest = min(ends.min(initial=np.inf), means.min(where=means > 0, initial=np.inf))
-    x = 0.0 if abs(x) < _NEARLY_ZERO * smallest < np.inf else float(f"{x:.{_ATOM_DIGITS}g}")
+    error = max(quantile.error, abs(quantile.value - model.offset - x))
+    # A search cannot step past an end of the range, so it only closes in on an atom there.
+    for end in model.ranges.sum(axis=1)[model.atoms_at_ends.all(axis=1)].tolist():
+        if abs(x - end) <= error <= _NEAR_AN_END * max(abs(end), smallest) < np.inf:
+            x, error = end, 0.0
+    if not error <= _ATOM_ERROR * (abs(x) + abs(model.offset)):
+        value = float(f"{quantile.value:.{_ATOM_DIGITS}g}")
+        return replace(quantile, value=value) if problem.definition.is_quantile else quantile
+    # Where terms cancel, x is rounded as the terms are and not to digits of its own.
+    may_be_zero = not quantile.error or model.ranges.min() < 0 < model.ranges.max()
+    is_zero = may_be_zero and abs(x) < _NEARLY_ZERO * smallest < np.inf
+    x = 0.0 if is_zero else float(f"{x:.{_ATOM_DIGITS}g}")
     value = x + model.offset
     return replace(quantile, value=value, log_value=log_of(value), rel_error=0.0, _quantile=x)
 

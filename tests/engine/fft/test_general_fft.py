@@ -314,3 +314,11 @@ def test_one_factor_is_found_in_a_matrix_and_two_are_not():
 def test_the_common_unit():
     assert common_unit(np.array([0.3, 0.45, 1.05]), 1e-4) == pytest.approx(0.15)
     assert common_unit(np.array([0.3, 0.45, 1.05]), 0.2) == common_unit(np.sqrt([1, 2]), 1e-4) == 0
+
+
+def test_tables_that_are_too_coarse_for_a_deep_tail_are_made_again():
+    """Their error grows with the depth and the count. Given the count, the sum is a gamma."""
+    model = ts.CompoundSum(ts.CopulaSum([stats.gamma(0.3)]), rates=20, dispersion=0.8)
+    k = np.arange(1, 8000)
+    counts = stats.nbinom(1 / 0.8, 1 / (1 + 0.8 * 20)).pmf(k)
+    assert_holds(model, "sf", [600], [counts @ stats.gamma(0.3 * k).sf(600)], rtol=1e-4)

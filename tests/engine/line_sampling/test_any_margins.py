@@ -231,3 +231,23 @@ def test_a_minor_term_that_owes_its_value_to_the_other_corner_of_a_t_copula():
     model = ts.CopulaSum(margins, 0.5788324**2, df=3.691892185224505, weights=weights)
     found = ts.sensitivities(model, "stop_loss", 0.8496958079726471, "weights", "left", rng=1)
     assert abs(found.value[0] + 4.681e-14) < 3 * found.error[0] < 1e-3 * abs(found.value[1])
+
+
+@pytest.mark.parametrize("x", [1e-6, 1e-7])
+def test_a_sensitivity_just_past_a_deductible(x):
+    law = stats.expon(scale=3.7)
+    model = ts.CopulaSum([ts.layer(law, 7)], df=17)
+    agrees(ts.sensitivities(model, "cdf", x, "weights", **SAMPLED), -x * law.pdf(x + 7))
+
+
+@pytest.mark.parametrize("df", [None, 17])
+def test_a_quantile_in_the_atom_at_an_end_is_that_end(df):
+    model = ts.CopulaSum([ts.layer(stats.expon(scale=3.7), 7, 3.25)] * 2, 0.3, df=df)
+    found = ts.ppf(model, [0.003, 0.9999], rng=1)
+    assert found.value.tolist() == [0, 6.5] and not found.error.any()
+
+
+def test_a_quantile_next_to_an_end_without_an_atom_is_not_that_end():
+    law = stats.pareto(2.35, scale=0.217)
+    found = ts.ppf(ts.CopulaSum([ts.layer(law, limit=1)]), 1e-9, rtol=0.01, rng=1)
+    assert found.value - 0.217 == pytest.approx(law.ppf(1e-9) - 0.217, rel=0.02, abs=0)

@@ -8,6 +8,7 @@ and for the left tail of a signed one they hold the *mirrored* sum, −S.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +45,9 @@ _PAST_ATOM = 1e-4
 #: The error of the margins' tables, times the root of the number of occurrences, may be this many
 #: tolerances: for a value at a threshold, and for a quantile, whose tail need not be as precise.
 _TABLE_SHARE, _TABLE_SHARE_OF_A_QUANTILE = 0.1, 0.5
+#: A run that fails while the tables take `_TABLES_TO_BLAME` of the tolerance is tried again, with
+#: tables for `_SHARPER_TABLES` of it.
+_TABLES_TO_BLAME, _SHARPER_TABLES = 0.05, 0.003
 #: A table's slope errs by up to so many times its value, which matters for a density.
 _SLOPE_ERRORS = 10.0
 #: The relative rounding of a root that is no atom. It keeps its error from being 0.
@@ -69,6 +73,7 @@ class Fft(Integrator):
         self._form, self._structure = form, structure
         self._terms: dict[int, Summands] = {}  # by their orientation
         self._allowance, self._last_resort = Allowance(seconds), math.isinf(seconds)
+        self._sharpened = False
         self._tabulate(_TABLE_SHARE_OF_A_QUANTILE)
 
     def _tabulate(self, share: float) -> None:
@@ -77,6 +82,14 @@ class Fft(Integrator):
         count = form.latent.d if form.occurrence is None else form.occurrence.means.sum()
         if form.margins.crossing_error > share * (each := self.rtol / math.sqrt(max(count, 1))):
             self._form, self._terms = form.within(_TABLE_SHARE * each), {}
+
+    def _sharpen_tables(self) -> bool:
+        """Make the tables finer still, once. They count for more in a deep or a heavy tail."""
+        if self._sharpened:
+            return False
+        self._sharpened, self._terms = True, {}
+        self._form = self._form.within(_SHARPER_TABLES * self.rtol)
+        return True
 
     @staticmethod
     def structure(form: Form) -> Structure | None:
@@ -133,7 +146,7 @@ class Fft(Integrator):
             anchor = max(anchor, terms.least_usual)  # a guess can lie far below every atom but 0
         refinement = self._refinement(terms, right, log_p=band.log_p)
         if refinement.aim(anchor, lowest):
-            run = _FftRun(refinement, self.scale, right, highest)
+            run = _FftRun(refinement, self.scale, right, highest, self._sharpen_tables)
             run.complete(band)
             return run
         if band.several and refinement.can_aim(lowest):  # lower points need fewer cells
@@ -192,13 +205,22 @@ def _of_the_tables(window: Window, log_tails: Floats, density: bool = False) -> 
 
 
 class _FftRun(Run):
-    """It remembers the points that were last read, and what shares of their errors are lasting."""
+    """It remembers the points that were last read, and what shares of their errors are lasting.
+
+    `sharpen_tables` gives later runs finer tables of the margins, and says whether it could.
+    """
 
     _x: Floats
 
     def __init__(
-        self, refinement: Refinement, scale: ThresholdScale, right: bool, highest: int
+        self,
+        refinement: Refinement,
+        scale: ThresholdScale,
+        right: bool,
+        highest: int,
+        sharpen_tables: Callable[[], bool],
     ) -> None:
+        self._sharpen_tables, self._table_errors = sharpen_tables, np.zeros(1)
         self._refinement, self._scale, self._right = refinement, scale, right
         self._terms, self._highest = refinement.terms, highest
         self._shares: Floats | float = 0.0
@@ -239,6 +261,7 @@ class _FftRun(Run):
             log_tails = log_size if payoff == "probability" else _smaller_tail(window, x)[1]
             of_the_tables = _of_the_tables(window, log_tails, payoff == "density")
             error, lasting[0] = error + of_the_tables, lasting[0] + of_the_tables
+            self._table_errors = of_the_tables
         self._shares = np.maximum(self._shares, lasting / error)
         return Estimate.without_replicates(np.where(error < _LOST, log_size, np.nan), error, FFT)
 
@@ -254,6 +277,7 @@ class _FftRun(Run):
         if self._terms.sizes.score_error:
             of_the_tables = _of_the_tables(self._refinement.finest, log_p) * np.maximum(ratio, 1)
             error, lasting[0] = error + of_the_tables, lasting[0] + of_the_tables
+            self._table_errors = of_the_tables
         self._shares = np.maximum(self._shares, lasting / error)
         return ratio, error / np.maximum(ratio, 1)
 
@@ -310,6 +334,8 @@ class _FftRun(Run):
         retried[self._highest] = False
         if met[self._highest]:
             self._refinement.allowance.renew()
+        elif (self._table_errors > _TABLES_TO_BLAME * self._refinement.rtol).any():
+            retried[self._highest] = self._sharpen_tables()
         return Verdict(met, retried)
 
 

@@ -134,7 +134,7 @@ class Refinement:
         aligns: bool = True,
     ) -> None:
         self.terms, self._resolution, self.allowance = terms, resolution, allowance
-        self._rtol, self._room, self._aligns = rtol, 0.0, aligns and terms.has_atoms
+        self.rtol, self._room, self._aligns = rtol, 0.0, aligns and terms.has_atoms
         log_tail = -math.inf
         if log_p is not None:
             log_tail = float(log_p.min())
@@ -216,7 +216,7 @@ class Refinement:
         log2_cells = (math.log(anchor + self._depth_at(anchor)) + self._room - log_step) / math.log(
             2
         )
-        log2_cells = min(max(log2_cells, 0), math.log2(_CELLS_TO_HIDE / self._rtol), 62)
+        log2_cells = min(max(log2_cells, 0), math.log2(_CELLS_TO_HIDE / self.rtol), 62)
         return max(2 ** math.ceil(log2_cells - (_WINDOWS - 1) + _LOG2_SPARE), self._least_cells)
 
     def _lattice(self, anchor: float, cells: int, circle_length: int, aligned: bool) -> Lattice:
@@ -266,7 +266,7 @@ class Refinement:
     def _refine(self, x: Floats, errors: Floats, lasting: Floats, highest: int) -> bool:
         window, frame, cells = self.finest, self._frame, self._first_cells
         noise, aliased, leaked = lasting
-        quiet = noise < _QUIET * self._rtol
+        quiet = noise < _QUIET * self.rtol
         if window.too_steep and (window.slope < 0 or not quiet[highest]):
             self._least_cells = max(2 * cells, 1 << window.lattice.cells.bit_length())
             return self._restart(self._least_cells, window.slope)
@@ -277,10 +277,10 @@ class Refinement:
 
         near = quiet & (x > (frame.anchor + self._depth) * math.exp(-_NEAR) - self._depth)
         near[highest] = True
-        if self.terms.signed and np.fmax.reduce(leaked[near]) > _QUIET * self._rtol:
+        if self.terms.signed and np.fmax.reduce(leaked[near]) > _QUIET * self.rtol:
             self._least_depth = _SINKING * self._depth
             return self.aim(frame.anchor)
-        allowed = _QUIET * self._rtol
+        allowed = _QUIET * self.rtol
         if self._room and (exact := self._scouted or (window.lattice if window.exact else None)):
             allowed = min(allowed, _SHARE_OF_A_UNIT / exact.cells)
         if self.terms.has_factor and (worst := np.fmax.reduce(aliased[near])) > allowed:
@@ -290,16 +290,16 @@ class Refinement:
         final_noise = noise[highest] * (
             1 if self.complete else 2 ** (_WINDOWS - len(self._windows))
         )
-        if frame.circle_length == SHORT_CIRCLE and final_noise > self._rtol:
+        if frame.circle_length == SHORT_CIRCLE and final_noise > self.rtol:
             return self._restart(cells, window.slope, circle_length=LONG_CIRCLE)
         if self._scouted and self._add(self._scouted, window.slope, window, alone=True):
             return True
         if not self.complete:
             return all(self._halve() for _ in range(_WINDOWS - len(self._windows)))
-        done = errors <= self._rtol
+        done = errors <= self.rtol
         if not window.exact and (wanting := ~done & quiet & near).any():
             # The lumps near a point shrink at best with the cells, and an atom never does.
-            needed = window.lattice.length * self._lumps * errors[wanting].min() / self._rtol
+            needed = window.lattice.length * self._lumps * errors[wanting].min() / self.rtol
             return not needed > MOST_CELLS and self._halve()
         if done[highest] and not (window.exact and done.all()):  # or else an atom is in doubt
             return False
@@ -355,7 +355,7 @@ class Refinement:
         elif lattice.unit and not self._covers(lattice, _WINDOWS - 1):
             lattice = self._lattice(frame.anchor, cells, frame.circle_length, False)
         if self._room and self.terms.discrete and lattice.unit:  # a level may equal an atom's tail
-            self._frame = frame._replace(tolerance=min(frame.tolerance, _TIGHTER * self._rtol))
+            self._frame = frame._replace(tolerance=min(frame.tolerance, _TIGHTER * self.rtol))
         if not self._add(lattice, slope, None, alone=True):
             return False
         self._first_cells, self._scouted = cells, scouted

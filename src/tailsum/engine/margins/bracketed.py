@@ -108,7 +108,10 @@ def _solved(
         passed, step = (total > goal) == rises, _newton_step(total, rate, goal)
         low, high = np.where(passed, low, t), np.where(passed, t, high)
         # The step on the log is also short where the sum is next to 0, however far it has to go.
-        near = np.maximum(np.abs(step), np.abs((total - goal) / rate)) < 2 * _LAST_STEP
+        straight_step = (goal - total) / rate
+        near = np.maximum(np.abs(step), np.abs(straight_step)) < 2 * _LAST_STEP
+        if has_corners:  # just past a corner at 0 the sum is straight, and its log is far from it
+            step = np.where(near, straight_step, step)
         # Where the sum is flat it has an atom, and no density.
         found.t[waiting] = np.where(near, t + step, (low + high) / 2)
         found.rate[waiting] = np.where(near, np.abs(rate), np.inf)
