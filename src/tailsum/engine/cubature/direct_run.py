@@ -38,6 +38,10 @@ _LONG_RUN, _GAP_SLOPE = 2**17, 0.05
 _MOST_MOVES = 24
 #: How far a run counts as off its aim, in nats, if the middle of its grid saw nothing.
 _OFF_AIM_IF_UNSEEN = 5.0
+_UNSETTLED = (
+    "The work limit was reached before the search had closed in on the quantile, so its error bar "
+    "is rough."
+)
 
 
 class DirectRun(Run):
@@ -135,6 +139,8 @@ class DirectRun(Run):
         return self._resolved and self._rule.trusted
 
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
+        if self._rule.exhausted:
+            return False
         integrand = self._integrand
         if roots is not None and np.isfinite(roots.slopes).all():
             if self._steep_cell is not None:
@@ -170,4 +176,7 @@ class DirectRun(Run):
         return np.array([low, high])
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
-        return self._rule.verdict(met, answers)
+        verdict = self._rule.verdict(met, answers)
+        if self._rule.exhausted and not self._resolved:
+            return verdict._replace(warnings=(*verdict.warnings, _UNSETTLED))
+        return verdict

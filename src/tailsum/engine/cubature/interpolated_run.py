@@ -45,6 +45,8 @@ class Rule(ABC):
     most_first_nodes: int = _MOST_NODES
     #: Nodes further apart than this in the log threshold could step over features of the law.
     widest_spacing: float = np.inf
+    #: Whether it has used up its work, even for evaluations that are no more precise than the last.
+    exhausted: bool = False
 
     @abstractmethod
     def evaluate(self, integrand: Integrand) -> Estimate | None:

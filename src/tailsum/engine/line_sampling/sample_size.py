@@ -7,7 +7,7 @@ points, and stopping adds next to no bias.
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.budget import TAIL_TOLERANCES, Budget
+from tailsum.engine.budget import TAIL_TOLERANCES, WORK_SECONDS, Budget
 from tailsum.engine.cubature.interpolated_run import Rule
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
@@ -36,6 +36,9 @@ _DOUBTED_TOLERANCES = 1.5
 _NOISE_SHARE = 0.25
 #: A run that has this many points, and has not met the event, is given up.
 _IN_VAIN = 2**17
+#: A search may repeat a run at the work limit, until it has made so many such runs and has also
+#: spent so many times the default limit.
+_REPEATS = 2
 #: A run has missed the event if fewer than `_PLENTY` points, and fewer than one in `_SPARSE`, carry
 #: its variance. That needs a relative error above `_NOISY`, as a precise density can have spikes.
 _PLENTY, _SPARSE, _NOISY = 50, 2000, 0.01
@@ -59,7 +62,7 @@ class Sampling(Rule):
         self.widest_spacing = plan.widest_spacing
         self._selection, self._rtol = PilotSelection(self.trials, plan.rivals), budget.rtol
         self._last: Trial | None = None
-        self._at_limit = False
+        self._at_limit, self._runs_at_limit = False, 0
 
     def evaluate(self, integrand: Integrand) -> Estimate:
         return self._sample(integrand, self.n or self.trials.first_size(self.sampler, integrand))
@@ -111,6 +114,8 @@ class Sampling(Rule):
         self._last = self.trials.run(self.sampler, integrand, n, self._last)
         self.n, self.spent = self._last.n, self.trials.spent
         self._at_limit = max(n, self.n) >= self.trials.limit(self.sampler, integrand)
+        self._runs_at_limit += self._at_limit
+        self.exhausted = self._runs_at_limit >= _REPEATS and self.spent > _REPEATS * WORK_SECONDS
         return self._last.estimate
 
     @property
