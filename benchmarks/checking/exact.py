@@ -44,7 +44,7 @@ class Exact(NamedTuple):
             truth = self._truth(x, resolution, right)
             if np.any(np.abs(self.atoms - x) <= resolution):
                 return truth.at_an_atom(self._truth(x, -resolution, right), right)
-        except TooHard:
+        except (TooHard, OverflowError):  # SciPy's beta density raises that next to 0
             return None
         return truth._replace(density=UNKNOWN, at=UNKNOWN) if self.law.discrete else truth
 

@@ -121,7 +121,12 @@ class _Run(Run):
 
     def at(self, payoff: Payoff, log_thresholds: Floats) -> Estimate:
         values = self._law.values(payoff, self._right, log_thresholds)
-        return Estimate.of_values(values, _ROUNDING * values, 0.0, self._law.route)
+        errors = _ROUNDING * values
+        if payoff == "excess":  # just short of an atom, the rounding of x itself counts
+            tails = self._law.values("probability", self._right, log_thresholds)
+            sizes = np.abs(self._law.scale.values(log_thresholds))
+            errors += _ROUNDING * sizes * tails * (values > 0)
+        return Estimate.of_values(values, errors, 0.0, self._law.route)
 
     def invert(self, log_p: Floats) -> Roots:
         atoms = self._law.scale.of(self._law.quantiles(self._right, np.exp(log_p)))

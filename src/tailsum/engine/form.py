@@ -75,6 +75,8 @@ class Form:
 
     def past_ties(self, log_thresholds: Floats) -> Floats:
         """Slightly higher ones, so that a sum which is at a threshold but for rounding is below."""
+        if not self.has_atoms:
+            return log_thresholds
         x = self.scale.values(log_thresholds)
         unit = 0 if self.margins.common_sign else np.exp(self.scale.log_unit)
         return self.scale.of(x + TIE * (np.abs(x) + unit))

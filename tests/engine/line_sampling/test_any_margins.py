@@ -251,3 +251,10 @@ def test_a_quantile_next_to_an_end_without_an_atom_is_not_that_end():
     law = stats.pareto(2.35, scale=0.217)
     found = ts.ppf(ts.CopulaSum([ts.layer(law, limit=1)]), 1e-9, rtol=0.01, rng=1)
     assert found.value - 0.217 == pytest.approx(law.ppf(1e-9) - 0.217, rel=0.02, abs=0)
+
+
+def test_a_far_quantile_of_a_sum_with_corners_stays_within_its_range():
+    claim, premium = ts.layer(stats.uniform(0, 100), 40, 50), stats.uniform(1100, 400)
+    model = ts.CopulaSum([claim, premium], 0.06, weights=[-1, 1])
+    found = ts.isf(model, 1e-15, rtol=0.01, n=2**14, rng=1)
+    assert 1500 - 1e-9 < found.value <= 1500 + 6 * found.error

@@ -43,13 +43,18 @@ _UNSETTLED = (
     "is rough."
 )
 
+_ToAtom = Callable[[Floats], Floats] | None
+
 
 class DirectRun(Run):
-    """`to_atom` takes the log threshold at which the tail jumps to that of the atom itself."""
+    """`to_atom` takes the log threshold at which the tail jumps to that of the atom itself.
+
+    It is None if the law has no atoms. A tail that is too steep to resolve then keeps its error.
+    """
 
     has_steps = True
 
-    def __init__(self, rule: Rule, band: Band, to_atom: Callable[[Floats], Floats]) -> None:
+    def __init__(self, rule: Rule, band: Band, to_atom: _ToAtom) -> None:
         self._rule, self._band, self._to_atom = rule, band, to_atom
         self.steepness, self._moves = rule.steepness, 0
         self._jumps = np.empty(0)  # both sides of each that was found
@@ -58,7 +63,7 @@ class DirectRun(Run):
         self._steep_cell: Floats | None = None
 
     @classmethod
-    def start(cls, rule: Rule, band: Band, to_atom: Callable[[Floats], Floats]) -> Self | None:
+    def start(cls, rule: Rule, band: Band, to_atom: _ToAtom) -> Self | None:
         run, integrand = cls(rule, band, to_atom), band.integrand
         if band.log_p is not None:
             low, high = integrand.log_thresholds
@@ -122,13 +127,14 @@ class DirectRun(Run):
         self._resolved = bool(below.size and above.size) and self._steep_cell is None
 
         off_aim = 0.0 if self._moves else min(abs(passed[nodes.size // 2]), _OFF_AIM_IF_UNSEEN)
-        if in_jump and (low, high) == tuple(ends):
-            return Roots(self._to_atom(ends[1:]), tail, np.array([-side * np.inf]), np.zeros(1))
+        atom = self._to_atom(ends[1:]) if in_jump and self._to_atom else None
+        if atom is not None and (low, high) == tuple(ends):
+            return Roots(atom, tail, np.array([-side * np.inf]), np.zeros(1))
         reach = _SURE if in_jump else _ERRORS_AROUND
         root, *around = np.interp(np.array([0, -1, 1]) * reach * error, passed, nodes)
         spread = np.abs(np.subtract(around, root)).max() / _ERRORS_AROUND
         spread = np.hypot(spread, np.ptp(ends) * (1 / 2 if steep else _HIDDEN))
-        roots = self._to_atom(ends[1:]) if in_jump else np.array([root])
+        roots = np.array([root]) if atom is None else atom
         # A level that is the very probability of some outcomes would defeat a run of any length.
         in_a_gap = self.n >= _LONG_RUN and error < _GAP_SLOPE * spread
         curvature = np.array([HUGE if in_a_gap else 0.0])

@@ -323,6 +323,7 @@ class _FftRun(Run):
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
         # The gap between two atoms is no error that the window itself makes.
         own = np.where(self._in_doubt, self._tail_errors / TAIL_TOLERANCES, errors)
+        own = np.where(np.isnan(own), _LOST, own)  # finer cells may yet give it a meaning
         lasting, self._shares = own * self._shares, 0.0
         refinement = self._refinement
         return not refinement.exhausted and refinement.refine(

@@ -96,7 +96,7 @@ class LineSampling(_AlongLines):
         rule = Sampling(form, self._plans.take(band), self._budget.after(band.spent))
         if form.smooth:
             return InterpolatedRun.start(rule, band)
-        return DirectRun.start(rule, band, form.past_ties)
+        return DirectRun.start(rule, band, form.past_ties if form.has_atoms else None)
 
     def start_effects(self, effects: Effects) -> EffectsRun:
         return SampledEffects(self._plans.planner, effects, self._budget, self._plans.key)

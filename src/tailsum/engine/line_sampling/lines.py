@@ -78,9 +78,8 @@ class LineBlock(NamedTuple):
         growth = np.abs(self.lines.slope).max() if "excess" in integrand.payoffs else 0.0
         reach = _REACH + _HINT_FACTOR * abs(self.lines.hint) + min(growth, _STEEPEST)
         tolerance = _ROUGH_RATES if integrand.payoffs[0] == "probability" else _PRECISE_RATES
-        form, at = self.form, integrand.log_thresholds
-        at = form.past_ties(at) if form.has_atoms else at
-        return Targets(*form.scale.log_sizes(at), reach, tolerance)
+        at = self.form.past_ties(integrand.log_thresholds)
+        return Targets(*self.form.scale.log_sizes(at), reach, tolerance)
 
     def crossings(self, integrand: Integrand) -> list[Crossing]:
         return self.form.margins.crossings(self.lines, self.targets(integrand))

@@ -35,8 +35,9 @@ _MOST_STARTS = 16
 _ROUNDING = 1e-14
 #: Nominal nanoseconds for each term: of the crossings of a line, and of a partial mean.
 _CROSSING_COST, _MEAN_COST = 4.0, 20.0
-#: Whatever the number of terms, a line takes so many more, and so many for each threshold.
-_LINE_COST, _THRESHOLD_COST = 500.0, 30.0
+#: Whatever the number of terms, a line takes so many more, so many for each threshold, and so many
+#: for each further segment on which it lies beyond that threshold.
+_LINE_COST, _THRESHOLD_COST, _SEGMENT_COST = 500.0, 30.0, 400.0
 
 
 class Steps(Margins):
@@ -103,16 +104,23 @@ class Steps(Margins):
         return as_crossings(*bracketed.in_order(found, first <= x[:, None]))
 
     def partial_means(self, lines: Lines, segment: Segment, total: Floats) -> None:
-        if not (segment.low < segment.high).any():
+        """A staircase that goes up and down has many segments, each on only a few of the lines."""
+        own = np.flatnonzero(segment.low < segment.high)
+        if not own.size:
             return
+        start, slope = lines.start[:, own], lines.slope[:, own]
         with np.errstate(over="ignore"):
-            stairs = ((self._corners - lines.start) / (lines.slope + TINY)).clip(-FAR, FAR)
-        rising = lines.slope >= 0
-        low = np.maximum(segment.low, np.where(rising, stairs, -FAR))
-        high = np.minimum(segment.high, np.where(rising, FAR, stairs))
-        log_mass = log_between(low.ravel(), high.ravel()).reshape(low.shape) - segment.log_unit
-        total += self._sizes * np.exp(log_mass.clip(max=MAX_EXPONENT))
+            stairs = ((self._corners - start) / (slope + TINY)).clip(-FAR, FAR)
+        low = np.maximum(segment.low[own], np.where(slope >= 0, stairs, -FAR))
+        high = np.minimum(segment.high[own], np.where(slope >= 0, FAR, stairs))
+        log_mass = log_between(low.ravel(), high.ravel()).reshape(low.shape) - segment.log_unit[own]
+        total[:, own] += self._sizes * np.exp(log_mass.clip(max=MAX_EXPONENT))
 
     def costs(self, slope: Floats, trial: Callable[[], tuple[Lines, Targets]]) -> LineCosts:
+        moves, segments = self.signs * slope, 1.0
+        if moves.min() < 0 < moves.max():
+            crossed = np.isfinite([crossing.t for crossing in self.crossings(*trial())])
+            segments += crossed.sum(axis=0).max() / 2
         shared = _LINE_COST + _CROSSING_COST * slope.size
-        return LineCosts(_THRESHOLD_COST, _MEAN_COST * slope.size, shared)
+        threshold = _THRESHOLD_COST + _SEGMENT_COST * (segments - 1)
+        return LineCosts(threshold, _MEAN_COST * slope.size * segments, shared)
