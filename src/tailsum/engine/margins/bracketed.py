@@ -102,7 +102,7 @@ def _solved(
     t, last_move = np.where(by_low, low + from_low, high + from_high), high - low
     t = np.where((low < t) & (t < high), t, (low + high) / 2)
     waiting = np.arange(goal.size)
-    for _ in range(_MOST_STEPS):
+    for turn in range(_MOST_STEPS):
         rising, falling, rate = sums(line, t)
         total = rising + falling
         passed, step = (total > goal) == rises, _newton_step(total, rate, goal)
@@ -120,6 +120,7 @@ def _solved(
             converged &= high - low < _CONFIRMED
             step += np.where(passed, -_LAST_STEP, _LAST_STEP) * near
         sound = (low < t + step) & (t + step < high) & (near | (np.abs(step) < last_move))
+        sound &= turn < _MOST_STEPS // 2  # a misleading slope can make Newton's steps crawl
         step = np.where(sound, step, (low + high) / 2 - t)
         t, last_move = t + step, np.abs(step) * np.where(sound, 0.7, 2)
         if not (going := np.flatnonzero(~converged)).size:
