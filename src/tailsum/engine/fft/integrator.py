@@ -259,10 +259,8 @@ class _FftRun(Run):
         if self._terms.sizes.score_error:
             window = self._refinement.finest
             log_tails = log_size if payoff == "probability" else _smaller_tail(window, x)[1]
-            of_the_tables = _of_the_tables(window, log_tails, payoff == "density")
-            error, lasting[0] = error + of_the_tables, lasting[0] + of_the_tables
-            self._table_errors = of_the_tables
-        self._shares = np.maximum(self._shares, lasting / error)
+            self._table_errors = _of_the_tables(window, log_tails, payoff == "density")
+        error = self._with_table_errors(error, lasting)
         return Estimate.without_replicates(np.where(error < _LOST, log_size, np.nan), error, FFT)
 
     def _tail_over(self, x: Floats, log_p: Floats) -> tuple[Floats, Floats]:
@@ -275,11 +273,15 @@ class _FftRun(Run):
 
         ratio, error, lasting = self._refinement.extrapolate(read)
         if self._terms.sizes.score_error:
-            of_the_tables = _of_the_tables(self._refinement.finest, log_p) * np.maximum(ratio, 1)
-            error, lasting[0] = error + of_the_tables, lasting[0] + of_the_tables
-            self._table_errors = of_the_tables
+            window = self._refinement.finest
+            self._table_errors = _of_the_tables(window, log_p) * np.maximum(ratio, 1)
+        return ratio, self._with_table_errors(error, lasting) / np.maximum(ratio, 1)
+
+    def _with_table_errors(self, error: Floats, lasting: Floats) -> Floats:
+        """The whole error. The tables' part counts as noise, since finer cells do not lower it."""
+        error, lasting[0] = error + self._table_errors, lasting[0] + self._table_errors
         self._shares = np.maximum(self._shares, lasting / error)
-        return ratio, error / np.maximum(ratio, 1)
+        return error
 
     @np.errstate(all="ignore")
     def invert(self, log_p: Floats) -> Roots:
@@ -323,7 +325,7 @@ class _FftRun(Run):
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
         # The gap between two atoms is no error that the window itself makes.
         own = np.where(self._in_doubt, self._tail_errors / TAIL_TOLERANCES, errors)
-        own = np.where(np.isnan(own), _LOST, own)  # finer cells may yet give it a meaning
+        own = np.where(np.isnan(own), _LOST, own)  # finer cells may yet recover a lost value
         lasting, self._shares = own * self._shares, 0.0
         refinement = self._refinement
         return not refinement.exhausted and refinement.refine(

@@ -138,16 +138,16 @@ class LineBlock(NamedTuple):
         (sign, log_x), log_scale = scale.log_sizes(log_thresholds), scale.log_slope(log_thresholds)
         log_unit = np.maximum(log_mass, LOG_ZERO) + log_scale[:, None]
         mean, margins = np.empty(log_mass.shape), self.form.margins
-        by_quadrature, inner = margins.convexity is Convexity.GENERAL and len(pieces) == 1, None
-        for k in range(log_thresholds.size)[:: -int(integrand.side)]:  # from the rarest event on
-            if by_quadrature and inner is not None:
-                mean[k] = mean[inner] * np.exp(
-                    (log_unit[inner] - log_unit[k]).clip(max=MAX_EXPONENT)
-                )
+        by_strips = margins.convexity is Convexity.GENERAL and len(pieces) == 1
+        rarest_first = range(log_thresholds.size)[:: -int(integrand.side)]
+        for k in rarest_first:
+            if by_strips and k != rarest_first[0]:
+                inner = k - rarest_first.step
+                change_of_unit = np.exp((log_unit[inner] - log_unit[k]).clip(max=MAX_EXPONENT))
+                mean[k] = mean[inner] * change_of_unit
                 mean[k] += margins.signs @ self._means_between(pieces, k, inner, log_unit[k])
             else:
                 mean[k] = margins.signs @ self.partial_means(pieces, k, log_unit[k])
-            inner = k
         gap = integrand.side * (mean - (sign * np.exp(log_x - log_scale))[:, None])
         return log_mass + log_scale[:, None] + np.log(np.maximum(gap, TINY))
 

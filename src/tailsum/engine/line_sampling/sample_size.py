@@ -36,8 +36,8 @@ _DOUBTED_TOLERANCES = 1.5
 _NOISE_SHARE = 0.25
 #: A run that has this many points, and has not met the event, is given up.
 _IN_VAIN = 2**17
-#: A search may repeat a run at the work limit, until it has made so many such runs and has also
-#: spent so many times the default limit.
+#: A quantile search repeats its run whenever it moves its grid, which at the work limit is dear. It
+#: stops after `_REPEATS` runs at the limit, once it has also spent `_REPEATS`·`WORK_SECONDS`.
 _REPEATS = 2
 #: A run has missed the event if fewer than `_PLENTY` points, and fewer than one in `_SPARSE`, carry
 #: its variance. That needs a relative error above `_NOISY`, as a precise density can have spikes.

@@ -35,8 +35,8 @@ _MOST_STARTS = 16
 _ROUNDING = 1e-14
 #: Nominal nanoseconds for each term: of the crossings of a line, and of a partial mean.
 _CROSSING_COST, _MEAN_COST = 4.0, 20.0
-#: Whatever the number of terms, a line takes so many more, so many for each threshold, and so many
-#: for each further segment on which it lies beyond that threshold.
+#: Nominal nanoseconds that do not grow with the terms: for a line, for each threshold on it, and
+#: for each segment after the first on which the sum is beyond that threshold.
 _LINE_COST, _THRESHOLD_COST, _SEGMENT_COST = 500.0, 30.0, 400.0
 
 
@@ -105,16 +105,16 @@ class Steps(Margins):
 
     def partial_means(self, lines: Lines, segment: Segment, total: Floats) -> None:
         """A staircase that goes up and down has many segments, each on only a few of the lines."""
-        own = np.flatnonzero(segment.low < segment.high)
-        if not own.size:
+        met = np.flatnonzero(segment.low < segment.high)  # the lines that have this segment
+        if not met.size:
             return
-        start, slope = lines.start[:, own], lines.slope[:, own]
+        start, slope = lines.start[:, met], lines.slope[:, met]
         with np.errstate(over="ignore"):
             stairs = ((self._corners - start) / (slope + TINY)).clip(-FAR, FAR)
-        low = np.maximum(segment.low[own], np.where(slope >= 0, stairs, -FAR))
-        high = np.minimum(segment.high[own], np.where(slope >= 0, FAR, stairs))
-        log_mass = log_between(low.ravel(), high.ravel()).reshape(low.shape) - segment.log_unit[own]
-        total[:, own] += self._sizes * np.exp(log_mass.clip(max=MAX_EXPONENT))
+        low = np.maximum(segment.low[met], np.where(slope >= 0, stairs, -FAR))
+        high = np.minimum(segment.high[met], np.where(slope >= 0, FAR, stairs))
+        log_mass = log_between(low.ravel(), high.ravel()).reshape(low.shape) - segment.log_unit[met]
+        total[:, met] += self._sizes * np.exp(log_mass.clip(max=MAX_EXPONENT))
 
     def costs(self, slope: Floats, trial: Callable[[], tuple[Lines, Targets]]) -> LineCosts:
         moves, segments = self.signs * slope, 1.0
