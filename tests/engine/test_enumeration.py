@@ -75,3 +75,10 @@ def test_an_atom_beside_a_large_sure_amount(effort):
 
 def test_a_tail_that_exceeds_its_level_by_a_hair():
     assert ts.isf(ts.CompoundSum(ts.CopulaSum([100] + [1] * 10), 0.01), 0.01).value > 7
+
+
+def test_an_excess_just_short_of_an_atom_allows_for_the_rounding_of_x():
+    amounts, x = [3e19, 4.04842e19], 7.04842e19 * (1 - 1e-9)
+    found = ts.stop_loss(ts.CompoundSum(ts.CopulaSum(amounts), [0.5, 0.25]), x)
+    truth = float((sum(map(Fraction, amounts)) - Fraction(x)) / 8)
+    assert abs(found.value - truth) <= found.error < 1e-3 * truth

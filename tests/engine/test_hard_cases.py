@@ -9,6 +9,7 @@ from scipy import integrate, optimize, special, stats
 
 import tailsum as ts
 from tailsum.engine.cubature import sobol_sets
+from tailsum.engine.line_sampling import sample_size
 from tailsum.kernels.signed_lines import all_crossings
 from tailsum.solve import dispatch
 from tailsum.solve.diagnostics import FLAT, LOST, ROUNDED
@@ -283,6 +284,25 @@ def test_the_default_work_limit_holds_for_all_runs_together(monkeypatch):
     monkeypatch.setattr(dispatch, "WORK_SECONDS", 0.4)
     result = ts.ppf(model, 0.003, rtol=1e-5, rng=1)
     assert "work limit" in result.warnings[0] and 0.25 < sum(spent) < 0.9
+
+
+def test_a_search_among_atoms_stops_soon_after_the_work_limit(monkeypatch):
+    """Each move of its grid could take the whole limit again."""
+    amounts = np.random.default_rng(1).lognormal(0, 1, 30)
+    loadings = np.random.default_rng(2).uniform(0, 0.5, (30, 3))
+    factors = ts.FactorCovariance(loadings, 1 - (loadings**2).sum(axis=1))
+    model = ts.CompoundSum(ts.CopulaSum(amounts), [0.05] * 30, occurrence_correlation=factors)
+    run, spent = sobol_sets.average, []
+
+    def counted(strata, points, integrand, *rest):
+        spent.append(np.dot(points, [stratum.seconds(integrand) for stratum in strata]))
+        return run(strata, points, integrand, *rest)
+
+    monkeypatch.setattr(sobol_sets, "average", counted)
+    for module in (dispatch, sample_size):
+        monkeypatch.setattr(module, "WORK_SECONDS", 0.1)
+    result = ts.isf(model, 1e-3, rtol=1e-6, rng=1)
+    assert "work limit" in result.warnings[0] and sum(spent) < 0.4
 
 
 def test_shares_that_are_the_small_difference_of_two_means():

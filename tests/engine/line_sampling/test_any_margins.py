@@ -258,3 +258,25 @@ def test_a_far_quantile_of_a_sum_with_corners_stays_within_its_range():
     model = ts.CopulaSum([claim, premium], 0.06, weights=[-1, 1])
     found = ts.isf(model, 1e-15, rtol=0.01, n=2**14, rng=1)
     assert 1500 - 1e-9 < found.value <= 1500 + 6 * found.error
+
+
+def test_a_steep_tail_next_to_zero_is_no_atom():
+    """Both terms must be tiny, and the first is: its density at 0 is ½. The second is then 0."""
+    model = ts.CopulaSum([ts.layer(stats.expon(scale=2), limit=5), ts.layer(stats.expon(), 1, 3)])
+    agrees(ts.ppf(model, 1e-15, n=2**11, rng=1), 2e-15 / stats.expon.cdf(1), within=0.15)
+
+
+def test_the_error_bar_of_a_density_allows_for_spikes_that_no_line_met():
+    """Under so heavy a copula the beta is nearly a step, where one line in 3,000 crosses x thrice.
+
+    The truth is by nested quadrature. These seeds are among those whose lines miss every spike.
+    """
+    margins = [
+        stats.genpareto(0.3218231719203419, scale=0.24126764136281595),
+        stats.beta(2.282367123964555, 3.717632876035445, 2.1958124231742704, 1.2469110235004965),
+    ]
+    loadings = np.array([0.40179771, 0.29278873])
+    factors = ts.FactorCovariance(loadings[:, None], 1 - loadings**2)
+    model = ts.CopulaSum(margins, factors, df=1.4828258754916046, weights=[1.751172811763109, -1])
+    for seed in (10, 1820550694):
+        agrees(ts.pdf(model, 107.78827171958689, rng=seed), 2.77530e-8)

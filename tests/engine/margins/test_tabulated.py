@@ -12,6 +12,7 @@ from tailsum.engine.forms import form_of
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.latent import Latent
 from tailsum.engine.line_sampling.lines import LineBlock
+from tailsum.engine.margins import bracketed
 from tailsum.engine.margins.base import Lines, Targets
 from tailsum.engine.margins.steps import Steps
 
@@ -101,3 +102,13 @@ def test_the_mean_of_a_layer(law, deductible, limit):
     truth = integrate.quad(law.sf, deductible, deductible + limit, epsabs=0, limit=500)[0]
     mean = ts.CopulaSum([ts.layer(law, deductible, limit)]).expectation()
     assert mean == pytest.approx(truth, rel=1e-7)
+
+
+def test_a_crossing_is_found_though_the_slope_misleads():
+    """The sum is t, but claims a slope so steep that every Newton step seems to be the last."""
+
+    def sums(line, t):
+        return np.array([t, 0 * t, np.full(t.shape, 1e9)])
+
+    t, _ = bracketed.crossings(sums, np.array([0.3]), 0.0, 8.0, np.full(1, np.inf), True)
+    assert t[np.isfinite(t)] == pytest.approx([0.3], abs=1e-5)

@@ -8,7 +8,7 @@ jump is sought, and gets a node on each side. A quantile between those two is th
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,6 +32,8 @@ _ERRORS_AROUND = 2
 #: There is a jump if this share of a cell's change is still within so short a part of it, relative
 #: to the log threshold.
 _JUMP_SHARE, _SHORTEST = 0.3, 1e-13
+#: The two sides of a jump at a log threshold of 0, where that is exact.
+_AROUND_ZERO = np.array([-1e-250, 1e-250])
 #: A quantile is in a gap of the law if, after so many points, the log tail's slope is below this.
 _LONG_RUN, _GAP_SLOPE = 2**17, 0.05
 #: The grid moves at most this often at one sample size.
@@ -43,19 +45,31 @@ _UNSETTLED = (
     "is rough."
 )
 
-_ToAtom = Callable[[Floats], Floats] | None
+
+class Atoms(NamedTuple):
+    """What a run must know of a law that may have atoms.
+
+    Attributes
+    ----------
+    past_ties : callable
+        Takes the log threshold at which the tail jumps to that of the atom itself.
+    exact_zero : bool
+        Whether the sum keeps its digits next to 0, as it does if no terms cancel. A tail that is
+        steep there can then be told from a jump, however near to 0 it rises.
+    """
+
+    past_ties: Callable[[Floats], Floats]
+    exact_zero: bool
 
 
 class DirectRun(Run):
-    """`to_atom` takes the log threshold at which the tail jumps to that of the atom itself.
-
-    It is None if the law has no atoms. A tail that is too steep to resolve then keeps its error.
-    """
+    """Without `atoms`, a tail that is too steep to resolve keeps its error."""
 
     has_steps = True
 
-    def __init__(self, rule: Rule, band: Band, to_atom: _ToAtom) -> None:
-        self._rule, self._band, self._to_atom = rule, band, to_atom
+    def __init__(self, rule: Rule, band: Band, atoms: Atoms | None) -> None:
+        self._rule, self._band, self._atoms = rule, band, atoms
+        self._exact_zero = atoms is not None and atoms.exact_zero
         self.steepness, self._moves = rule.steepness, 0
         self._jumps = np.empty(0)  # both sides of each that was found
         # What the last search for the quantile showed:
@@ -63,8 +77,8 @@ class DirectRun(Run):
         self._steep_cell: Floats | None = None
 
     @classmethod
-    def start(cls, rule: Rule, band: Band, to_atom: _ToAtom) -> Self | None:
-        run, integrand = cls(rule, band, to_atom), band.integrand
+    def start(cls, rule: Rule, band: Band, atoms: Atoms | None) -> Self | None:
+        run, integrand = cls(rule, band, atoms), band.integrand
         if band.log_p is not None:
             low, high = integrand.log_thresholds
             integrand = integrand.at(np.linspace(low, high, _NODES))
@@ -122,12 +136,12 @@ class DirectRun(Run):
         low = below[-1] if below.size else nodes[0] - np.ptp(nodes) / 2
         high = above[0] if above.size else nodes[-1] + np.ptp(nodes) / 2
         ends, steep = nodes[cell : cell + 2], passed[cell + 1] - passed[cell] > _FINE * error
-        in_jump = np.ptp(ends) <= _SHORTEST * (1 + abs(ends[1]))
+        in_jump = self._too_short_to_split(*ends)
         self._next_range, self._steep_cell = (low, high), ends if steep and not in_jump else None
         self._resolved = bool(below.size and above.size) and self._steep_cell is None
 
         off_aim = 0.0 if self._moves else min(abs(passed[nodes.size // 2]), _OFF_AIM_IF_UNSEEN)
-        atom = self._to_atom(ends[1:]) if in_jump and self._to_atom else None
+        atom = self._atoms.past_ties(ends[1:]) if in_jump and self._atoms else None
         if atom is not None and (low, high) == tuple(ends):
             return Roots(atom, tail, np.array([-side * np.inf]), np.zeros(1))
         reach = _SURE if in_jump else _ERRORS_AROUND
@@ -168,8 +182,10 @@ class DirectRun(Run):
         Where a jump is does not depend on how high it is, so short runs can close in on it.
         """
         least_change = None
-        while high - low > _SHORTEST * (1 + abs(high)):
+        while not self._too_short_to_split(low, high):
             nodes = np.linspace(low, high, _NODES)
+            if self._exact_zero:
+                nodes = np.union1d(nodes, _AROUND_ZERO.clip(low, high))
             log_tails = self._rule.roughly(
                 Integrand(self._integrand.right, ("probability",), nodes)
             )
@@ -180,6 +196,11 @@ class DirectRun(Run):
                 return np.empty(0)
             low, high = nodes[changes.argmax() :][:2]
         return np.array([low, high])
+
+    def _too_short_to_split(self, low: float, high: float) -> bool:
+        if self._exact_zero:
+            return high - low <= max(_SHORTEST * abs(high), np.ptp(_AROUND_ZERO))
+        return high - low <= _SHORTEST * (1 + abs(high))
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
         verdict = self._rule.verdict(met, answers)

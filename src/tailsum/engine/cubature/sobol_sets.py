@@ -5,6 +5,7 @@ Every stratum is averaged over the same number of Sobol sets, each with its own 
 """
 
 from collections.abc import Sequence
+from enum import IntEnum
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -24,6 +25,8 @@ _BLOCK_SECONDS = 0.1
 _BLOCKS_IN_A_JOB = 4
 #: The assumed height of a jump in an integrand, in the integrand's standard deviations.
 _STEP_HEIGHT = 3.0
+#: The assumed height of a spike, in the integrand's means.
+_SPIKE_HEIGHT = 5.0
 #: In up to `_FEW_DIMENSIONS` dimensions, the points of a run are cut into `_MANY_SETS` sets. There
 #: a set's error comes mostly from its outermost point, and is as skewed as an exponential variable.
 #: With 16 sets, up to one run in 400 would be off by over 6 of its own standard errors.
@@ -40,6 +43,16 @@ _CONSTANT = 1e-22
 _LOG_UNIT, _SECOND, _FOURTH, _FIRST_SET = range(4)
 
 
+class Roughness(IntEnum):
+    """What an integrand may hide from the spread of a few Sobol sets."""
+
+    SMOOTH = 0
+    #: It jumps, by about as much as it varies elsewhere.
+    STEPS = 1
+    #: It may also be several times its mean on a set so thin that no point falls there.
+    RARE_SPIKES = 2
+
+
 class Stratum(Protocol):
     """One of the integrals that add up to the answer."""
 
@@ -49,8 +62,7 @@ class Stratum(Protocol):
     def seconds(self, integrand: Integrand) -> float:
         """The nominal cost of one point."""
 
-    def has_steps(self, integrand: Integrand) -> bool:
-        """Whether the integrand jumps, or has spikes."""
+    def roughness(self, integrand: Integrand) -> Roughness: ...
 
     def draw(self, points: Points, integrand: Integrand) -> tuple[Floats, Floats]:
         """log f, shape (rows, points), and log w, shape (points,).
@@ -88,8 +100,8 @@ def average(
     mapper: Mapper = in_turn,
 ) -> Average:
     """Give each stratum its number of `points`, a power of two. The `key` fixes the scrambles."""
-    has_steps = any(stratum.has_steps(integrand) for stratum in strata)
-    few = _FEW_WITH_STEPS if has_steps else _FEW_DIMENSIONS
+    roughness = max(stratum.roughness(integrand) for stratum in strata)
+    few = _FEW_WITH_STEPS if roughness >= Roughness.STEPS else _FEW_DIMENSIONS
     low_dimensional = max(stratum.dimension for stratum in strata) <= few
     many = low_dimensional and min(points) >= _MANY_SETS * LEAST_IN_A_SET
     sets = _MANY_SETS if many else SOBOL_SETS
@@ -102,10 +114,10 @@ def average(
     sums = _merged(list(mapper(work, jobs, seconds)), same_sets=False)
     if np.isnan(sums).any():
         raise ArithmeticError("the integral along a line is not a number")
-    return _summary(sums, points, has_steps)
+    return _summary(sums, points, roughness)
 
 
-def _summary(sums: Floats, points: Sequence[int], has_steps: bool) -> Average:
+def _summary(sums: Floats, points: Sequence[int], roughness: Roughness) -> Average:
     """From `weighted_sums` for each stratum, shape (strata, rows + 1, 3 + sets)."""
     rows, control, sets = sums[:, :-1], sums[:, -1:], sums.shape[2] - _FIRST_SET
     log_unit = rows[..., _LOG_UNIT].max(axis=0)
@@ -127,11 +139,13 @@ def _summary(sums: Floats, points: Sequence[int], has_steps: bool) -> Average:
     second = (rows[..., _SECOND] * squared_unit).sum(axis=0)
     fourth = (rows[..., _FOURTH] * squared_unit * squared_unit).sum(axis=0)
     cv = np.sqrt(second * sum(points))
-    if has_steps:
+    if roughness >= Roughness.STEPS:
         # A step near the edge of a cell can fall alike in every set, which then agree too well.
         # So the spread gains what one point more or less, of a usual step's height, would change.
         # A rare step is higher than that, and shows in the fourth moment.
         one_point = np.maximum(_STEP_HEIGHT * cv / sum(points), np.sqrt(fourth / (second + TINY)))
+        if roughness is Roughness.RARE_SPIKES:
+            one_point = np.maximum(one_point, _SPIKE_HEIGHT / sum(points))
         unit_spread = (-1.0) ** np.arange(sets) / np.sqrt(sets)  # a standard error of 1
         deviations = deviations + np.outer(one_point, unit_spread)
     estimate = Estimate(

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.cubature.sobol_sets import Roughness
 from tailsum.engine.effects import Effects
 from tailsum.engine.floats import FAR, LOG_ZERO, MAX_EXPONENT
 from tailsum.engine.integrand import Integrand
@@ -44,8 +45,8 @@ class EffectsStratum:
     def seconds(self, integrand: Integrand) -> float:
         return _COST_FACTOR * self._lines.seconds(integrand)
 
-    def has_steps(self, integrand: Integrand) -> bool:
-        return self._lines.has_steps(integrand)
+    def roughness(self, integrand: Integrand) -> Roughness:
+        return self._lines.roughness(integrand)
 
     def draw(self, points: Points, integrand: Integrand) -> tuple[Floats, Floats]:
         block, log_ratio, log_control = self._lines.sample(points)

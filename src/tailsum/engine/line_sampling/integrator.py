@@ -4,7 +4,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.budget import Budget
-from tailsum.engine.cubature.direct_run import DirectRun
+from tailsum.engine.cubature.direct_run import Atoms, DirectRun
 from tailsum.engine.cubature.interpolated_run import InterpolatedRun
 from tailsum.engine.effects import Effects, EffectsRun
 from tailsum.engine.form import Form
@@ -96,7 +96,8 @@ class LineSampling(_AlongLines):
         rule = Sampling(form, self._plans.take(band), self._budget.after(band.spent))
         if form.smooth:
             return InterpolatedRun.start(rule, band)
-        return DirectRun.start(rule, band, form.past_ties if form.has_atoms else None)
+        atoms = Atoms(form.past_ties, exact_zero=bool(form.margins.common_sign))
+        return DirectRun.start(rule, band, atoms if form.has_atoms else None)
 
     def start_effects(self, effects: Effects) -> EffectsRun:
         return SampledEffects(self._plans.planner, effects, self._budget, self._plans.key)

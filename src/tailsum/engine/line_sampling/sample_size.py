@@ -9,6 +9,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.budget import TAIL_TOLERANCES, WORK_SECONDS, Budget
 from tailsum.engine.cubature.interpolated_run import Rule
+from tailsum.engine.cubature.sobol_sets import Roughness
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.integrator import Verdict
@@ -129,7 +130,7 @@ class Sampling(Rule):
         return float(self._trial.average.estimate.noise.max())
 
     def has_steps(self, integrand: Integrand) -> bool:
-        return self.sampler.strata[0].has_steps(integrand)
+        return self.sampler.strata[0].roughness(integrand) >= Roughness.STEPS
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
         """Sampling is the last resort, so it keeps every row."""

@@ -19,6 +19,7 @@ from tailsum._types import Floats
 from tailsum.engine.budget import NANOSECOND
 from tailsum.engine.cubature import normal_transform
 from tailsum.engine.cubature.heavy_tails import HeavyTailedNormals, usual_stretches
+from tailsum.engine.cubature.sobol_sets import Roughness
 from tailsum.engine.floats import HUGE, LOG_SQRT_2PI, TINY
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
@@ -74,8 +75,8 @@ class SequentialStratum:
         threshold = _POINT_COST + d * (_TERM_COST + _PAIR_COST * d)
         return NANOSECOND * integrand.log_thresholds.size * threshold
 
-    def has_steps(self, integrand: Integrand) -> bool:
-        return False
+    def roughness(self, integrand: Integrand) -> Roughness:
+        return Roughness.SMOOTH
 
     def draw(self, points: Points, integrand: Integrand) -> tuple[Floats, Floats]:
         if self._fit is None and self.dimension > _STRETCHED:

@@ -14,7 +14,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.budget import NANOSECOND
 from tailsum.engine.cubature.heavy_tails import HeavyTailedNormals, usual_stretches
-from tailsum.engine.cubature.sobol_sets import Stratum
+from tailsum.engine.cubature.sobol_sets import Roughness, Stratum
 from tailsum.engine.floats import SMALL
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
@@ -202,15 +202,21 @@ class DesignPointStratum:
         threshold += self._costs.partial_means * ("excess" in integrand.payoffs)
         return NANOSECOND * (line + integrand.log_thresholds.size * threshold)
 
-    def has_steps(self, integrand: Integrand) -> bool:
+    def roughness(self, integrand: Integrand) -> Roughness:
         """A density drops at the border of a cell, and has a spike where a line grazes x.
 
-        Any payoff jumps where a flat stretch of a line passes x.
+        Any payoff jumps where a flat stretch of a line passes x. A general margin can rise within a
+        very short stretch, as a bounded one does under a t copula. If it opposes the others, the
+        sum turns back there, and the few lines that cross x there have a far higher density.
         """
-        if self._form.margins.has_corners:
-            return True
-        may_graze = self._any_falls or not self._form.margins.sum_is_convex
-        return (self._cell is not None or may_graze) and "density" in integrand.payoffs
+        margins, density = self._form.margins, "density" in integrand.payoffs
+        if density and margins.convexity is Convexity.GENERAL:
+            moves = margins.signs * self.proposal.slope
+            if moves.min() < 0 < moves.max():
+                return Roughness.RARE_SPIKES
+        may_graze = self._any_falls or not margins.sum_is_convex
+        jumps = margins.has_corners or (density and (self._cell is not None or may_graze))
+        return Roughness.STEPS if jumps else Roughness.SMOOTH
 
     def sample(self, points: Points) -> WeightedLines:
         drawn = self._mixing.draw(points) if self._mixing else None

@@ -100,7 +100,8 @@ class Trials:
     def _hides_variance(self, sampler: Sampler, integrand: Integrand) -> bool:
         """Whether a density lies in rare spikes, or the design points are at their least sure."""
         form, first = self._form, sampler.strata[0]
-        spiky = "density" in integrand.payoffs and first.has_steps(integrand)
+        rough = first.roughness(integrand) >= sobol_sets.Roughness.STEPS
+        spiky = rough and "density" in integrand.payoffs
         unsure = not form.margins.sum_is_convex and form.latent.variance.max() > LARGE_VARIANCE
         return unsure or (spiky and first.dimension <= _SPIKY_DIMENSIONS)
 

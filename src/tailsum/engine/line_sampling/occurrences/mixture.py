@@ -15,6 +15,7 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.engine.budget import NANOSECOND
+from tailsum.engine.cubature.sobol_sets import Roughness
 from tailsum.engine.floats import HUGE, SMALL, TINY
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
@@ -106,8 +107,8 @@ class MixtureStratum:
         threshold += self._costs.partial_means * ("excess" in integrand.payoffs)
         return NANOSECOND * (line + integrand.log_thresholds.size * threshold)
 
-    def has_steps(self, integrand: Integrand) -> bool:
-        return True
+    def roughness(self, integrand: Integrand) -> Roughness:
+        return Roughness.STEPS
 
     def sample(self, points: Points) -> WeightedLines:
         return self._sample(points)[0]
