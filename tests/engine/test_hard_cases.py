@@ -300,9 +300,9 @@ def test_a_search_among_atoms_stops_soon_after_the_work_limit(monkeypatch):
 
     monkeypatch.setattr(sobol_sets, "average", counted)
     for module in (dispatch, sample_size):
-        monkeypatch.setattr(module, "WORK_SECONDS", 0.1)
-    result = ts.isf(model, 1e-3, rtol=1e-6, rng=1)
-    assert "work limit" in result.warnings[0] and sum(spent) < 0.4
+        monkeypatch.setattr(module, "WORK_SECONDS", 1e-3)
+    result = ts.isf(model, 0.01, rtol=1e-6, rng=1)
+    assert "work limit" in result.warnings[0] and sum(spent) < 3e-3
 
 
 def test_shares_that_are_the_small_difference_of_two_means():
