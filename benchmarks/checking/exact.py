@@ -41,17 +41,21 @@ class Exact(NamedTuple):
         """None if it would take too long."""
         resolution = self.law.resolution(x)
         try:
-            truth = self._truth(x, resolution, right)
             if np.any(np.abs(self.atoms - x) <= resolution):
-                return truth.at_an_atom(self._truth(x, -resolution, right), right)
+                above, below = (
+                    self._truth(x, x + step, x + 0.6 * step, right)
+                    for step in (resolution, -resolution)
+                )
+                return above.at_an_atom(below, right)
+            truth = self._truth(x, x + resolution, x, right)
         except (TooHard, OverflowError):  # SciPy's beta density raises that next to 0
             return None
         return truth._replace(density=UNKNOWN, at=UNKNOWN) if self.law.discrete else truth
 
-    def _truth(self, x: float, step: float, right: bool) -> Truth:
-        """At x + step. The second rule steps less far, so that the error shows what that does."""
-        first = self.rows(x + step, right, _STRETCHES[0])
-        second = self.rows(x + 0.6 * step, right, _STRETCHES[1])
+    def _truth(self, x: float, stepped: float, nearer: float, right: bool) -> Truth:
+        """A step off x. The second rule is nearer x, so that the error shows what the step does."""
+        first = self.rows(stepped, right, _STRETCHES[0])
+        second = self.rows(nearer, right, _STRETCHES[1])
         (chance, density), d = first[:2], self.law.d
         errors = 3 * np.abs(first - second) + self.accuracy * np.abs(first)
         # Rounding, and the step off an atom, move the sum against x.

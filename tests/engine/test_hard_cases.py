@@ -9,7 +9,6 @@ from scipy import integrate, optimize, special, stats
 
 import tailsum as ts
 from tailsum.engine.cubature import sobol_sets
-from tailsum.engine.line_sampling import sample_size
 from tailsum.kernels.signed_lines import all_crossings
 from tailsum.solve import dispatch
 from tailsum.solve.diagnostics import FLAT, LOST, ROUNDED
@@ -299,8 +298,7 @@ def test_a_search_among_atoms_stops_soon_after_the_work_limit(monkeypatch):
         return run(strata, points, integrand, *rest)
 
     monkeypatch.setattr(sobol_sets, "average", counted)
-    for module in (dispatch, sample_size):
-        monkeypatch.setattr(module, "WORK_SECONDS", 1e-3)
+    monkeypatch.setattr(dispatch, "WORK_SECONDS", 1e-3)
     result = ts.isf(model, 0.01, rtol=1e-6, rng=1)
     assert "work limit" in result.warnings[0] and sum(spent) < 3e-3
 

@@ -26,6 +26,9 @@ TAIL_TOLERANCES = 10
 _NEAR_LIMIT = 0.25
 #: However long earlier attempts took, another gets this share of the default limit.
 _LEAST_LEFT = 1 / 16
+#: A quantile search repeats its run whenever it moves its grid. In all it may take about so many
+#: times the limit on one run.
+_LONGEST_SEARCH = 2
 
 
 def in_turn(work: Callable[[range], Floats], jobs: list[range], seconds: float) -> Iterable[Floats]:
@@ -37,6 +40,7 @@ class Budget:
     """Run until the relative error is within `rtol`, with at most `n` points.
 
     Without `rtol`, a run has `n` points. Without `n`, it may take about `seconds` of nominal work.
+    Earlier attempts at the same question have `spent` so many already.
     Before a long run, `announce` is told the nominal seconds that lie ahead. It may raise.
     """
 
@@ -45,15 +49,21 @@ class Budget:
     seconds: float = WORK_SECONDS
     mapper: Mapper = in_turn
     announce: Callable[[float], None] | None = None
+    spent: float = 0.0
 
     def limit(self, seconds_a_point: float) -> float:
-        """The most points in a run: `n`, or the power of two that takes nearest to `seconds`."""
-        return self.n or 2.0 ** max(round(math.log2(self.seconds / seconds_a_point)), 1)
+        """The most points in a run: `n`, or the power of two that best fills the time left."""
+        left = max(self.seconds - self.spent, _LEAST_LEFT * self.seconds)
+        return self.n or 2.0 ** max(round(math.log2(left / seconds_a_point)), 1)
 
     def after(self, spent: float) -> "Budget":
-        """What is left for another attempt, once earlier ones have taken `spent` seconds."""
-        left = max(self.seconds - spent, _LEAST_LEFT * self.seconds)
-        return replace(self, seconds=left) if spent else self
+        """For another attempt, once earlier ones have taken `spent` seconds."""
+        return replace(self, spent=spent) if spent else self
+
+    def is_overdrawn(self, spent: float, seconds_a_point: float) -> bool:
+        """Whether a search must end that has `spent` so many seconds more, in runs of any size."""
+        longest_run = self.limit(seconds_a_point) * seconds_a_point
+        return self.spent + spent > _LONGEST_SEARCH * max(longest_run, self.seconds)
 
     def next_size(self, wanted: float, seconds_a_point: float) -> float:
         """The points of the next run. One that comes near the default limit goes all the way."""

@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import tailsum as ts
+from tailsum.engine.cubature import sobol_sets
 
 SAMPLED = {"n": 2**13, "rng": 1}
 TAILS = np.array([1e-30, 1e-15, 1e-3, 0.4])
@@ -280,3 +281,14 @@ def test_the_error_bar_of_a_density_allows_for_spikes_that_no_line_met():
     model = ts.CopulaSum(margins, factors, df=1.4828258754916046, weights=[1.751172811763109, -1])
     for seed in (10, 1820550694):
         agrees(ts.pdf(model, 107.78827171958689, rng=seed), 2.77530e-8)
+
+
+def test_a_quantile_on_a_steep_stair_beside_a_flat_stretch(monkeypatch):
+    """No grid over both can resolve the stair, and the search must not keep on trying."""
+    runs, run = [], sobol_sets.average
+    monkeypatch.setattr(sobol_sets, "average", lambda *given: runs.append(1) or run(*given))
+    sizes = ts.CopulaSum([1.0, 3.0, stats.norm(0, 1e-5)])
+    model = ts.CompoundSum(sizes, [None, None, 1], [2, 0.5, None])
+    tail = sum(stats.poisson.pmf(k, 0.5) * stats.poisson.sf(12 - 3 * k, 2) for k in range(40))
+    found = ts.isf(model, 1.04 * tail, n=2**11, rng=1)
+    assert abs(found.value - 12) < 3 * found.error < 2 and len(runs) < 100

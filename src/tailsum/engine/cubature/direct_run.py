@@ -36,6 +36,8 @@ _JUMP_SHARE, _SHORTEST = 0.3, 1e-13
 _AROUND_ZERO = np.array([-1e-250, 1e-250])
 #: A quantile is in a gap of the law if, after so many points, the log tail's slope is below this.
 _LONG_RUN, _GAP_SLOPE = 2**17, 0.05
+#: A new grid is worth its cost only if it is at most this share of the last one's width.
+_LEAST_SHRINKING = 1 / 2
 #: The grid moves at most this often at one sample size.
 _MOST_MOVES = 24
 #: How far a run counts as off its aim, in nats, if the middle of its grid saw nothing.
@@ -71,7 +73,7 @@ class DirectRun(Run):
         self._rule, self._band, self._atoms = rule, band, atoms
         self._exact_zero = atoms is not None and atoms.exact_zero
         self.steepness, self._moves = rule.steepness, 0
-        self._jumps = np.empty(0)  # both sides of each that was found
+        self._stairs = np.empty(0)  # both sides of each jump or steep stretch that was found
         # What the last search for the quantile showed:
         self._next_range, self._resolved = (0.0, 0.0), True
         self._steep_cell: Floats | None = None
@@ -96,6 +98,7 @@ class DirectRun(Run):
             return False
         self._integrand, count = integrand, integrand.log_thresholds.size
         self.n, self.spent = self._rule.n, self._rule.spent
+        self._finest = False  # whether the grid is known to be as fine as this run's noise allows
         self._known = {
             payoff: estimate.take(slice(k * count, (k + 1) * count))
             for k, payoff in enumerate(integrand.payoffs)
@@ -137,14 +140,15 @@ class DirectRun(Run):
         high = above[0] if above.size else nodes[-1] + np.ptp(nodes) / 2
         ends, steep = nodes[cell : cell + 2], passed[cell + 1] - passed[cell] > _FINE * error
         in_jump = self._too_short_to_split(*ends)
-        self._next_range, self._steep_cell = (low, high), ends if steep and not in_jump else None
+        settled = in_jump or self._finest
+        self._next_range, self._steep_cell = (low, high), ends if steep and not settled else None
         self._resolved = bool(below.size and above.size) and self._steep_cell is None
 
         off_aim = 0.0 if self._moves else min(abs(passed[nodes.size // 2]), _OFF_AIM_IF_UNSEEN)
         atom = self._atoms.past_ties(ends[1:]) if in_jump and self._atoms else None
         if atom is not None and (low, high) == tuple(ends):
             return Roots(atom, tail, np.array([-side * np.inf]), np.zeros(1))
-        reach = _SURE if in_jump else _ERRORS_AROUND
+        reach = _SURE if settled else _ERRORS_AROUND
         root, *around = np.interp(np.array([0, -1, 1]) * reach * error, passed, nodes)
         spread = np.abs(np.subtract(around, root)).max() / _ERRORS_AROUND
         spread = np.hypot(spread, np.ptp(ends) * (1 / 2 if steep else _HIDDEN))
@@ -159,29 +163,38 @@ class DirectRun(Run):
         return self._resolved and self._rule.trusted
 
     def refine(self, errors: Floats, roots: Roots | None) -> bool:
-        if self._rule.exhausted:
+        if self._rule.out_of_work:
             return False
         integrand = self._integrand
         if roots is not None and np.isfinite(roots.slopes).all():
-            if self._steep_cell is not None:
-                self._jumps = np.r_[self._jumps, self._jump_within(*self._steep_cell)]
             low, high = self._next_range
-            inside = self._jumps[(low <= self._jumps) & (self._jumps <= high)]
+            if self._steep_cell is not None:
+                stair, nodes = self._stair_within(*self._steep_cell), integrand.log_thresholds
+                self._stairs = np.r_[self._stairs, stair]
+                is_jump = stair.size > 0 and self._too_short_to_split(*stair)
+                within = nodes[0] <= low and high <= nodes[-1]
+                # Beside a steep stair lies a flat stretch, which only more points can rule out.
+                if not is_jump and within and high - low > _LEAST_SHRINKING * np.ptp(nodes):
+                    self._finest = True
+                    return True
+            inside = self._stairs[(low <= self._stairs) & (self._stairs <= high)]
             integrand = integrand.at(np.union1d(np.linspace(low, high, _NODES), inside))
         self._moves = 1 if self._resolved else self._moves + 1
         if self._resolved:
             if self._take(integrand, self._rule.refined(integrand, float(errors.max()))):
                 return True
-            if not np.ptp(integrand.log_thresholds) < np.ptp(self._integrand.log_thresholds) / 2:
+            width, last_width = (np.ptp(own.log_thresholds) for own in (integrand, self._integrand))
+            if not width < _LEAST_SHRINKING * last_width:
                 return False  # a finer grid would not help either
         return self._take(integrand, self._rule.evaluate(integrand))
 
-    def _jump_within(self, low: float, high: float) -> Floats:
-        """The two sides of a jump that makes much of the tail's change between these, if any does.
+    def _stair_within(self, low: float, high: float) -> Floats:
+        """The ends of a short stretch that makes much of the tail's change between these, if any.
 
-        Where a jump is does not depend on how high it is, so short runs can close in on it.
+        Where a stair is does not depend on how high it is, so short runs can close in on it. They
+        end at the two sides of a jump, or one step before a steep stretch would be cut in pieces.
         """
-        least_change = None
+        least_change, around, stair = None, np.empty(0), np.empty(0)
         while not self._too_short_to_split(low, high):
             nodes = np.linspace(low, high, _NODES)
             if self._exact_zero:
@@ -193,8 +206,9 @@ class DirectRun(Run):
             changes = np.abs(np.diff(tails))
             least_change = least_change or _JUMP_SHARE * changes.sum()
             if not changes.max() > least_change:
-                return np.empty(0)
-            low, high = nodes[changes.argmax() :][:2]
+                return around
+            around, stair = stair, nodes[changes.argmax() :][:2]
+            low, high = stair
         return np.array([low, high])
 
     def _too_short_to_split(self, low: float, high: float) -> bool:
@@ -204,6 +218,6 @@ class DirectRun(Run):
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:
         verdict = self._rule.verdict(met, answers)
-        if self._rule.exhausted and not self._resolved:
+        if self._rule.out_of_work and not self._resolved:
             return verdict._replace(warnings=(*verdict.warnings, _UNSETTLED))
         return verdict

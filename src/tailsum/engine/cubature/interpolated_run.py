@@ -46,7 +46,7 @@ class Rule(ABC):
     #: Nodes further apart than this in the log threshold could step over features of the law.
     widest_spacing: float = np.inf
     #: Whether it has used up its work, even for evaluations that are no more precise than the last.
-    exhausted: bool = False
+    out_of_work: bool = False
 
     @abstractmethod
     def evaluate(self, integrand: Integrand) -> Estimate | None:

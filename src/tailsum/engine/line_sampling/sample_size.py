@@ -7,7 +7,7 @@ points, and stopping adds next to no bias.
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.budget import TAIL_TOLERANCES, WORK_SECONDS, Budget
+from tailsum.engine.budget import TAIL_TOLERANCES, Budget
 from tailsum.engine.cubature.interpolated_run import Rule
 from tailsum.engine.cubature.sobol_sets import Roughness
 from tailsum.engine.form import Form
@@ -37,9 +37,6 @@ _DOUBTED_TOLERANCES = 1.5
 _NOISE_SHARE = 0.25
 #: A run that has this many points, and has not met the event, is given up.
 _IN_VAIN = 2**17
-#: A quantile search repeats its run whenever it moves its grid, which at the work limit is dear. It
-#: stops after `_REPEATS` runs at the limit, once it has also spent `_REPEATS`·`WORK_SECONDS`.
-_REPEATS = 2
 #: A run has missed the event if fewer than `_PLENTY` points, and fewer than one in `_SPARSE`, carry
 #: its variance. That needs a relative error above `_NOISY`, as a precise density can have spikes.
 _PLENTY, _SPARSE, _NOISY = 50, 2000, 0.01
@@ -63,7 +60,7 @@ class Sampling(Rule):
         self.widest_spacing = plan.widest_spacing
         self._selection, self._rtol = PilotSelection(self.trials, plan.rivals), budget.rtol
         self._last: Trial | None = None
-        self._at_limit, self._runs_at_limit = False, 0
+        self._at_limit = False
 
     def evaluate(self, integrand: Integrand) -> Estimate:
         return self._sample(integrand, self.n or self.trials.first_size(self.sampler, integrand))
@@ -111,12 +108,12 @@ class Sampling(Rule):
         return bool(self.sampler.exact or never_hit or biased)
 
     def _sample(self, integrand: Integrand, n: float) -> Estimate:
-        n = self.trials.budget.next_size(n, self.sampler.seconds(integrand))
+        seconds = self.sampler.seconds(integrand)
+        n = self.trials.budget.next_size(n, seconds)
         self._last = self.trials.run(self.sampler, integrand, n, self._last)
         self.n, self.spent = self._last.n, self.trials.spent
         self._at_limit = max(n, self.n) >= self.trials.limit(self.sampler, integrand)
-        self._runs_at_limit += self._at_limit
-        self.exhausted = self._runs_at_limit >= _REPEATS and self.spent > _REPEATS * WORK_SECONDS
+        self.out_of_work = self.trials.budget.is_overdrawn(self.spent, seconds)
         return self._last.estimate
 
     @property
@@ -139,4 +136,5 @@ class Sampling(Rule):
         sparse = (sizes >= FEW) & (sizes < min(_PLENTY, self.n / _SPARSE))
         warnings = self.sampler.warnings
         warnings += (_ASTRAY,) if sparse.any() and self._sampled_noise > _NOISY else ()
-        return Verdict(np.ones(met.size, bool), np.zeros(met.size, bool), self._at_limit, warnings)
+        at_limit = self._at_limit or self.out_of_work
+        return Verdict(np.ones(met.size, bool), np.zeros(met.size, bool), at_limit, warnings)
