@@ -303,6 +303,21 @@ def test_a_search_among_atoms_stops_soon_after_the_work_limit(monkeypatch):
     assert "work limit" in result.warnings[0] and sum(spent) < 3e-3
 
 
+def test_the_work_limit_counts_the_halving_where_margins_oppose_each_other(monkeypatch):
+    """Such lines take many evaluations each, so fewer of them fit within the limit."""
+    monkeypatch.setattr(dispatch, "WORK_SECONDS", 0.05)
+
+    def lines(correlation):
+        sizes = ts.CopulaSum([stats.uniform(4, 2), stats.beta(3, 3, 4, 2)], correlation)
+        model = ts.CompoundSum(sizes, [1, 0.5])
+        result = ts.sf(model, 10.1, rtol=1e-9, **ENGINE)
+        assert result.route == "line sampling" and "work limit" in result.warnings[0]
+        return result.n
+
+    monkeypatch.setattr(dispatch, "_fft", lambda form, budget: None)
+    assert 4 * lines(-0.9999) <= lines(0.5)
+
+
 def test_shares_that_are_the_small_difference_of_two_means():
     mean, slope = np.array([1.53, 1.19, 0.04]), np.array([4.66, -4.22, 5.5])
     model = ts.LogNormalSum(mean, np.outer(slope, slope))

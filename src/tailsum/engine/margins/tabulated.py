@@ -45,8 +45,9 @@ _ROUNDING_OF_CORNERS = 0.25
 _CURVATURE_STEP = 0.02
 #: A term's typical size is its largest within this normal score.
 _TYPICAL_SCORE = 1.0
-#: Nominal nanoseconds: for one value of one term, and for one step of one crossing besides.
-_VALUE_COST, _STEP_COST = 3.5, 40.0
+#: Nominal nanoseconds: for one value of one term; and besides, for one step towards a crossing and
+#: for one halving of an interval.
+_VALUE_COST, _STEP_COST, _HALVING_COST = 3.5, 40.0, 100.0
 #: About how often each term is evaluated: for a crossing if all terms rise, for the crossings of
 #: other lines, and for each node of a panel of a partial mean.
 _MONOTONE_VALUES, _OTHER_VALUES, _MEAN_VALUES = 4, 20, 6
@@ -246,7 +247,12 @@ class Tabulated(Margins):
         return self.smoothed(y[:, None]).curvatures[:, 0]
 
     def crossings(self, lines: Lines, targets: Targets) -> list[Crossing]:
-        sums = partial(tables.sums, *self.table, self.signs, lines.start, lines.slope)
+        return self._crossings(self._sums_along(lines), lines, targets)
+
+    def _sums_along(self, lines: Lines) -> bracketed.Sums:
+        return partial(tables.sums, *self.table, self.signs, lines.start, lines.slope)
+
+    def _crossings(self, sums: bracketed.Sums, lines: Lines, targets: Targets) -> list[Crossing]:
         distance = _SMOOTH_WITH_CORNERS if self.has_corners else _SMOOTH_OVER
         smooth_over = np.maximum(distance / (np.abs(lines.slope).max(axis=0) + TINY), _LEAST_SMOOTH)
         search = targets.values, lines.hint, targets.reach, smooth_over.clip(max=2 * distance)
@@ -294,12 +300,26 @@ class Tabulated(Margins):
         return self.latent_at(self.corners)
 
     def costs(self, slope: Floats, trial: Callable[[], tuple[Lines, Targets]]) -> LineCosts:
-        moves, each = (
-            self.signs * slope,
-            _VALUE_COST * self.signs.size * (1 + (self.df is not None)),
-        )
-        values = _OTHER_VALUES if moves.min() < 0 < moves.max() else _MONOTONE_VALUES
-        return LineCosts(values * (each + _STEP_COST), _MEAN_VALUES * self._panel_rule[0] * each)
+        moves, each = self.signs * slope, _VALUE_COST * slope.size * (1 + (self.df is not None))
+        crossings = _MONOTONE_VALUES * (each + _STEP_COST)
+        if moves.min() < 0 < moves.max():
+            by_halving = self._evaluations(*trial()) * (each + _HALVING_COST)
+            crossings = max(_OTHER_VALUES * (each + _STEP_COST), by_halving)
+        return LineCosts(crossings, _MEAN_VALUES * self._panel_rule[0] * each)
+
+    def _evaluations(self, lines: Lines, targets: Targets) -> float:
+        """How often the sum is evaluated for a line and a threshold, on average.
+
+        That is far more often than usual if rising and falling terms nearly cancel.
+        """
+        sums, counts = self._sums_along(lines), []
+
+        def counted(line: Indices, t: Floats) -> Floats:
+            counts.append(t.size)
+            return sums(line, t)
+
+        self._crossings(counted, lines, targets)
+        return sum(counts) / (lines.start.shape[1] * targets.sign.size)
 
 
 @cache

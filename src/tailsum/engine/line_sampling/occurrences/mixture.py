@@ -136,6 +136,7 @@ class MixtureStratum:
             credit /= credit.sum()
             fitted._kind_chances = _KEPT * self._kind_chances + (1 - _KEPT) * credit.sum(axis=1)
             fitted._tilt_chances = _KEPT * self._tilt_chances + (1 - _KEPT) * credit.sum(axis=0)
+        fitted._costs = _costs_of_pilot(lines.block, integrand, self._costs)
         return fitted
 
     def _sample(self, points: Points) -> tuple[WeightedLines, Floats]:
@@ -217,3 +218,16 @@ def _line_costs(form: Form) -> LineCosts:
         return LineCosts(_TABLE_COST * slots, _TABLE_MEAN_COST * slots)
     each = _CONVEX_COST if margins.sum_is_convex else _SIGNED_COST
     return LineCosts(each * slots, _MEAN_COST * slots)
+
+
+def _costs_of_pilot(pilot: LineBlock, integrand: Integrand, usual: LineCosts) -> LineCosts:
+    """The `usual` costs, or more if tabulated terms oppose each other along the pilot's lines."""
+    margins, lines = pilot.form.margins, pilot.lines
+    moves = margins.signs[:, None] * lines.slope
+    opposed = (moves.min(axis=0) < 0) & (moves.max(axis=0) > 0)
+    if margins.convexity is not Convexity.GENERAL or not opposed.any():
+        return usual
+    found = margins.costs(
+        lines.slope[:, opposed.argmax()], lambda: (lines, pilot.targets(integrand))
+    )
+    return usual._replace(crossings=max(usual.crossings, found.crossings))
