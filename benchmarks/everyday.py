@@ -242,6 +242,36 @@ TERMS: dict[str, tuple[Any, str, tuple[int, ...]]] = {
 }
 
 
+#: For each kind of model: its book, what builds the model from that, and the tail.
+SCENARIOS: dict[str, tuple[Callable[[], Book], Callable[[Book], Any], str]] = {
+    "20 stocks": (lambda: portfolio(20), Book.model, "left"),
+    "20 stocks, Student t, right tail": (lambda: portfolio(20), LAWS["Student t"], "right"),
+    "20 stocks, Kou": (lambda: portfolio(20), jumps, "left"),
+    "200 independent terms": (lambda: independent(200), Book.model, "right"),
+    "20 correlated risks": (lambda: loans(20), _register, "right"),
+}
+
+
+def scenarios(make: Callable[[], Book], law: Any, tail: str) -> tuple[float, float, str]:
+    quantile, side = (ts.isf, "above") if tail == "right" else (ts.ppf, "below")
+    books, times = [make() for _ in range(5)], []
+    for book in books:
+        beyond = {side: quantile(law(book), 1e-6, rtol=0.05).value}
+        times.append(seconds(lambda b=book, x=beyond: ts.sample(law(b), 1000, **x))[0])
+    return median(times), median(book.numpy_seconds() for book in books), ""
+
+
+def follow_up() -> tuple[float, float, str]:
+    """New levels within the range that a distribution has been asked before."""
+    rng, model = np.random.default_rng(0), portfolio(20).model()
+    law, levels = ts.distribution(model), rng.uniform(0.001, 0.999, (50, 200))
+    ts.ppf(model, [0.001, 0.999])
+    first = seconds(lambda: law.ppf([0.001, 0.999]))[0]
+    ours = seconds(lambda: [law.ppf(q) for q in levels])[0] / len(levels)
+    afresh = median(seconds(lambda q=q: ts.ppf(model, q))[0] for q in levels[:5])
+    return ours, afresh, f"after {1e3 * first:.0f} ms for the first question"
+
+
 def for_each_term(builder: Any, tail: str, sizes: tuple[int, ...]) -> tuple[float, float, str]:
     """Of five questions at each d, the one whose d values cost the most beside its plain answer."""
     quantile, probability = (ts.isf, ts.sf) if tail == "right" else (ts.ppf, ts.cdf)
@@ -395,6 +425,11 @@ def rows(words: list[str]) -> Iterator[tuple[str, str, float, float, float, str]
     for name, target, make, question in ROWS:
         if wanted(name):
             yield name, "T0", target, *against_numpy(make, question)
+    if wanted(name := "20 stocks: 200 further quantiles of a `distribution`"):
+        yield name, "`ppf`", 1 / 40, *follow_up()
+    for kind, (make, law, tail) in SCENARIOS.items():
+        if wanted(name := f"1,000 scenarios beyond 1e-6: {kind}"):
+            yield name, "T0", 10, *scenarios(make, law, tail)
     for (kind, law), tail in itertools.product(LAWS.items(), ("left", "right")):
         if wanted(name := f"20 stocks, {kind}: {tail} tail"):
             yield name, "T0", 5, *in_a_tail(law, tail)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from tailsum.api import (
         cdf,
         contributions,
+        distribution,
         expected_shortfall,
         isf,
         pdf,
@@ -61,6 +62,7 @@ __all__ = [
     "black_scholes_portfolio",
     "cdf",
     "contributions",
+    "distribution",
     "equicorrelated",
     "expected_shortfall",
     "from_decibels",

@@ -1,7 +1,7 @@
 """The public functions, named as in `scipy.stats`."""
 
 from collections.abc import Callable
-from typing import Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -12,9 +12,15 @@ from tailsum.models.quantities import QUANTITIES, name_of
 from tailsum.result import Numbers, Result
 from tailsum.simulation.plain_draws import plain_terms
 from tailsum.simulation.task import root_seed
-from tailsum.solve.attribution.questions import by_term
-from tailsum.solve.keywords import Keywords, Rng, Sampler
+from tailsum.solve.attribution.entries import Entries, Groups, means_by_term
+from tailsum.solve.attribution.questions import by_term, shares
+from tailsum.solve.keywords import DEFAULT_RTOL, Keywords, Rng, Sampler
 from tailsum.solve.questions import answer, checked_model
+from tailsum.solve.report import measured_from
+from tailsum.solve.scenarios import scenarios
+
+if TYPE_CHECKING:
+    from tailsum.frozen import Distribution
 
 Tail = Literal["right", "left"]
 _Function = TypeVar("_Function", bound=Callable[..., object])
@@ -311,14 +317,59 @@ def expected_shortfall(
     )
 
 
-def sample(model: Model, size: int, *, rng: Rng = None) -> Floats:
-    """Exact, independent draws of the weighted terms. Each row adds up to a draw of S.
+def distribution(model: Model, rtol: float = DEFAULT_RTOL, rng: Rng = None) -> "Distribution":
+    """The law of S, with the methods of a frozen distribution of `scipy.stats`.
+
+    It builds its curve as far as it is asked and keeps it, so further questions in that range take
+    microseconds. Its answers are plain numbers, and a result's warnings become Python warnings.
+
+    Parameters
+    ----------
+    model : Model
+    rtol : float, default 1e-3
+        The relative error of the density, and of the smaller of the two tail probabilities.
+    rng : int, numpy.random.Generator or None
+        The same seed and the same questions give the same numbers.
+
+    Returns
+    -------
+    Distribution
+        With `cdf`, `sf`, `pdf`, `ppf`, `isf`, `rvs`, `mean`, `std`, `var`, `median`, `interval`,
+        `support` and `plot`.
+
+    Examples
+    --------
+    >>> import tailsum as ts
+    >>> law = ts.distribution(ts.equicorrelated(mean=0, sd=0.5, correlation=0.3, d=4), rng=1)
+    >>> print(f"{law.isf(0.001):.3g}, {law.sf(law.isf(0.001)):.3g}")
+    12.6, 0.001
+    """
+    from tailsum.frozen import Distribution  # it imports SciPy, which the engine does without
+
+    rtol = checks.scalar("rtol", rtol, "positive")
+    return Distribution(checked_model(model), rtol, root_seed(rng))
+
+
+def sample(
+    model: Model,
+    size: int,
+    *,
+    above: float | None = None,
+    below: float | None = None,
+    rng: Rng = None,
+) -> Floats:
+    """Draws of the weighted terms. Each row adds up to a draw of S.
+
+    Plain draws are exact and independent. Those beyond a rare threshold are resampled from a
+    weighted pool, with a warning if that is too small.
 
     Parameters
     ----------
     model : Model
     size : int
         The number of draws.
+    above, below : float, optional
+        Draw scenarios given that S > `above`, or given that S ≤ `below`.
     rng : int, numpy.random.Generator or None
         The same seed and size give the same draws. A Generator gives new ones at each call.
 
@@ -334,8 +385,17 @@ def sample(model: Model, size: int, *, rng: Rng = None) -> Floats:
     >>> model = ts.from_moments(mean=[10, 4], sd=[2, 1], correlation=0.3, weights=[1, -1])
     >>> ts.sample(model, 100_000, rng=1).mean(axis=0).round(1).tolist()
     [10.0, -4.0]
+    >>> bool(ts.sample(model, 1000, above=25, rng=1).sum(axis=1).min() > 25)
+    True
     """
-    return plain_terms(checked_model(model), checks.count("size", size, 0), root_seed(rng))
+    model, size, seed = checked_model(model), checks.count("size", size, 0), root_seed(rng)
+    if above is not None and below is not None:
+        raise InputError("give above or below, not both")
+    if above is not None:
+        return scenarios(model, size, True, checks.scalar("above", above), seed)
+    if below is not None:
+        return scenarios(model, size, False, checks.scalar("below", below), seed)
+    return plain_terms(model, size, seed)
 
 
 def contributions(
@@ -344,6 +404,8 @@ def contributions(
     measure: Literal["expected_shortfall", "var"] = "expected_shortfall",
     tail: Tail = "right",
     *,
+    centred: bool = False,
+    groups: Groups = None,
     method: str | type = "auto",
     rtol: float | None = None,
     n: float | None = None,
@@ -363,6 +425,12 @@ def contributions(
         Between 0 and 1, such as 0.999. The quantile is ppf(level), or with tail="left" isf(level).
     measure : {"expected_shortfall", "var"}, default "expected_shortfall"
     tail : {"right", "left"}, default "right"
+    centred : bool, default False
+        Take each term's mean from its share. The shares then add up to the VaR or the shortfall
+        less E S, which is a capital or a contingency, and a term that is certain has none.
+    groups : list, dict or Series, optional
+        A label for each term: in their order, or by their names. The result then has an entry for
+        each label, with its own error.
     method, rtol, n, rng, sampler, workers, progress
         As in `sf`, but only the engine serves, on its own points. It runs until each error is
         within `rtol` of the sum of the entries' sizes, and within ten times that of the largest.
@@ -370,7 +438,7 @@ def contributions(
     Returns
     -------
     Result
-        With an entry for each term, by position or by name.
+        With an entry for each term or group, by position or by name.
 
     Examples
     --------
@@ -380,10 +448,13 @@ def contributions(
     15.2
     """
     keywords = Keywords(method, rtol, n, rng, sampler, workers, progress, {})
-    if checks.one_of("measure", measure, ("expected_shortfall", "var")) == "var":
-        return by_term(model, _on_tail(tail, "ppf", "isf"), "level", level, "shares", keywords)
-    quantity = _on_tail(tail, "expected_shortfall", "expected_shortfall_left")
-    return by_term(model, quantity, "level", level, "shares", keywords)
+    of_var = checks.one_of("measure", measure, ("expected_shortfall", "var")) == "var"
+    right, model = checks.one_of("tail", tail, ("right", "left")) == "right", checked_model(model)
+    entries = Entries.of(model, groups, means_by_term(model) if centred else None)
+    found = shares(model, level, of_var, right, entries, keywords).values
+    if entries.origins is None:
+        return found
+    return measured_from(found, entries.totals(entries.origins))
 
 
 def sensitivities(
@@ -442,4 +513,4 @@ def sensitivities(
     if tail == "left" and payoff != "excess":
         raise InputError(f"tail is only for stop_loss and expected_shortfall, not for {quantity}")
     asked = _on_tail(tail, quantity, name_of("excess", False, at_level))
-    return by_term(model, asked, "x", x, wrt, keywords)
+    return by_term(model, asked, "x", x, wrt, Entries.of(checked_model(model)), keywords).values

@@ -26,6 +26,8 @@ COLUMNS = tuple("quantity x value rel_error low high log_value method n seconds 
 class Result(Generic[_Value]):
     """An estimate. For an array of thresholds the numeric fields are arrays of the same shape.
 
+    It stands for its value in `float`, in `numpy.asarray` and in a format such as ``:.3f``.
+
     Attributes
     ----------
     value : float
@@ -52,7 +54,7 @@ class Result(Generic[_Value]):
     cv : float
         The coefficient of variation of one replication.
     names : tuple of str or None
-        The terms, if there is an entry for each. Then ``result["OIL"]`` is that term's result.
+        The terms or groups, if each has an entry. Then ``result["OIL"]`` is that one's result.
 
     Examples
     --------
@@ -133,6 +135,15 @@ class Result(Generic[_Value]):
 
     def __float__(self) -> float:
         return float(self.value)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.value, dtype=dtype, copy=copy)
+
+    def __format__(self, spec: str) -> str:
+        """The value, or each of the values. Without a `spec`, the result with its error."""
+        if not spec:
+            return repr(self)
+        return np.array2string(np.asarray(self), formatter={"all": lambda x: format(x, spec)})
 
     def __repr__(self) -> str:
         if np.ndim(self.value):

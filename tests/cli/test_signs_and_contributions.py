@@ -111,3 +111,35 @@ def test_many_terms_share_the_last_bar():
     labels = [label.get_text() for label in axes.get_yticklabels()]
     assert (labels[0], *labels[-2:]) == (r"\$38\$", r"\$39\$", "the other 26")
     assert sum(bar.get_width() for bar in axes.patches) == values.sum()
+
+
+def test_a_term_that_is_certain_has_none_of_the_risk(parts):
+    table = parts("name,mean,cv,stage\nland,3000,0,buy\nworks,1000,0.3,build\nfees,50,0.1,buy\n")
+    found = {row["term"]: row for row in rows("contributions", "99%", *table)}
+    assert list(found) == ["works", "fees", "land"] and float(found["land"]["share"]) > 0.5
+    assert float(found["land"]["risk"]) == 0 and float(found["works"]["risk_share"]) > 0.99
+    build, buy = rows("contributions", "99%", *table, "--centred", "--by", "stage")
+    assert float(build["value"]) == pytest.approx(float(found["works"]["value"]) - 1000, rel=3e-3)
+    assert float(build["total"]) == pytest.approx(float(build["value"]) + float(buy["value"]))
+
+
+def test_holdings_are_ranked_by_their_loss_from_today(parts):
+    table = parts("name,price,holding,volatility\nbond,100,90,0\nstock,50,20,40%\n")
+    words = "contributions", "99%", "--tail", "left", "--measure", "var", *table, "--horizon", 1
+    loss = 1000 - stats.lognorm(0.4, scale=1000 * np.exp(-0.08)).ppf(0.01)
+    stock, bond = rows(*words)
+    assert (stock["term"], stock["risk_from"], float(bond["risk"])) == ("stock", "today", 0)
+    assert_allclose([float(stock["risk"]), float(stock["total"])], [loss, 1e4 - loss], rtol=1e-4)
+    shown = tailsum(*words).out
+    assert "today's value of 10,000" in shown and shown.splitlines()[3].split()[1][:3] == "635"
+
+
+def test_scenarios(parts):
+    found = rows("sample", 200, "--below", "-1e2", *parts(BOOK))
+    assert list(found[0]) == ["$a_1$", "<b>", "'=1+1", "the sum"]
+    values = np.array([list(row.values()) for row in found], float)
+    assert_allclose(values[:, :3].sum(axis=1), values[:, 3])
+    assert values.shape == (200, 4) and values[:, 3].max() <= -100
+    plain = json.loads(tailsum("sample", 3, *parts(BOOK), "--format", "json").out)
+    assert plain["columns"][2] == "=1+1" and np.shape(plain["data"]) == (3, 4)
+    assert "not allowed with" in refusal("sample", 5, "--above", 1, "--below", 2, *parts(BOOK))

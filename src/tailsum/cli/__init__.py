@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 
 from tailsum.cli.arguments import parser
-from tailsum.errors import InputError, InputWarning
+from tailsum.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, passed_on = commands.parse_known_args(words)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", InputWarning)
+            warnings.simplefilter("always", UserWarning)
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             if arguments.command in ("run", "reproduce"):
                 from tailsum.cli.workflow import launch
@@ -38,6 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
                 from tailsum.cli.contributions import attribute
 
                 attribute(arguments, passed_on)
+            elif arguments.command == "sample":
+                from tailsum.cli.sample import draw
+
+                draw(arguments, passed_on)
             else:
                 from tailsum.cli.questions import answer
 

@@ -85,7 +85,9 @@ def parser() -> argparse.ArgumentParser:
         "contributions",
         help="each term's share of the expected shortfall or of the VaR",
         description="Gives the mean of each term when S is beyond its quantile at LEVEL, or with\n"
-        "--measure var, at that quantile. They add up to the shortfall, or to the VaR.",
+        "--measure var, at that quantile. They add up to the shortfall, or to the VaR.\n"
+        "Terms are ranked by their risk: how far that is from their mean, or for holdings\n"
+        "from their value today.",
         epilog=f"examples:\n{start}\n{start} --measure var --plot\n\n{_FILES}",
     )
     shares.add_argument("level", metavar="LEVEL", help="such as 99.9%%, for either tail")
@@ -95,7 +97,26 @@ def parser() -> argparse.ArgumentParser:
         choices=("expected-shortfall", "var"),
         default="expected-shortfall",
     )
+    shares.add_argument(
+        "--centred", action="store_true", help="less each term's mean, as for a capital"
+    )
+    shares.add_argument("--by", metavar="COLUMN", help="a row for each label in this column")
     _add_question(shares, True, "a bar chart", "contributions.png")
+
+    start = "  tailsum sample 1000 --components parts.csv --correlation 0.3"
+    scenarios = commands.add_parser(
+        "sample",
+        help="draw scenarios: of all outcomes, or of those beyond a threshold",
+        description="Writes a row for each scenario, with every term and their sum.",
+        epilog=f"examples:\n{start}\n{start} --above 5000 > bad_years.csv\n\n{_FILES}",
+    )
+    scenarios.add_argument("size", metavar="N", help="the number of scenarios")
+    side = scenarios.add_mutually_exclusive_group()
+    side.add_argument("--above", metavar="X", help="given that S > X")
+    side.add_argument("--below", metavar="X", help="given that S <= X")
+    _add_model(scenarios)
+    scenarios.add_argument("--seed", default="0", metavar="S", help="of the random numbers (0)")
+    scenarios.add_argument("--format", choices=_FORMATS, default="csv")
 
     summary = commands.add_parser(
         "summary",

@@ -1,61 +1,147 @@
-"""`tailsum contributions`: which terms drive the shortfall or the VaR."""
+"""`tailsum contributions`: which terms drive the shortfall or the VaR.
+
+A term that is large but certain has a large contribution and no risk. So terms are ranked and drawn
+by their *risk*: how far their contribution lies towards the tail from their mean or, for holdings,
+from their value today.
+"""
 
 import math
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-import tailsum
 from tailsum import notation
 from tailsum._types import Floats
-from tailsum.cli.inputs import effort_from, model_from, number, plot_from, refuse_unknown
+from tailsum.cli.inputs import (
+    effort_from,
+    grouped_model_from,
+    number,
+    plot_from,
+    positions_today,
+    refuse_unknown,
+)
 from tailsum.cli.output import aligned, print_rows, to_row, value_text
+from tailsum.models import Model
 from tailsum.models.description_text import printable
 from tailsum.publishing.escape import spreadsheet
 from tailsum.result import Result
-from tailsum.simulation.task import ENGINE
+from tailsum.solve.attribution.entries import Entries, means_by_term
+from tailsum.solve.attribution.questions import ByTerm, shares
+from tailsum.solve.keywords import Keywords
+from tailsum.solve.report import measured_from
+
+#: What the risk is called, by what it is measured from and by the tail.
+_RISKS = {
+    ("mean", "right"): "above the mean",
+    ("mean", "left"): "below the mean",
+    ("today", "right"): "gain from today",
+    ("today", "left"): "loss from today",
+}
+
+
+class _Figures(NamedTuple):
+    """A figure for each term or group, and their total."""
+
+    parts: Result[Floats]
+    total: Result
+
+    @classmethod
+    def of(cls, found: ByTerm, origins: Floats | None = None, sign: float = 1.0) -> "_Figures":
+        """With `origins`, one for each part, they are measured from those."""
+        assert found.plain is not None
+        if origins is None:
+            return cls(found.values, found.plain)
+        total = measured_from(found.plain, math.fsum(origins), sign)
+        return cls(measured_from(found.values, origins, sign), total)
+
+    def column(self, order: list[int]) -> list[Result]:
+        return [*(self.parts[i] for i in order), self.total]
 
 
 def attribute(arguments: Namespace, extra: list[str]) -> None:
-    """CSV and JSON have no row for the total, so that their values add up to it."""
     refuse_unknown(arguments.command, extra)
     level, tail = number("LEVEL", arguments.level), arguments.tail
-    plot, settings, model = plot_from(arguments), effort_from(arguments), model_from(arguments)
-    is_var = arguments.measure == "var"
-    result = tailsum.contributions(
-        model, level, "var" if is_var else "expected_shortfall", tail, **settings
-    )
-    settings["method"] = ENGINE  # with the same seed, this is the very total that was shared out
-    if is_var:
-        total = (tailsum.ppf if tail == "right" else tailsum.isf)(model, level, **settings)
-    else:
-        total = tailsum.expected_shortfall(model, level, tail=tail, **settings)
-    order = np.argsort(-result.value, kind="stable").tolist()
-    terms = [(model.labels[i], result[i]) for i in order]
+    plot, settings = plot_from(arguments), effort_from(arguments)
+    model, groups = grouped_model_from(arguments, arguments.by)
+    means = means_by_term(model) if arguments.centred or _has_means(model) else None
+    today = positions_today(arguments, model)
+    origin = "today" if today is not None else "mean" if means is not None else ""
+    entries = Entries.of(model, groups, means if today is None else today)
+    is_var, right = arguments.measure == "var", tail == "right"
+    keywords = Keywords(**settings, sampler=None, options={})
+    found = shares(model, level, is_var, right, entries, keywords)
+
+    centres = entries.totals(means) if arguments.centred and means is not None else None
+    shown = risks = _Figures.of(found, centres)
+    if entries.origins is not None:
+        risks = _Figures.of(found, entries.totals(entries.origins), 1 if right else -1)
+    order = np.argsort(-risks.parts.value, kind="stable").tolist()
+    names = [entries.names[i] for i in order]
     measure = "VaR" if is_var else "expected shortfall"
     title = f"The {measure} at {100 * level:.12g}%, in the {tail} tail"
+    meaning = _RISKS.get((origin, tail), "contribution")
 
-    if arguments.format == "table":
-        lines = [["term", "contribution", "standard error", "share"]]
-        lines += [_line(name, part, total) for name, part in (*terms, ("the total", total))]
-        print(title, aligned(lines), sep="\n\n")
+    if arguments.format != "table":
+        _print_records(level, names, shown.column(order), risks.column(order), origin, arguments)
+    elif today is not None and not arguments.centred:
+        print(f"{title}, measured from today's value of {math.fsum(today):,.10g}", end="\n\n")
+        _print_table(names, meaning, risks.column(order))
     else:
-        text = spreadsheet if arguments.format == "csv" else str
-        whole = {"total": total.value, "total_error": total.error}
-        rows = [
-            to_row(level, part, False)
-            | {"term": text(name), "error": part.error, "share": _share(part, total)}
-            | whole
-            for name, part in terms
-        ]
-        print_rows(rows, arguments.format)
-    for warning in result.warnings:
+        print(title + ", less the mean" * arguments.centred, end="\n\n")
+        beside = (meaning, risks.column(order)) if origin and not arguments.centred else None
+        _print_table(names, "contribution", shown.column(order), beside)
+    for warning in found.values.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if plot:
-        doubt = " (with a warning)" * bool(result.warnings)
-        _plot(plot, model.labels, result, f"{title}: {value_text(total)}{doubt}")
+        caption = f"{title}: {value_text(risks.total)}" + f" {meaning}" * bool(origin)
+        _plot(
+            plot, risks.parts, meaning, caption + " (with a warning)" * bool(found.values.warnings)
+        )
+
+
+def _has_means(model: Model) -> bool:
+    return model.has_mean and math.isfinite(model.expectation())
+
+
+def _print_table(
+    names: list[str],
+    heading: str,
+    figures: list[Result],
+    beside: tuple[str, list[Result]] | None = None,
+) -> None:
+    """Each list of figures ends with their total. Those `beside` have the same errors."""
+    lines = [["term", heading, "standard error", "share"]]
+    for name, part in zip([*names, "the total"], figures, strict=True):
+        lines.append([printable(name), *_figures(part), _percent(part, figures[-1])])
+    if beside:
+        meaning, risks = beside
+        lines[0] += [meaning, "share of that"]
+        for line, risk in zip(lines[1:], risks, strict=True):
+            line += [_figures(risk)[0], _percent(risk, risks[-1])]
+    print(aligned(lines))
+
+
+def _print_records(
+    level: float,
+    names: list[str],
+    figures: list[Result],
+    risks: list[Result],
+    origin: str,
+    arguments: Namespace,
+) -> None:
+    """CSV and JSON have no row for the total, so that their values add up to it."""
+    text, total = spreadsheet if arguments.format == "csv" else str, figures[-1]
+    rows = []
+    for name, part, risk in zip(names, figures, risks, strict=False):
+        row = to_row(level, part, False) | {"term": text(name), "error": part.error}
+        row |= {"share": _share(part, total), "total": total.value, "total_error": total.error}
+        of_risk = {"risk": risk.value, "risk_share": _share(risk, risks[-1])}
+        of_risk |= {"total_risk": risks[-1].value}
+        rows.append(row | (of_risk if origin else dict.fromkeys(of_risk)) | {"risk_from": origin})
+    print_rows(rows, arguments.format)
 
 
 def _share(part: Result, total: Result) -> float | None:
@@ -64,9 +150,9 @@ def _share(part: Result, total: Result) -> float | None:
     return part.value / total.value + 0.0 if known else None
 
 
-def _line(name: str, part: Result, total: Result) -> list[str]:
+def _percent(part: Result, total: Result) -> str:
     share = _share(part, total)
-    return [printable(name), *_figures(part), "" if share is None else f"{share:.2%}"]
+    return "" if share is None else f"{share:.2%}"
 
 
 def _figures(part: Result) -> list[str]:
@@ -80,11 +166,12 @@ def _figures(part: Result) -> list[str]:
     return [f"{round(x, places):,.{max(places, 0)}f}" for x in (value, error)]
 
 
-def _plot(path: Path, names: tuple[str, ...], result: Result[Floats], title: str) -> None:
+def _plot(path: Path, result: Result[Floats], meaning: str, title: str) -> None:
     from tailsum.publishing.studies.contribution_chart import MOST_BARS, draw
     from tailsum.publishing.style import new_figure
 
+    names = result.names or ()
     with new_figure(path, size=(6.4, 1.1 + 0.25 * min(len(names), MOST_BARS))) as figure:
-        draw(figure.subplots(), names, result.value, result.error)
+        draw(figure.subplots(), names, result.value, result.error, meaning)
         figure.suptitle(title, fontsize="medium")
     print(f"The chart is in {path}", file=sys.stderr)

@@ -31,15 +31,19 @@ def number(name: str, text: str, infinite: bool = False) -> float:
     return value
 
 
-def effort_from(arguments: Namespace) -> dict[str, Any]:
-    """The keywords that the options of the group "effort" stand for."""
+def seed_from(arguments: Namespace) -> int:
     if not ((seed := arguments.seed).isascii() and seed.isdigit()):
         raise InputError(f"--seed is {seed!r:.40}; it must be a whole number of 0 or more")
+    return int(seed)
+
+
+def effort_from(arguments: Namespace) -> dict[str, Any]:
+    """The keywords that the options of the group "effort" stand for."""
     return {
         "method": arguments.method,
         "rtol": arguments.rtol and number("--rtol", arguments.rtol),
         "n": arguments.n and number("--n", arguments.n),
-        "rng": int(seed),
+        "rng": seed_from(arguments),
         "workers": number("--workers", arguments.workers),
         "progress": sys.stderr.isatty(),
     }

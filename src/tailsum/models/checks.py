@@ -21,13 +21,13 @@ MAX_DIMENSION, MAX_DEPENDENT, MAX_DENSE = 100_000, 20_000, 5000
 ONE_SIGN = "a lognormal term keeps one sign, so its interval cannot reach or cross 0"
 
 
-def note(message: str) -> None:
+def note(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn of what was assumed, changed or doubted, at the line that called the library."""
     level, frame = 1, inspect.currentframe()
     # Python drops a warning from a module without a name, such as a Snakefile, so pass those too.
     while frame and (frame.f_globals.get("__name__") or "tailsum.").startswith("tailsum."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, InputWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 @contextmanager

@@ -59,6 +59,17 @@ def about_horizon(key: str, horizon: float, volatility: float) -> None:
         )
 
 
+def about_var(level: float) -> tuple[str, ...]:
+    """A warning on contributions to a VaR, if `level` looks like the probability of the tail."""
+    if level >= 0.5:
+        return ()
+    share, rest = f"{100 * level:.10g}%", f"{100 - 100 * level:.10g}%"
+    return (
+        f"A VaR at the level {share} lies on the far side of the median from this tail. For the "
+        f"edge of the worst {share}, ask for the level {rest}.",
+    )
+
+
 def about_shortfall(level: float) -> tuple[str, ...]:
     """A result's warning, if `level` looks like the probability of the tail."""
     if level >= 0.5:

@@ -121,6 +121,28 @@ def unpack(key: str, value: Any) -> tuple[Any, list[Labels]]:
     return np.array(table), [_texts(value), columns]
 
 
+def label_for_each_term(key: str, value: Any, names: Names, d: int) -> Labels:
+    """A text for each of d terms, from a list in their order, or a dict or Series by name."""
+    if isinstance(value, str | bytes | set) or not isinstance(value, Iterable):
+        raise InputError(f"{key} must give a label for each term, not {value!r:.60}")
+    is_mapping = isinstance(value, Mapping)
+    cells = list(value.values() if is_mapping else value)
+    if any(isinstance(cell, list | set | dict | np.ndarray) for cell in cells):
+        raise InputError(f"{key} must give each term one label, as in {{'fire': 'property'}}")
+    index = _texts(value) if is_mapping else next(iter(unpack(key, value)[1]), None)
+    if index is not None and (is_mapping or not _counts(index)):
+        if names is None:
+            raise InputError(f"{key} is labelled by name, but the terms have none; give a list")
+        cells = [cells[i] for i in _positions(key, index, "the terms' names", names)]
+    if len(cells) != d:
+        raise InputError(f"{key} has {len(cells):,} labels for {d:,} terms")
+    for i, cell in enumerate(cells):
+        # NaN and the missing values of pandas are those that are not plainly equal to themselves.
+        if cell is None or not isinstance(same := cell == cell, bool | np.bool_) or not same:
+            raise InputError(f"{key} has no label for {checks.term(i, names)}")
+    return _texts(cells)
+
+
 def _aligned(names: Iterable[Any] | None, given: dict[str, Any]) -> tuple[Names, dict[str, Any]]:
     values, axes = {}, {}
     for key, value in given.items():

@@ -15,15 +15,20 @@ from tailsum.simulation.threads import one_thread
 _SMALL_BLOCK, _LARGE_BLOCK = 2**15, 2**18
 
 
-def plain_terms(model: Model, size: int, seed: int) -> Floats:
-    """Independent draws of the weighted terms, shape (size, d)."""
+def empty_draws(size: int, d: int) -> Floats:
+    """Room for draws of d terms, or an error that says how much memory they would need."""
     try:
-        terms = np.empty((size, model.d))
+        return np.empty((size, d))
     except (MemoryError, ValueError):
         raise InputError(
-            f"size={size:,} needs {size * model.d * 8 / 1e9:,.0f} GB of memory, which is not to be "
+            f"size={size:,} needs {size * d * 8 / 1e9:,.0f} GB of memory, which is not to be "
             "had; draw in batches, with one numpy Generator as rng"
         ) from None
+
+
+def plain_terms(model: Model, size: int, seed: int) -> Floats:
+    """Independent draws of the weighted terms, shape (size, d)."""
+    terms = empty_draws(size, model.d)
     points = RandomPoints(np.random.SeedSequence(seed), size)
     with one_thread():
         if model.active.any() and not drawn_as_logs(model):

@@ -20,6 +20,8 @@ _OVERFLOW = 709.78
 _ATOM_ERROR, _ATOM_DIGITS, _NEARLY_ZERO = 1e-13, 12, 1e-6
 #: An atom at an end of the range is found within this share of itself or of the smallest term.
 _NEAR_AN_END = 1e-9
+#: An exact value within this share of its origin is at that origin, but for rounding.
+_AT_ORIGIN = 1e-13
 #: The fields that are arrays in a result for an array.
 _NUMERIC = ("value", "log_value", "rel_error", "n", "seconds", "cv", "_dof", "_ceiling", "_floor")
 
@@ -131,15 +133,36 @@ def labelled(result: Result, problem: Problem) -> Result:
     return replace(result, warnings=warnings, _quantity=problem.quantity, _x=problem.threshold)
 
 
-def for_each_term(
-    problem: Problem, estimate: Estimate, method: str, seconds: float
+def for_each_entry(
+    problem: Problem, names: tuple[str, ...], estimate: Estimate, method: str, seconds: float
 ) -> Result[Floats]:
-    """One result with an entry for each term of the model. The entries may have any sign."""
+    """One result with an entry for each term or group. The entries may have any sign."""
     asked = {"_quantity": problem.quantity, "_x": problem.threshold}
     unlimited: dict[str, Any] = {"_floor": -math.inf, "_ceiling": math.inf} | asked
     parts = [replace(part, **unlimited) for part in results(problem, estimate, method, seconds)]
-    stacked = stack(parts, range(len(parts)), (len(parts),))
-    return replace(stacked, warnings=estimate.warnings, names=problem.model.labels)
+    return _named(parts, names, estimate.warnings)
+
+
+def _named(
+    parts: Sequence[Result], names: tuple[str, ...] | None, warnings: tuple[str, ...]
+) -> Result:
+    return replace(stack(parts, range(len(parts)), (len(parts),)), warnings=warnings, names=names)
+
+
+def measured_from(result: Result, origins: Floats | float, sign: float = 1.0) -> Result:
+    """sign × (value − origin), with the same absolute error. A named result has an origin each."""
+    if np.ndim(result.value):
+        pairs = zip(result._parts, np.ravel(origins).tolist(), strict=True)
+        return _named([measured_from(*pair, sign) for pair in pairs], result.names, result.warnings)
+    value, error = sign * (result.value - float(origins)) + 0.0, result.error
+    if abs(value) <= _AT_ORIGIN * abs(origins) and not error:
+        value = 0.0
+    if math.isfinite(value) and error:
+        value = value or _AT_ORIGIN * error  # an estimate of just 0 could carry no relative error
+        result = replace(result, rel_error=error / abs(value))
+    return replace(
+        result, value=value, log_value=log_of(value), _floor=-math.inf, _ceiling=math.inf
+    )
 
 
 def stack(parts: Sequence[Result], labels: Sequence[float], shape: tuple[int, ...]) -> Result:

@@ -4,6 +4,7 @@ from typing import Any
 
 from tailsum.experiments.shards.question import Question
 from tailsum.simulation.outcome import Outcome, plain_fields
+from tailsum.solve.attribution.entries import Entries
 from tailsum.solve.attribution.questions import by_term
 from tailsum.solve.keywords import Keywords
 from tailsum.solve.questions import answer
@@ -16,7 +17,8 @@ def outcome_of(question: Question) -> Outcome:
     keywords = Keywords(question.method, *effort, question.rng, None, 1, False, {})
     result: Any
     if question.by_term:
-        result = by_term(model, quantity, "level", question.thresholds[0], "shares", keywords)
+        level, entries = question.thresholds[0], Entries.of(model)
+        result = by_term(model, quantity, "level", level, "shares", entries, keywords).values
     else:
         result = answer(model, quantity, "x", question.thresholds, keywords)
     return Outcome(answers=tuple(map(plain_fields, result)))

@@ -13,7 +13,13 @@ MOST_BARS = 15
 _LONGEST_NAME = 32
 
 
-def draw(axes: Axes, names: Sequence[str], values: ArrayLike, errors: ArrayLike) -> None:
+def draw(
+    axes: Axes,
+    names: Sequence[str],
+    values: ArrayLike,
+    errors: ArrayLike,
+    meaning: str = "contribution",
+) -> None:
     """Bars with the largest on top, and whiskers of two of the standard `errors` each way.
 
     Of many terms, those nearest to 0 share a last bar. Their errors are added, since they come from
@@ -33,7 +39,7 @@ def draw(axes: Axes, names: Sequence[str], values: ArrayLike, errors: ArrayLike)
         else:
             axes.text(0, row, " infinite" if np.isinf(value) else " unknown", va="center")
     axes.set_yticks(range(len(bars)), [bar[0] for bar in bars])
-    axes.set(ylim=(len(bars) - 0.4, -0.6), xlabel="contribution, ± two standard errors")
+    axes.set(ylim=(len(bars) - 0.4, -0.6), xlabel=f"{meaning}, ± two standard errors")
     axes.axvline(0, color="black", linewidth=0.8)
     axes.grid(visible=False, axis="y")
     axes.tick_params(axis="y", length=0)

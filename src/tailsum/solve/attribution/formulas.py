@@ -20,6 +20,7 @@ from tailsum.engine.effects import Moments, Parameter, Values
 from tailsum.engine.floats import TINY
 from tailsum.engine.integrand import payoff_at_zero
 from tailsum.models import Model, Problem
+from tailsum.solve.attribution.entries import Entries
 
 #: The step in a parameter with which the closed-form means are differentiated.
 _MEAN_STEP = 1e-5
@@ -33,6 +34,7 @@ class Request(NamedTuple):
     Attributes
     ----------
     problem : Problem
+    entries : Entries
     parameter : Parameter
     factors : (d,) array
         Each term's derivative is multiplied by its factor, to change the parameter's scale.
@@ -43,6 +45,7 @@ class Request(NamedTuple):
     """
 
     problem: Problem
+    entries: Entries
     parameter: Parameter
     factors: Floats
     x: float
@@ -79,10 +82,19 @@ class Derivatives:
         self._model, self._meaning = request.problem.model, request.problem.definition
 
     def __call__(self, moments: Moments) -> Values:
-        """For all the model's terms. The errors are those inherited from the plain question."""
+        """For each entry. The errors are those inherited from the plain question.
+
+        A group is added up in each column, so its error allows for how its terms' errors covary.
+        """
+        values, inherited, log_unit = self.of_terms(moments)
+        totals = self._request.entries.totals
+        return Values(totals(values), np.abs(totals(inherited)), log_unit)
+
+    def of_terms(self, moments: Moments) -> Values:
+        """The same for all the model's terms, but with a sign on each inherited error."""
         values, inherited, log_unit = self._unscaled(moments)
         factors = self._request.factors
-        return Values(values * factors[:, None], np.abs(inherited * factors), log_unit)
+        return Values(values * factors[:, None], inherited * factors, log_unit)
 
     def _unscaled(self, moments: Moments) -> tuple[Floats, Floats | float, float]:
         request, meaning, side = self._request, self._meaning, 1 if self._request.right else -1
@@ -115,7 +127,7 @@ class Derivatives:
         return values, _inherited(parts[:, 0], total_error), 0.0
 
     def if_independent(self, moments: Moments) -> Floats:
-        """The size that each value would have if its term were independent of the event."""
+        """The size that each term's value would have if it were independent of the event."""
         model, meaning = self._model, self._meaning
         of_a_constant = 1.0  # the value of a term that is always 1
         if meaning.is_probability:
@@ -129,7 +141,7 @@ class Derivatives:
         return np.abs(effects * of_a_constant * self._request.factors)
 
     def parity_errors(self, moments: Moments, bias_bound: float) -> Floats | float:
-        """What each value loses if it is the small difference of a mean and of the other side.
+        """What each entry loses if it is the small difference of a mean and of the other side.
 
         `bias_bound` is the relative error of the moments that their columns do not show.
         """
@@ -141,7 +153,7 @@ class Derivatives:
         other_side = np.abs(moments.beyond[:, 0]) * math.exp(moments.log_unit)
         errors = self._terms((rounding * means + bias_bound * other_side)[:, None])[:, 0]
         share = 1 - request.problem.threshold if self._meaning.at_level else 1
-        return np.abs(errors * request.factors) / share
+        return request.entries.totals(np.abs(errors * request.factors)) / share
 
     def _beyond(self, moments: Moments) -> tuple[Floats, float]:
         """E[G; beyond x] on the side that is asked for, with the atom; and the log of its unit."""

@@ -3,16 +3,17 @@
 import math
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.engine.budget import TAIL_TOLERANCES
 from tailsum.engine.effects import Parameter
 from tailsum.errors import InputError
 from tailsum.estimate import CLOSED_FORM, Estimate
 from tailsum.kernels.compiler import work_seconds
-from tailsum.models import CopulaSum, Model, Problem, Quantity, checks
+from tailsum.models import CopulaSum, Model, Problem, Quantity, checks, doubts
 from tailsum.models.netting import netted
 from tailsum.models.quantities import QUANTITIES, name_of
 from tailsum.result import Result
@@ -20,12 +21,13 @@ from tailsum.simulation.task import ENGINE
 from tailsum.simulation.threads import one_thread
 from tailsum.solve import diagnostics, dispatch, report
 from tailsum.solve.answers import Answers
+from tailsum.solve.attribution.entries import Entries
 from tailsum.solve.attribution.formulas import Request
 from tailsum.solve.attribution.values import values_by_term
 from tailsum.solve.keywords import Keywords
 from tailsum.solve.known import known_answer
 from tailsum.solve.progress import progress_bar
-from tailsum.solve.questions import answer, checked_model
+from tailsum.solve.questions import answer
 
 Wrt = Literal["shares", "mean", "sd", "weights"]
 
@@ -39,9 +41,30 @@ _OWN_STREAMS = 2**40
 _ROUNDING = 1e-13
 
 
+class ByTerm(NamedTuple):
+    """A value for each entry, and at a level the answer to the `plain` question itself."""
+
+    values: Result[Floats]
+    plain: Result | None
+
+
+def shares(
+    model: Model, level: float, of_var: bool, right: bool, entries: Entries, keywords: Keywords
+) -> ByTerm:
+    """The contributions to the VaR or to the shortfall of one tail."""
+    quantity = name_of("probability", not right, True) if of_var else name_of("excess", right, True)
+    return by_term(model, quantity, "level", level, "shares", entries, keywords)
+
+
 def by_term(
-    model: Model, quantity: Quantity, name: str, x: float, wrt: Wrt, keywords: Keywords
-) -> Result[Floats]:
+    model: Model,
+    quantity: Quantity,
+    name: str,
+    x: float,
+    wrt: Wrt,
+    entries: Entries,
+    keywords: Keywords,
+) -> ByTerm:
     """The derivatives of a quantity at x, which the caller calls `name`, in each term's `wrt`."""
     if keywords.method not in ("auto", ENGINE) or keywords.sampler not in (None, "sobol"):
         raise InputError(
@@ -52,7 +75,7 @@ def by_term(
     at_level = QUANTITIES[quantity].at_level
     if at_level and not 0 < x < 1:
         raise InputError(f"{name} is {x:g}; it must be between 0 and 1, such as 0.999")
-    problem = Problem(checked_model(model), quantity, x)
+    problem = Problem(model, quantity, x)
     _refuse_if_meaningless(problem, wrt)
     if model.signs.size and not netted(model).signs.size:
         raise InputError(
@@ -61,16 +84,36 @@ def by_term(
     ask = partial(answer, model, quantity, name, x)
     plain = ask(keywords) if at_level else known_answer(problem)
     if plain and math.isinf(plain.value):
-        found = _infinite(problem, plain)
+        found = _infinite(problem, entries, plain)
     else:
-        request = _request(problem, wrt, plain, keywords)
+        if plain and (stricter := _stricter(plain, entries, keywords)):
+            plain = ask(stricter)
+        request = _request(problem, wrt, entries, plain, keywords)
         with progress_bar(keywords.progress, 1) as report_on, one_thread():
             budget, key = dispatch.budget_of(keywords, report_on(0)), keywords.key - _OWN_STREAMS
             integrators = dispatch.integrators(request.problem.model, budget, key)
             found = values_by_term(request, integrators)
     if found.estimate.n and not plain:  # its warnings hold for sampled values too
         plain = ask(keywords._replace(rtol=keywords.rtol and max(keywords.rtol, _ROUGH)))
-    return _result(problem, plain, found, keywords.rtol, work_seconds() - began)
+    if wrt == "shares" and problem.definition.is_quantile:
+        found = found.warned(*doubts.about_var(x))
+    seconds = work_seconds() - began
+    return ByTerm(_result(problem, entries, plain, found, keywords.rtol, seconds), plain)
+
+
+def _stricter(plain: Result, entries: Entries, keywords: Keywords) -> Keywords | None:
+    """Keywords to ask again with, if the total is too rough once its origin is taken from it.
+
+    The distance from the origin may be near 0. So the tolerance shrinks at most until the tail
+    probability itself is within `rtol`.
+    """
+    if entries.origins is None or keywords.rtol is None or plain.warnings:
+        return None
+    distance = abs(plain.value - entries.origins.sum())
+    if plain.error <= keywords.rtol * distance or distance >= abs(plain.value):
+        return None
+    factor = max(distance / abs(plain.value), 1 / TAIL_TOLERANCES)
+    return keywords._replace(rtol=keywords.rtol * factor)
 
 
 def _refuse_if_meaningless(problem: Problem, wrt: Wrt) -> None:
@@ -87,11 +130,13 @@ def _refuse_if_meaningless(problem: Problem, wrt: Wrt) -> None:
         )
 
 
-def _request(problem: Problem, wrt: Wrt, plain: Result | None, keywords: Keywords) -> Request:
+def _request(
+    problem: Problem, wrt: Wrt, entries: Entries, plain: Result | None, keywords: Keywords
+) -> Request:
     """`plain` is the answer to the problem itself, which is needed at a level."""
     model, meaning = problem.model, problem.definition
     to_run, parameter, factors = _parameters(model, wrt)
-    request = partial(Request, replace(problem, model=to_run), parameter, factors)
+    request = partial(Request, replace(problem, model=to_run), entries, parameter, factors)
     if plain is None or not meaning.at_level:
         return request(problem.threshold - model.offset)
     if meaning.is_quantile:
@@ -127,18 +172,23 @@ def _less_offset(quantile: Result, model: Model) -> float:
     return 0.0 if at_zero else quantile.value - model.offset
 
 
-def _infinite(problem: Problem, plain: Result) -> Answers:
+def _infinite(problem: Problem, entries: Entries, plain: Result) -> Answers:
     """The terms that make it so are infinite too, and the others are unknown."""
     model, side = problem.model, problem.definition.side
-    values = np.full(model.d, math.nan)
-    infinite = model.unbounded_means(side) | (model.term_means() == side * math.inf)
-    values[model.active] = np.where(infinite, plain.value, math.nan)
+    infinite = np.zeros(model.d)
+    infinite[model.active] = model.unbounded_means(side) | (model.term_means() == side * math.inf)
+    values = np.where(entries.totals(infinite) > 0, plain.value, math.nan)
     errors = np.where(np.isnan(values), math.nan, 0)
-    return Answers.met(np.arange(model.d), Estimate.of_values(values, errors, 0.0, CLOSED_FORM))
+    return Answers.met(np.arange(values.size), Estimate.of_values(values, errors, 0.0, CLOSED_FORM))
 
 
 def _result(
-    problem: Problem, plain: Result | None, answers: Answers, rtol: float | None, seconds: float
+    problem: Problem,
+    entries: Entries,
+    plain: Result | None,
+    answers: Answers,
+    rtol: float | None,
+    seconds: float,
 ) -> Result[Floats]:
     """The warnings of the `plain` question hold for its terms too."""
     found, unmet = answers.estimate, rtol if answers.unmet.any() else None
@@ -146,4 +196,4 @@ def _result(
     warnings += diagnostics.run_warnings(found.n, float(found.effective_size[0]), unmet)
     found = replace(found, warnings=tuple(dict.fromkeys(warnings)))
     method = plain.method if plain and not found.n else ENGINE
-    return report.for_each_term(problem, found, method, seconds)
+    return report.for_each_entry(problem, entries.names, found, method, seconds)
