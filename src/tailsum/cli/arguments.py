@@ -18,6 +18,8 @@ such as p10 and p90. A weight may be negative. Further columns, blank in rows th
   deductible, limit  of each occurrence, only min(max(X - deductible, 0), limit) counts
   probability        the term may not occur
   rate, dispersion   it recurs: Poisson, or with a dispersion negative binomial
+  group              a label; a correlation matrix may then have a row for each group
+For other titles, use --column "Low (5%)=p5" or --ignore EventId.
 CSV, TSV, xlsx and ods are read; name a sheet as book.xlsx#Sheet2."""
 
 _FORMATS = ("table", "csv", "json")
@@ -134,6 +136,20 @@ def parser() -> argparse.ArgumentParser:
 def _add_model(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("model").add_argument
     add("--components", required=True, metavar="FILE", help="the table of terms")
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="TITLE=KEY",
+        help='what a column holds, such as "Low (5%%)=p5"; repeatable',
+    )
+    add(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="TITLE",
+        help="leave a column out; repeatable",
+    )
     add("--correlation", metavar="RHO|FILE", help="one number for all pairs, or a matrix (0)")
     add(
         "--correlation-of",

@@ -7,9 +7,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.models import Model
-from tailsum.readers.model_files import read_model
+from tailsum.readers.account import account
+from tailsum.readers.model_files import Reading, read
 from tailsum.readers.numbers import parse_number
 
 _PLOT_TYPES = (".png", ".pdf", ".svg")
@@ -53,28 +57,81 @@ def plot_from(arguments: Namespace) -> Path | None:
 
 
 def model_from(arguments: Namespace) -> Model:
-    """The model that the options of the group "model" describe."""
+    """The model that the options of the group "model" describe. Says how it was read."""
+    return grouped_model_from(arguments, None)[0]
+
+
+def grouped_model_from(arguments: Namespace, by: str | None) -> tuple[Model, list[str] | None]:
+    """As `model_from`, with each term's text in the column of the title `by`, if that is given."""
+    reading = reading_from(arguments, by)
+    groups = None if by is None else reading.table.labels_under(by)
+    print_account(reading, arguments)
+    return reading.model, groups
+
+
+def reading_from(arguments: Namespace, by: str | None = None) -> Reading:
+    """The model with its table. A command that may yet refuse calls `print_account` later."""
     flags = {"decibels": arguments.db, "moments": arguments.moments, "portfolio": arguments.horizon}
     kinds = [kind for kind, given in flags.items() if given]
     if kinds[1:]:
         raise InputError("give only one of --db, --moments and --horizon")
-    return read_model(
+    settings = {
+        "repair": arguments.repair,
+        "horizon": arguments.horizon and number("--horizon", arguments.horizon),
+        "student_t": arguments.student_t and number("--student-t", arguments.student_t),
+        "copula_df": arguments.copula_df and number("--copula-df", arguments.copula_df),
+    }
+    return read(
         arguments.components,
-        _number_or_file("--correlation", arguments.correlation),
-        covariance=arguments.covariance,
-        factors=arguments.factors,
-        kind=kinds[0] if kinds else "lognormal",
-        horizon=arguments.horizon and number("--horizon", arguments.horizon),
-        repair=arguments.repair,
-        correlation_of=arguments.correlation_of,
-        interval=arguments.interval and number("--interval", arguments.interval),
-        student_t=arguments.student_t and number("--student-t", arguments.student_t),
-        copula_df=arguments.copula_df and number("--copula-df", arguments.copula_df),
-        occurrence_correlation=_number_or_file(
+        _joining(arguments),
+        settings,
+        kinds[0] if kinds else "lognormal",
+        arguments.correlation_of,
+        _interval(arguments),
+        _columns(arguments),
+        by,
+    )
+
+
+def print_account(reading: Reading, arguments: Namespace) -> None:
+    """Say on standard error how the table was read."""
+    fat_tails = {"student_t": arguments.student_t, "copula_df": arguments.copula_df}
+    for line in account(reading, _joining(arguments) | fat_tails, _interval(arguments)):
+        print(f"read: {line}", file=sys.stderr)
+
+
+def positions_today(reading: Reading) -> Floats | None:
+    """Each term's price times its holding, negative if it is short; None without --horizon."""
+    found = reading.arguments
+    return np.multiply(found["prices"], found["holdings"]) if "prices" in found else None
+
+
+def _interval(arguments: Namespace) -> float | None:
+    return number("--interval", arguments.interval) if arguments.interval else None
+
+
+def _joining(arguments: Namespace) -> dict[str, Any]:
+    return {
+        "correlation": _number_or_file("--correlation", arguments.correlation),
+        "covariance": arguments.covariance,
+        "factors": arguments.factors,
+        "occurrence_correlation": _number_or_file(
             "--occurrence-correlation", arguments.occurrence_correlation
         ),
-        occurrence_factors=arguments.occurrence_factors,
-    )
+        "occurrence_factors": arguments.occurrence_factors,
+    }
+
+
+def _columns(arguments: Namespace) -> dict[str, str | None] | None:
+    columns: dict[str, str | None] = dict.fromkeys(arguments.ignore)
+    for text in arguments.column:
+        title, equals, holds = text.rpartition("=")
+        if not (equals and holds):
+            problem = 'it must be a title, "=" and what the column holds, such as "Low (5%)=p5"'
+            raise InputError(f"--column is {text!r:.60}; {problem}")
+        if columns.setdefault(title, holds) != holds:
+            raise InputError(f"the column {title!r:.40} is mapped twice")
+    return columns or None
 
 
 def _number_or_file(option: str, text: str | None) -> float | str | None:

@@ -11,7 +11,14 @@ import numpy as np
 
 import tailsum
 from tailsum._types import Floats
-from tailsum.cli.inputs import effort_from, model_from, number, plot_from, refuse_unknown
+from tailsum.cli.inputs import (
+    effort_from,
+    number,
+    plot_from,
+    print_account,
+    reading_from,
+    refuse_unknown,
+)
 from tailsum.cli.output import print_results
 from tailsum.errors import InputError
 from tailsum.models import CompoundSum, Model
@@ -33,7 +40,8 @@ def answer(arguments: Namespace, extra: list[str]) -> None:
     refuse_unknown(arguments.command, (word for word in extra if word.startswith("--")))
     asked = [number("an argument", word, infinite=True) for word in (*arguments.x, *extra)]
     plot, settings = plot_from(arguments), effort_from(arguments)
-    model, name = model_from(arguments), arguments.command.replace("-", "_")
+    reading = reading_from(arguments)
+    model, name = reading.model, arguments.command.replace("-", "_")
     tail = {"tail": arguments.tail} if "tail" in arguments else {}
     quantity = name + "_left" * (tail.get("tail") == "left")
     in_db = arguments.db and quantity not in AT_LEVELS
@@ -45,6 +53,7 @@ def answer(arguments: Namespace, extra: list[str]) -> None:
     for value, part in zip(asked, parts, strict=True):
         for warning in part.warnings:
             print(f"warning: at {value:g}: {warning}", file=sys.stderr)
+    print_account(reading, arguments)
     if plot:
         marks = result.value if quantity in AT_LEVELS else np.array(x)
         _plot(plot, model, quantity, marks, arguments.db, settings)

@@ -6,11 +6,14 @@ from itertools import compress
 
 import numpy as np
 
-from tailsum.readers.cells import read_numbers
+from tailsum.readers.cells import read_numbers, why_no_number
+from tailsum.readers.conversions import converted, number_in, problem_with, resolve_relative_bounds
 from tailsum.readers.grid import Grid, Row, Value
-from tailsum.readers.headers import COUNTS, Header, in_percent
+from tailsum.readers.headers import COUNTS, Header
 from tailsum.readers.layout import is_blank
-from tailsum.readers.numbers import Percent
+from tailsum.readers.mapping import options
+from tailsum.readers.numbers import readings
+from tailsum.readers.titles import meaning
 from tailsum.readers.totals import Entry, has_total, without_totals
 
 _NO_LIMIT = ("none", "unlimited", "no limit", "inf", "infinity", "infinite", "∞")
@@ -40,17 +43,39 @@ def read_columns(grid: Grid, header: Header, body: Sequence[Row]) -> dict[str, l
         column: [filled(column, row.get(at)) for row in body]
         for column, at in header.places.items()
     }
-    places = [
-        (row, at) for column, at in header.places.items() for row in compress(body, given[column])
-    ]
+    rows = {column: [*compress(body, given[column])] for column in header.places}
+    one_in: set[tuple[str, int]] = set()  # the column and row of each cell such as "1 in 10"
+    for column in rows.keys() & COUNTS[:2]:
+        for i, row in enumerate(rows[column]):
+            rows[column][i], inverse = _with_bare_chance(grid, header, row, header.places[column])
+            one_in |= {(column, row.number)} if inverse else set()
+    places = [(row, at) for column, at in header.places.items() for row in rows[column]]
     values = iter(read_numbers(grid, places))
     columns = {}
     for column, at in header.places.items():
+        title = header.row.get(at)
         found = [next(values) if has_value else math.nan for has_value in given[column]]
-        if in_percent(header.row.get(at)):
-            found = [x if isinstance(x, Percent) else Percent(x / 100) for x in found]
+        plain = not (one_in or meaning(title).percent or meaning(title).stated)
+        for i in () if plain else compress(range(len(body)), given[column]):
+            if problem := problem_with(title, found[i]):
+                raise grid.error(problem, body[i], at)
+            if (column, body[i].number) in one_in:
+                found[i] = 1 / found[i] if found[i] else math.inf
+            else:
+                found[i] = converted(title, found[i])
         columns[column] = found
+    resolve_relative_bounds(grid, header, body, columns)
     return columns
+
+
+def _with_bare_chance(grid: Grid, header: Header, row: Row, at: int) -> tuple[Row, bool]:
+    """The row with just 10 in place of "1 in 10" or "10 years", and whether it was the first."""
+    title = header.row.get(at)
+    number, inverse = number_in(row.get(at), title)
+    if isinstance(number, str) and number[:1].isalpha() and number[3:] and not readings(number):
+        advice = f"if every term occurs for certain, add {options({title: None})}"
+        raise grid.error(f"{why_no_number(number)}; {advice}", row, at)
+    return row._replace(cells=[*row.cells[:at], number, *row.cells[at + 1 :]]), inverse
 
 
 def term_indices(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from tailsum.readers.cells import why_no_number
-from tailsum.readers.components import Table
 from tailsum.readers.headers import COUNTS
 from tailsum.readers.labels import label
 from tailsum.readers.numbers import Percent
+from tailsum.readers.table import Table
 
 _RULES = {
     "probability": (lambda x: 0 <= x <= 1, "it must be from 0 to 1, or a percentage such as 30%"),

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from tailsum.models.stated_margins import DISTRIBUTIONS, distribution_named
 from tailsum.readers.grid import Grid, Row
-from tailsum.readers.headers import key
 from tailsum.readers.labels import label, shown
+from tailsum.readers.titles import key, meaning
 
 #: Under another header, a word such as "normal" or "fixed" may mean something else. These do not.
 _TELLING = ("gamma", "pert", "triangular", "pareto")
@@ -33,6 +33,13 @@ def read_distributions(
             if (cell := row.get(column)) == "":
                 continue
             name = distribution_named(str(cell))
+            if meaning(header.get(column)).stated == "uncertaintytype":
+                if label(cell) != "2" and name != "lognormal":
+                    problem = (
+                        f"the uncertainty type is {shown(cell):.40}; only 2, lognormal, is read"
+                    )
+                    raise grid.error(f"{problem} from loc and scale", row, column)
+                name = "lognormal"
             if name not in choices:
                 rule = f"it must be one of {', '.join(choices)}"
                 rule = rule if choices == DISTRIBUTIONS else "terms must be lognormal"

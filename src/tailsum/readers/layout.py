@@ -79,10 +79,16 @@ def find_layout(grid: Grid, d: int, known: Sequence[Sequence[str]]) -> Layout:
     if n < d or (n > d and header is None and not labelled):
         span = f"rows {rows[start].number} to {rows[stop - 1].number}"
         raise grid.error(f"the matrix has {n} rows ({span}), but there are {d} components")
+    end = margin + labelled + n
+    remarks = [cell for row in body for cell in row.cells[end:] if cell != ""]
+    if header and header.cells[end:] and remarks and not any(map(readings, remarks)):
+        grid.note(f"the text under {shown(header.cells[-1])!r:.40} is not used")
+        header, *body = (row._replace(cells=row.cells[:end]) for row in (header, *body))
+        titles = [shown(cell) for cell in header.filled]
     if header and len(titles) not in (n, n + 1):
         raise grid.error(f"{len(titles)} labels for the {n} rows of the matrix", header)
     for row in body:
-        if len(row.cells) > (end := margin + labelled + n):
+        if len(row.cells) > end:
             raise grid.error(f"more than {n} columns for the {n} rows of the matrix", row, end)
     down = [shown(row.get(margin)) for row in body] if labelled else None
     across = [shown(cell) for cell in header.cells[-n:]] if header else None

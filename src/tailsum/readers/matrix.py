@@ -8,15 +8,18 @@ from tailsum._types import Floats
 from tailsum.models.covariance import ROUNDING
 from tailsum.readers.alignment import Alignment, align
 from tailsum.readers.cells import read_numbers
-from tailsum.readers.components import Names
 from tailsum.readers.grid import Grid
 from tailsum.readers.layout import find_layout, is_blank
+from tailsum.readers.table import Names
 
 
 def read_matrix(
-    grid: Grid, d: int, candidates: Sequence[Names], correlation: bool
+    grid: Grid, d: int, candidates: Sequence[Names], correlation: bool, by_group: bool = False
 ) -> tuple[Floats, Alignment]:
-    """The d × d matrix in the order of the components, and how that order was found."""
+    """The d × d matrix in the order of the components, and how that order was found.
+
+    In a correlation `by_group`, the diagonal holds that within each group, and need not be 1.
+    """
     layout = find_layout(grid, d, [names.texts for names in candidates])
     alignment = align(grid, layout, candidates, d)
     rows = [layout.rows[i] for i in alignment.rows]
@@ -25,14 +28,15 @@ def read_matrix(
     given = np.array([[not is_blank(row.get(column)) for column in columns] for row in rows])
     # A cell may be blank if its mirror is not. So may the diagonal of a correlation, as a whole.
     needed = given | ~given.T
-    if correlation and not given.diagonal().any():
+    if correlation and not by_group and not given.diagonal().any():
         np.fill_diagonal(needed, False)
     wanted = np.argwhere(needed).tolist()
     matrix = np.eye(d)
     matrix[needed] = read_numbers(grid, [(rows[i], columns[j]) for i, j in wanted])
     matrix = np.where(given, matrix, matrix.T)
 
-    sd, diagonal = np.sqrt(np.abs(matrix.diagonal())), matrix.diagonal()
+    diagonal = matrix.diagonal()
+    sd = np.ones(d) if by_group else np.sqrt(np.abs(diagonal))
     faults = {
         "differs from its mirror image, {mirror:g}": (
             np.abs(matrix / 2 - matrix.T / 2) > ROUNDING / 2 * np.outer(sd, sd)
@@ -40,7 +44,7 @@ def read_matrix(
     }
     if correlation:
         faults["is on the diagonal, which must be 1; is this a covariance matrix?"] = np.diag(
-            np.abs(diagonal - 1) > ROUNDING
+            (np.abs(diagonal - 1) > ROUNDING) & (not by_group)
         )
         faults["is not between -1 and 1"] = given & (np.abs(matrix) > 1 + ROUNDING)
     else:

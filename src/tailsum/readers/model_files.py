@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,15 +19,20 @@ from tailsum.models.covariance import (
     split_covariance,
 )
 from tailsum.readers.alignment import Alignment
-from tailsum.readers.components import Table, read_components
+from tailsum.readers.components import read_components
+from tailsum.readers.correlations import read_correlation
 from tailsum.readers.counts import counts
 from tailsum.readers.formats import read_grid
 from tailsum.readers.formats.frames import is_frame
 from tailsum.readers.loadings import read_loadings
+from tailsum.readers.mapping import Columns, require_places, with_mapping
 from tailsum.readers.margin_rows import margin_parameters
 from tailsum.readers.matrix import read_matrix
+from tailsum.readers.names import settle_names
 from tailsum.readers.parameters import parameters
 from tailsum.readers.spare import note_spare_columns
+from tailsum.readers.table import Table
+from tailsum.readers.titles import key as key_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -47,6 +52,18 @@ _CONSTRUCTORS: dict[str, Any] = {
 }
 
 
+class Reading(NamedTuple):
+    """A model, the table that it came from, and the arguments that `read_arguments` found.
+
+    `of_logs` says whether a column `mean` was taken for the means of logs.
+    """
+
+    model: Sizes | CompoundSum
+    table: Table
+    arguments: dict[str, Any]
+    of_logs: bool
+
+
 def read_model(
     components: Source,
     correlation: "ArrayLike | Source | None" = None,
@@ -62,6 +79,7 @@ def read_model(
     copula_df: float | None = None,
     occurrence_correlation: "ArrayLike | Source | None" = None,
     occurrence_factors: "Source | None" = None,
+    columns: Columns | None = None,
 ) -> Sizes | CompoundSum:
     """A model from DataFrames, or from CSV, TSV, xlsx or ods files.
 
@@ -79,7 +97,8 @@ def read_model(
         (or `pd`), `rate` and `dispersion` make either a `CompoundSum`.
     correlation : float, path or DataFrame, optional
         One number for all pairs, or a matrix; labels are matched to the names. The default is 0.
-        One number leaves out the terms that have a rate.
+        One number leaves out the terms that have a rate. A matrix may name only some terms, or
+        the groups of a column `group`, with the correlation within each on its diagonal.
     covariance : path or DataFrame, optional
         A matrix in place of `sd` or `volatility`, and `correlation`.
     kind : {"lognormal", "decibels", "moments", "portfolio"}
@@ -107,26 +126,53 @@ def read_model(
         Of the normal variables that decide whether terms occur; for loans, the asset correlation.
     occurrence_factors : path or DataFrame, optional
         In place of `occurrence_correlation`, loadings as in `factors`.
+    columns : mapping, optional
+        What the columns with these titles hold, or None to leave one out. For example,
+        ``{"Low (5%)": "p5", "EventId": None}``.
     """
-    checks.one_of("kind", kind, _KINDS)
-    if (kind == "portfolio") != (horizon is not None):
-        raise InputError("a portfolio needs a horizon, and no other kind of model takes one")
     sources = correlation, covariance, factors, occurrence_correlation, occurrence_factors
     joining = dict(zip(JOINING, sources, strict=True))
-    arguments = read_arguments(components, joining, kind, correlation_of, interval)
-    given = {"repair": repair, "horizon": horizon, "student_t": student_t, "copula_df": copula_df}
-    arguments |= {key: value for key, value in given.items() if value is not None}
+    settings = {
+        "repair": repair,
+        "horizon": horizon,
+        "student_t": student_t,
+        "copula_df": copula_df,
+    }
+    return read(components, joining, settings, kind, correlation_of, interval, columns).model
+
+
+def read(
+    components: Source,
+    joining: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    kind: str,
+    correlation_of: CorrelationOf | None = None,
+    interval: float | None = None,
+    columns: Columns | None = None,
+    by: str | None = None,
+) -> Reading:
+    """As `read_model`, whose repair, horizon, student_t and copula_df are the `settings`.
+
+    The other arguments are those of `read_arguments`.
+    """
+    checks.one_of("kind", kind, _KINDS)
+    if (kind == "portfolio") != (settings["horizon"] is not None):
+        raise InputError("a portfolio needs a horizon, and no other kind of model takes one")
+    table, found = read_arguments(components, joining, kind, correlation_of, interval, columns, by)
+    arguments = found | {key: value for key, value in settings.items() if value is not None}
     check_fat_tails(arguments)
     options = {key: arguments.pop(key) for key in OPTIONS if key in arguments}
     construct = _CONSTRUCTORS[arguments.pop("kind")]
     if construct is CopulaSum:
-        arguments["df"] = copula_df
-    joined = (
-        arguments.pop("correlation") if factors is None else from_loadings(arguments.pop("factors"))
-    )
+        arguments["df"] = settings["copula_df"]
+    by_factors = "factors" in arguments
+    joined = from_loadings(arguments.pop("factors")) if by_factors else arguments.pop("correlation")
     paths = [s for s in (components, *joining.values()) if isinstance(s, str | os.PathLike)]
     with located(" with ".join(map(str, paths)) or "components"):
-        return assemble(lambda given: construct(correlation=given, **arguments), joined, options)
+        model = assemble(lambda given: construct(correlation=given, **arguments), joined, options)
+    form, lognormal = table.header.form, {*table.distributions} <= {None, "lognormal"}
+    with_sd = {"mean", "sd"} <= {*form} or form == ("mean",)
+    return Reading(model, table, found, kind == "lognormal" and lognormal and with_sd)
 
 
 def read_arguments(
@@ -135,23 +181,26 @@ def read_arguments(
     kind: str,
     correlation_of: CorrelationOf | None = None,
     interval: float | None = None,
-) -> dict[str, Any]:
-    """The arguments of a constructor, as far as the sources give them, in plain lists.
+    columns: Columns | None = None,
+    by: str | None = None,
+) -> tuple[Table, dict[str, Any]]:
+    """The table, and the arguments of a constructor that the sources give, in plain lists.
 
     `joining` has a source, a number or None under each key of `JOINING`. In the result, the entry
     "kind" says which constructor: the one for `kind`, unless the columns call for "moments",
     "percentiles" or "copula". What is not given is left out, but for "correlation". Loadings stand
-    under "factors" in its place. Entries that are among the `OPTIONS` are for `assemble`.
+    under "factors" in its place. Entries that are among the `OPTIONS` are for `assemble`. The
+    column with the title `by` is known to hold labels, even if they are numbers.
     """
     given = {key: source for key, source in joining.items() if source is not None}
     if {"correlation", "covariance"} <= given.keys():
         raise InputError("give a correlation or a covariance, not both")
     if "factors" in given and given.keys() & {"correlation", "covariance"}:
         raise InputError("factors set the correlations; give no correlation or covariance as well")
-    grid = read_grid(components, "components")
+    grid = with_mapping(read_grid(components, "components"), columns)
     table = read_components(grid, kind == "portfolio", "covariance" in given, kind == "moments")
-    read = margin_parameters if table.header.by_row else parameters
-    arguments = read(table, kind, interval) | counts(table)
+    read_terms = margin_parameters if table.header.by_row else parameters
+    arguments = read_terms(table, kind, interval) | counts(table)
     if correlation_of is not None:
         arguments["correlation_of"] = checks.one_of("correlation_of", correlation_of, SCALES)
     _note_dependence(table, arguments, given, kind)
@@ -166,23 +215,32 @@ def read_arguments(
         other, d = read_grid(source, key), len(table.body)
         if key.endswith("factors"):
             values, alignment = read_loadings(other, d, table.candidates)
-        else:
-            values, alignment = read_matrix(other, d, table.candidates, key != "covariance")
-        if key == "covariance":
+        elif key == "covariance":
+            values, alignment = read_matrix(other, d, table.candidates, correlation=False)
             with located(other.source):
                 key, values = "correlation", _take_spreads(values, table, arguments)
+        else:
+            values, alignment, as_loadings = read_correlation(other, table)
+            if as_loadings:
+                if key == "correlation" and arguments["kind"] == "moments":
+                    arguments.setdefault("correlation_of", "terms")
+                key = key.replace("correlation", "factors")
         arguments[key] = values.tolist()
         alignments.append(alignment)
-        if key == "factors" and arguments["kind"] == "moments" and correlation_of is None:
+        if (
+            key == "factors"
+            and arguments["kind"] == "moments"
+            and "correlation_of" not in arguments
+        ):
             other.note("the loadings are taken as those of the logs; see --correlation-of")
-    if "factors" not in given:
+    if "factors" not in arguments:
         arguments.setdefault("correlation", 0.0)
     elif not table.header.by_row:
         arguments.setdefault("correlation_of", "logs")
-    if names := _names(table, alignments):
+    if names := _names(table, alignments, by):
         arguments["names"] = names
     note_spare_columns(table, arguments, interval)
-    return arguments
+    return table, arguments
 
 
 def _note_dependence(
@@ -204,7 +262,7 @@ def _note_dependence(
         )
 
 
-def _names(table: Table, alignments: Sequence[Alignment]) -> list[str] | None:
+def _names(table: Table, alignments: Sequence[Alignment], by: str | None) -> list[str] | None:
     """The table's own names, or else the labels of the matrices and loadings."""
     matched = next((found.matched for found in alignments if found.matched), None)
     labels = {tuple(found.labels) for found in alignments if found.labels}
@@ -213,7 +271,9 @@ def _names(table: Table, alignments: Sequence[Alignment]) -> list[str] | None:
             "the labels of the two files that join the terms differ, or stand in different "
             "orders; give the components names that match both"
         )
-    return table.settle_names(matched) or next(map(list, labels), None)
+    groups = [names.column for names in table.candidates if key_of(names.title) == "group"]
+    groups += [] if by is None else require_places(table.grid, by, table.header.row)
+    return settle_names(table, matched, groups) or next(map(list, labels), None)
 
 
 def _take_spreads(covariance: Floats, table: Table, arguments: dict[str, Any]) -> Floats:

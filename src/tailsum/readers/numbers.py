@@ -17,7 +17,9 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
-_CURRENCY = re.compile(
+#: Lakhs and crores: 1,20,000.
+_INDIAN = re.compile(r"[+-]?[1-9]\d?(,\d\d)+,\d{3}(\.\d+)?")
+CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[£¥￥\u20a0-\u20c0]|zł|Kč|kr\.?"
     r"|AUD|BRL|CAD|CHF|CNY|DKK|EUR|GBP|HKD|INR|JPY|NOK|NZD|PLN|SEK|SGD|USD|ZAR"
 )
@@ -76,7 +78,7 @@ def amount(cell: str) -> Amount:
     if is_bare(cell):
         return Amount(cell)
     text, currency, mark = cell.translate(_MINUS_SIGNS), "", ""
-    if sign := _CURRENCY.search(text):
+    if sign := CURRENCY.search(text):
         before, after = text[: sign.start()].strip(), text[sign.end() :].strip()
         if before in ("", "-", "+", "(") or after in ("", ")"):
             text, currency, mark = before + after, sign[0], "," if before.strip("-+(") else "."
@@ -102,6 +104,9 @@ def readings(cell: str | float) -> dict[str, float]:
     digits = amount(cell).digits
     if digits.startswith(",") or digits.endswith(","):
         return {}
+    if _INDIAN.fullmatch(digits):
+        digits = digits.replace(",", "")
+        return {} if (value := _decimal(digits)) is None else {".": value}
     found: dict[str, float] = {}
     for mark, other in (".,", ",."):
         match = _GROUPED[mark].fullmatch(digits)

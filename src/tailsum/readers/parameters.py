@@ -8,9 +8,11 @@ import numpy as np
 from tailsum.errors import InputError
 from tailsum.models import checks
 from tailsum.models.stated_margins import RULES, level_of
-from tailsum.readers.components import Table
-from tailsum.readers.headers import COUNTS, key
+from tailsum.readers.headers import COUNTS
+from tailsum.readers.labels import shown
 from tailsum.readers.numbers import Percent
+from tailsum.readers.table import Table
+from tailsum.readers.titles import key, meaning
 
 _ARGUMENTS = {
     "meanlog": "mean",
@@ -43,6 +45,11 @@ def parameters(table: Table, kind: str, interval: float | None) -> dict[str, Any
             f"the columns {' and '.join(form)} say what they hold; drop {_FLAGS[kind]} "
             f"(kind='{kind}'), which is for mean and sd"
         )
+
+    title = table.header.row.get(table.header.places[form[0]])
+    by_parts = key(shown(title)) != form[0] and not meaning(title).mapped
+    if form == ("mean", "sd") and kind == "lognormal" and (by_parts or meaning(title).unit):
+        table.grid.note(f"{title!r:.40} is read as the mean of a log; if it is not, use --moments")
 
     if form[-1] == "high" or level_of(form[-1]):
         low, high, levels = _percentiles(table, interval)

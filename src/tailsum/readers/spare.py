@@ -8,10 +8,11 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.models.constructors import DECIBEL
 from tailsum.models.stated_margins import level_of
-from tailsum.readers.components import Table
-from tailsum.readers.headers import in_percent, key
+from tailsum.readers.conversions import converted, problem_with
 from tailsum.readers.labels import shown
-from tailsum.readers.numbers import Percent, readings
+from tailsum.readers.numbers import readings
+from tailsum.readers.table import Table
+from tailsum.readers.titles import key
 
 #: A figure that is rounded to two digits can be off by this share.
 _AGREES = 0.05
@@ -95,9 +96,9 @@ def _implied(column: str, arguments: dict[str, Any], interval: float, exceeding:
 @np.errstate(all="ignore")
 def _gaps(table: Table, column: int, implied: Floats) -> Floats:
     """As shares of `implied`, with whichever decimal mark comes nearer; 0 for a blank."""
-    unit, gaps = 100 if in_percent(table.header.row.get(column)) else 1, []
+    title, gaps = table.header.row.get(column), []
     for row, due in zip(table.body, implied, strict=True):
         found = readings(row.get(column)).values()
-        values = [x if isinstance(x, Percent) else x / unit for x in found]
+        values = [x if problem_with(title, x) else converted(title, x) for x in found]
         gaps.append(min((abs(x / due - 1) if due else abs(x) for x in values), default=0))
     return np.nan_to_num(gaps)

@@ -16,6 +16,10 @@ _WORDS = ("total", "totals", "sum", "grand total")
 _ROUNDING = 2e-3
 #: A row is taken for a total when the odds against a coincidence are about this long.
 _ODDS = 500
+#: Sums of fewer units than this, such as 3 = 1 + 2, are too common to suggest a breakdown.
+_LEAST_STEPS = 10
+#: The most parts that are sought for a subtotal, which bounds the work.
+_LONGEST_RUN = 200
 
 
 class Entry(NamedTuple):
@@ -54,7 +58,7 @@ def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list
             break
         del kept[found]
     terms = [entries[i] for i in kept]
-    by_numbers = _subtotals(terms) if additive and found is None else []
+    by_numbers = {*_subtotals(terms)} if additive and found is None else set()
     for i, term in enumerate(terms):
         if term.called_total:
             problem = "this looks like a total, not a component; remove or rename it"
@@ -105,19 +109,41 @@ def _is_total(grid: Grid, terms: Sequence[Entry], i: int, additive: bool) -> boo
 
 
 def _subtotals(terms: Sequence[Entry]) -> list[int]:
-    """The rows that are the sum of a run of rows just above, where that is hardly by chance."""
+    """The rows that are the sum of a run of rows just above or below, if that is hardly by chance.
+
+    It is not if the numbers have many digits, or if such rows and their runs fill most of a table.
+    """
     if (sizes := _sizes(terms)) is None:
         return []
     steps = np.rint(sizes / _step(sizes)).astype(int).tolist()
-    if np.median(steps) < _ODDS / 10 * len(steps):
-        return []
-    found, running, reached = [], 0, {0: 0}  # the last row at which each running sum stood
+    many_digits, last = np.median(steps) >= _ODDS / 10 * len(steps), len(steps) - 1
+    above = _runs_above(steps)
+    below = {last - i: [last - j for j in run] for i, run in _runs_above(steps[::-1]).items()}
+    if many_digits:
+        return [*above, *below]
+    for runs in (above, below):
+        fitting = {i: run for i, run in runs.items() if _is_no_wider(terms, i, run)}
+        covered = {*fitting, *(j for run in fitting.values() for j in run)}
+        if len(covered) > 0.7 * len(steps) and max(steps[i] for i in fitting) >= _LEAST_STEPS:
+            return [*fitting]
+    return []
+
+
+def _runs_above(steps: list[int]) -> dict[int, range]:
+    """For each row that is the sum of two or more rows just above it, those rows."""
+    runs, running, reached = {}, 0, {0: 0}  # the last row at which each running sum stood
     for i, size in enumerate(steps):
-        if size and reached.get(running - size, i) < i - 1:
-            found.append(i)
+        start = reached.get(running - size, i)
+        if size and i - _LONGEST_RUN <= start < i - 1:
+            runs[i] = range(start, i)
         running += size
         reached[running] = i + 1
-    return found
+    return runs
+
+
+def _is_no_wider(terms: Sequence[Entry], i: int, parts: Sequence[int]) -> bool:
+    """Whether the spread of row i could be that of the sum of its parts. A blank could."""
+    return not terms[i].spread > (1 + 10 * _ROUNDING) * sum(terms[j].spread for j in parts)
 
 
 def _sizes(terms: Sequence[Entry]) -> Floats | None:

@@ -52,7 +52,7 @@ def with_files(model: Any, folder: Path, digests: dict[Path, str]) -> Any:
             raise InputError("give df or copula_df, not both")
         kind = "lognormal"
         model = {"copula_df" if key == "df" else key: value for key, value in model.items()}
-    found = read_arguments(components, joining, kind, of, interval)
+    _, found = read_arguments(components, joining, kind, of, interval, model.pop("columns", None))
     if twice := found.keys() & model.keys():
         raise InputError(f"'{min(twice)}' is given here and in {components}")
     files = components, *joining.values()

@@ -1,0 +1,114 @@
+"""The correlation of all terms, from a matrix of them all, of some of them, or of their groups."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tailsum._types import Floats
+from tailsum.models import checks
+from tailsum.readers.alignment import Alignment
+from tailsum.readers.grid import Grid
+from tailsum.readers.labels import is_row_numbers, label, listed, locate, shown
+from tailsum.readers.layout import find_layout, is_word
+from tailsum.readers.mapping import options
+from tailsum.readers.matrix import read_matrix
+from tailsum.readers.table import Names, Table
+from tailsum.readers.titles import key
+
+#: Beyond so many terms, loadings stand in for the whole matrix where they can.
+_MOST_DENSE = 500
+#: The labels of a matrix are sought in so many of its first rows and columns.
+_EDGE = 3
+
+
+class Correlation(NamedTuple):
+    """`values` has a row for each term: of the matrix, or `as_loadings`, of its factors."""
+
+    values: Floats
+    alignment: Alignment
+    as_loadings: bool = False
+
+
+def read_correlation(grid: Grid, table: Table) -> Correlation:
+    """The labels of the matrix say which of the three it is."""
+    d, labels = len(table.body), _possible_labels(grid)
+    found = [(names, _present(names, labels)) for names in table.candidates]
+    if not any(len(present) == d and not is_row_numbers(n.texts) for n, present in found):
+        for names, present in found:
+            if key(names.title) == "group" and not names.distinct and _labels_rows(grid, present):
+                return _by_group(grid, table, names, present)
+        for names, present in found:
+            if names.distinct and 1 < len(present) < d and not is_row_numbers(names.texts):
+                size = len(find_layout(grid, len(present), [present]).rows)
+                if size == len(present) and _labels_rows(grid, present):
+                    return _of_some(grid, table, names, present)
+        for names, present in found:
+            groups = {*map(label, names.texts)}
+            if not names.evident and all(map(is_word, groups)) and 1 < len(groups) == len(present):
+                raise grid.error(
+                    f"its labels are those of the column {names.title!r:.40}; if it correlates "
+                    f"those groups, add {options({names.title: 'group'})}"
+                )
+    return Correlation(*read_matrix(grid, d, table.candidates, correlation=True))
+
+
+def _possible_labels(grid: Grid) -> list[str]:
+    cells = [cell for row in grid.rows[:_EDGE] for cell in row.filled]
+    cells += [cell for row in grid.rows for cell in row.filled[: _EDGE - 1]]
+    return [*{label(cell): shown(cell) for cell in cells}.values()]
+
+
+def _present(names: Names, labels: list[str]) -> list[str]:
+    """The different texts of a column that are among the labels."""
+    texts = [*{label(text): text for text in names.texts if text}.values()]
+    return [text for text, at in zip(texts, locate(texts, labels), strict=True) if at is not None]
+
+
+def _labels_rows(grid: Grid, present: list[str]) -> bool:
+    """Whether these are labels for sure. A 1 or a 0 might be an entry of a matrix that has none."""
+    if any(map(is_word, present)):
+        return True
+    return len(present) > 1 and find_layout(grid, len(present), [present]).down is not None
+
+
+def _by_group(grid: Grid, table: Table, names: Names, present: list[str]) -> Correlation:
+    """Two terms have the entry of their groups, which is on the diagonal if they share one."""
+    texts = table.labels_in(names.column)
+    groups = {text: i for i, text in enumerate(dict.fromkeys(texts))}
+    labelled = {*map(label, present)}
+    if missing := [text for text in groups if label(text) not in labelled]:
+        raise grid.error(f"it is labelled by group, but has no label {listed(missing)}")
+    by_group = names._replace(texts=[*groups], evident=True, numeric=False)
+    matrix, _ = read_matrix(grid, len(groups), [by_group], correlation=True, by_group=True)
+    members = np.array([groups[text] for text in texts])
+    several = np.bincount(members) > 1
+    if whole := [text for text, i in groups.items() if several[i] and matrix[i, i] == 1]:
+        grid.note(
+            f"its diagonal is the correlation within each group, so the terms of {listed(whole)} "
+            "move as one"
+        )
+    return _expanded(matrix, members, Alignment([], []))
+
+
+def _of_some(grid: Grid, table: Table, names: Names, present: list[str]) -> Correlation:
+    """The terms that the matrix leaves out form one more group, with correlations of 0."""
+    some = names._replace(texts=present)
+    matrix, _ = read_matrix(grid, len(present), [some], correlation=True)
+    places = {text: i for i, text in enumerate(present)}
+    others = [text for text in names.texts if text not in places]
+    grid.note(f"it leaves out {listed(others)}, taken as independent of all other terms")
+    members = np.array([places.get(text, len(present)) for text in names.texts])
+    return _expanded(np.pad(matrix, (0, 1)), members, Alignment([], [], names))
+
+
+def _expanded(matrix: Floats, members: np.ndarray, alignment: Alignment) -> Correlation:
+    """Terms i ≠ j have the correlation ``matrix[members[i], members[j]]``."""
+    if members.size > _MOST_DENSE >= len(matrix):
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+        if eigenvalues[0] > -1e-12:
+            loadings = vectors * np.sqrt(eigenvalues.clip(0))
+            return Correlation(loadings[members], alignment, as_loadings=True)
+    checks.fits_a_matrix(members.size)
+    whole = matrix[np.ix_(members, members)]
+    np.fill_diagonal(whole, 1)
+    return Correlation(whole, alignment)

@@ -1,0 +1,131 @@
+"""Columns that say which terms are subtracted, such as Long and Short or Threat and Opportunity."""
+
+import math
+from collections.abc import Sequence
+
+from tailsum.models.stated_margins import level_of
+from tailsum.readers.grid import Grid, Row, Value
+from tailsum.readers.headers import Header
+from tailsum.readers.labels import label, listed, shown
+from tailsum.readers.mapping import options
+from tailsum.readers.numbers import readings
+from tailsum.readers.titles import key, meaning, words_of
+
+
+def _signs(added: str, subtracted: str) -> dict[str, int]:
+    return dict.fromkeys(added.split(), 1) | dict.fromkeys(subtracted.split(), -1)
+
+
+_POSITIONS = _signs("long buy bought l b", "short sell sold s")
+#: These leave no doubt about which side is subtracted.
+_PLAIN = _signs(
+    "threat threats risk cost costs emission emissions source + plus add",
+    "opportunity opportunities saving savings removal removals sink - − minus subtract",
+)
+#: Which side of these counts as positive depends on what the sum is.
+_DOUBTFUL = _signs(
+    "debit dr expense expenses loss outflow payable liability downside positive increase",
+    "credit cr income revenue gain benefit inflow receivable asset upside negative decrease",
+)
+_WORDS = _POSITIONS | _PLAIN | _DOUBTFUL
+#: One of these marks a column of signs, whatever else it holds.
+_TELLING = {"opportunity", "opportunities", "saving", "savings", "removal", "removals", "sink"}
+_IS_NEGATIVE = _signs("false no n 0", "true yes y 1")
+#: Under such a title, long and short are lengths of time.
+_OF_TIME = {"tail", "term", "duration", "horizon", "maturity", "tenor", "length", "haul"}
+_SIDES = ("side", "position", "direction", "longshort", "long/short", "l/s", "buy/sell")
+
+
+def holds_signs(grid: Grid, header: Header, body: Sequence[Row], column: int) -> bool:
+    """Whether to read a column as signs. One that might hold them, or might not, is refused."""
+    title = header.row.get(column)
+    words = {label(cell) for cell in {row.get(column) for row in body}} - {""}
+    if key(title) == "sign" or (key(title) in ("negative", "isnegative") and words):
+        return True
+    negative = {word for word in words if _WORDS.get(word) == -1}
+    if meaning(title).mapped or not negative or _OF_TIME & {*words_of(title)}:
+        return False
+    of_positions = "price" in header.form or key(title) in _SIDES
+    evident = key(title) in _SIDES or negative != {"s"}  # S alone might be a size
+    if words <= _POSITIONS.keys() and of_positions and evident:
+        return True
+    if len(words) == 1 or (words <= {"-", "−", *_PLAIN} - {"+"} and negative <= {"-", "−"}):
+        return False  # the same for all terms, or a dash that stands for a blank
+    if words <= _PLAIN.keys():
+        return True
+    two_sided = words <= _WORDS.keys() and negative != words and min(map(len, words)) > 1
+    if two_sided or negative & _TELLING or (of_positions and "short" in words):
+        raise grid.error(
+            f"the column {shown(title)!r:.40} may say which terms are subtracted. To subtract "
+            f"those marked {listed(sorted(negative))}, add {options({title: 'sign'})}; to add all "
+            f"terms as they stand, {options({title: None})}",
+            header.row,
+            column,
+        )
+    return False
+
+
+def apply_signs(
+    grid: Grid,
+    header: Header,
+    body: Sequence[Row],
+    columns: dict[str, list[float]],
+    places: Sequence[int],
+    of_logs: bool,
+) -> None:
+    """Negate the weight or holding of each term that the columns at `places` mark as subtracted."""
+    if not places:
+        return
+    signs, *others = ([_sign(grid, header, row, at) for row in body] for at in places)
+    title = header.row.get(places[-1])
+    for other in others:
+        for row in (row for row, a, b in zip(body, signs, other, strict=True) if a != b):
+            titles = listed([shown(header.row.get(at)) for at in places])
+            problem = f"the columns {titles} give it different signs; to leave one out, add"
+            raise grid.error(f"{problem} {options({title: None})}", row)
+    marked = [i for i, sign in enumerate(signs) if sign < 0]
+    factor = "holding" if "holding" in columns else "weight"
+    weights = columns.get(factor, [1.0] * len(body))
+    values = [weight * _size(columns, i, of_logs) for i, weight in enumerate(weights)]
+    if all(values[i] <= 0 for i in marked):  # the numbers have these signs already
+        return
+    for i in (i for i, value in enumerate(values) if value < 0):
+        unsigned = next(body[j] for j in marked if values[j] > 0)
+        raise grid.error(
+            f"its numbers are negative, but row {unsigned.number} has its sign only in the column "
+            f"{shown(title)!r:.40}; give all signs in one way, or add {options({title: None})}",
+            body[i],
+        )
+    columns[factor] = [sign * weight for sign, weight in zip(signs, weights, strict=True)]
+    more = f", as are {len(marked) - 1:,} more" if marked[1:] else ""
+    row = body[marked[0]]
+    said = f"{shown(title)!r:.40} is {shown(row.get(places[-1]))!r:.40}"
+    grid.note(f"{said}, so it is subtracted{more}", row)
+
+
+def _sign(grid: Grid, header: Header, row: Row, column: int) -> int:
+    title, cell = header.row.get(column), row.get(column)
+    if sign := _sign_of(cell, "negative" in words_of(title)):
+        return sign
+    raise grid.error(
+        f"{shown(cell)!r:.40} is no sign, such as + or -, long or short, threat or opportunity; to "
+        f"leave the column out, add {options({title: None})}",
+        row,
+        column,
+    )
+
+
+def _sign_of(cell: Value, says_if_negative: bool) -> int | None:
+    if says_if_negative and (cell == "" or label(cell) in _IS_NEGATIVE):
+        return _IS_NEGATIVE.get(label(cell), 1)
+    if numbers := readings(cell):
+        return -1 if min(numbers.values()) < 0 else 1
+    return _WORDS.get(label(cell))
+
+
+def _size(columns: dict[str, list[float]], i: int, of_logs: bool) -> float:
+    """A figure of term i that has the term's sign. The mean of a log has not."""
+    own_mean = ("mean",) * (not of_logs or ("sd" not in columns and "cv" in columns))
+    keys = ("mode", "amount", *own_mean, "high", "max", *filter(level_of, columns))
+    figures = (columns[key][i] for key in keys if key in columns)
+    return next((figure for figure in figures if figure and not math.isnan(figure)), 1.0)

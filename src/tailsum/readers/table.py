@@ -1,0 +1,84 @@
+"""A table of components once it is read: its numbers by key, and the columns that label it."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tailsum.readers.grid import Grid, Row
+from tailsum.readers.headers import Header
+from tailsum.readers.labels import label, shown
+from tailsum.readers.mapping import require_places
+from tailsum.readers.titles import key
+
+REMARKS = re.compile(r"(comment|note|remark|source|unit)s?|currency")
+
+
+class Names(NamedTuple):
+    """A column that may name the terms.
+
+    One that is `evident` names them unless a better one does. One that is `numeric` must be shown
+    to be names, by the labels of a matrix, since it might be meant to count.
+    """
+
+    column: int
+    title: str
+    texts: list[str]
+    evident: bool
+    numeric: bool
+
+    @property
+    def distinct(self) -> bool:
+        return len({label(text) for text in self.texts} - {""}) == len(self.texts)
+
+    @property
+    def remarks(self) -> bool:
+        return bool(REMARKS.fullmatch(key(self.title)))
+
+
+@dataclass(frozen=True)
+class Table:
+    """`columns` holds the numbers by key, and `candidates` the other columns, best names first.
+
+    A cell that may be blank, and is, is NaN. `spare` says where the columns are that describe the
+    terms once more. `distributions` has the one that each row names, if it does.
+    """
+
+    grid: Grid
+    header: Header
+    body: list[Row]
+    columns: dict[str, list[float]]
+    candidates: list[Names]
+    spare: list[int]
+    distributions: list[str | None]
+
+    def error(self, problem: str, i: int, column: str) -> Exception:
+        """About the cell of term i in the column with this key."""
+        return self.grid.error(problem, self.body[i], self.header.places.get(column))
+
+    def require(self, rules: Mapping[str, tuple[Callable[[float], bool], str]]) -> None:
+        """Each column that has a rule must keep to it."""
+        for column in (column for column in self.columns if column in rules):
+            holds, rule = rules[column]
+            for i, value in enumerate(self.columns[column]):
+                if not (holds(value) or math.isnan(value)):
+                    raise self.error(f"{column} is {value:g}; {rule}", i, column)
+
+    def labels_in(self, column: int) -> list[str]:
+        """The text of a column for each term. No cell may be blank."""
+        for row in (row for row in self.body if row.get(column) == ""):
+            title = shown(self.header.row.get(column))
+            raise self.grid.error(
+                f"the cell is empty, but each term needs its {title}", row, column
+            )
+        spellings: dict[str, str] = {}  # Motor and motor are one group
+        texts = (shown(row.get(column)) for row in self.body)
+        return [spellings.setdefault(label(text), text) for text in texts]
+
+    def labels_under(self, title: str) -> list[str]:
+        """As `labels_in`, for the column of this title."""
+        first, *others = require_places(self.grid, title, self.header.row)
+        if others:
+            raise self.grid.error(f"the column {title!r:.40} appears twice", self.header.row)
+        return self.labels_in(first)

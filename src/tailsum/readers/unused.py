@@ -1,0 +1,71 @@
+"""Columns that give no parameter, judged by their values: could they change what a row means?"""
+
+import re
+from collections.abc import Sequence
+
+from tailsum.readers.grid import Grid, Row
+from tailsum.readers.headers import COUNTS, Header
+from tailsum.readers.labels import label, shown
+from tailsum.readers.mapping import options
+from tailsum.readers.titles import key, meaning, words_of
+from tailsum.readers.units import is_money, is_unit
+
+_ODDS = re.compile(r"(1|one|once) ?(in|every|:) ?\d.*|1-in-\d.*")
+_CHANCE = re.compile(
+    r"(very |highly |almost )?(rare|unlikely|likely|improbable|probable|certain|frequent)"
+    r"|(once|twice|\d+ times) (a|per|every) .*|every \d.*|[\d.,]+ ?(per |/ ?)(year|yr|month)"
+    r"|[<>~≈] ?[\d.,]+ ?%|[\d.,]+ ?%? ?(-|–|to) ?[\d.,]+ ?%"
+)
+_INACTIVE = {"closed", "retired", "expired", "cancelled", "canceled", "excluded", "inactive"}
+_SWITCHES = ("include", "included", "active", "enabled", "inscope")
+
+
+def require_harmless(grid: Grid, header: Header, body: Sequence[Row], column: int) -> None:
+    """Refuse a column of chances, or of differing units. Note rows that it may switch off."""
+    title = header.row.get(column)
+    if meaning(title).mapped:
+        return
+    first_cells = {row.get(column): row for row in reversed(body)}
+    rows = sorted(first_cells.values(), key=lambda row: row.number)
+    first: dict[str, Row] = {}  # the first row that has each value
+    for row in rows:
+        first.setdefault(label(row.get(column)), row)
+    first.pop("", None)
+    which, ignore = f"the column {shown(title)!r:.40}", options({title: None})
+
+    if len(first) > 1 and _holds_units(words_of(title), [*first]):
+        one, other, *_ = first.values()
+        here, there = shown(other.get(column)), shown(one.get(column))
+        raise grid.error(
+            f"{which} has {here!r:.40} here, but {there!r:.40} in row {one.number}, and amounts in "
+            f"different units cannot be added. Convert them, or if they are in one unit already, "
+            f"add {ignore}",
+            other,
+        )
+    chances = [text for text in first if _ODDS.fullmatch(text) or _CHANCE.fullmatch(text)]
+    if 2 * len(chances) >= max(len(first), 1) and not header.places.keys() & COUNTS[:2]:
+        use = "give each a number in a column probability"
+        if all(map(_ODDS.fullmatch, chances)):
+            use = f"add {options({title: 'probability'})}"
+        raise grid.error(
+            f"{which} seems to hold chances, such as {chances[0]!r:.40}. If the terms may not "
+            f"occur, {use}; if all occur for certain, add {ignore}",
+            first[chances[0]],
+        )
+    off = {"no", "n", "false"} if key(title) in _SWITCHES else _INACTIVE
+    for text in [text for text in first if text in off and len(first) > 1][:1]:
+        count = sum(label(row.get(column)) == text for row in body)
+        more = f", as do {count - 1:,} more" * (count > 1)
+        remark = (
+            f"{which} says {text!r}, but it counts as a term{more}; if it should not, remove it"
+        )
+        grid.note(remark, first[text])
+
+
+def _holds_units(title: list[str], values: list[str]) -> bool:
+    """A "unit" may also be a part of a firm, so its values must look like units."""
+    if {"currency", "ccy", "curr", "uom"} & {*title}:
+        return True
+    if {"unit", "units"} & {*title} and any(map(is_unit, values)):
+        return True
+    return all(map(is_money, values))
