@@ -12,7 +12,7 @@ from scipy import stats
 import tailsum as ts
 from tailsum.cli import main
 
-from command import noted, refusal, tailsum, value, write
+from command import refusal, tailsum, value, write
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailsum.errors.InputWarning")
 
@@ -35,17 +35,6 @@ YEARS = [
     "AY2024,4300000,1250000",
 ]
 RESERVES = ts.from_moments([12e4, 56e4, 19e5, 43e5], [8e4, 14e4, 48e4, 125e4])
-
-
-@pytest.fixture
-def read(tmp_path):
-    """The model and the notes for the text of a table and, if given, of a matrix."""
-
-    def read(*texts, **options):
-        paths = [write(tmp_path / f"{i}.csv", text) for i, text in enumerate(texts)]
-        return noted(ts.read_model, *paths, **options)
-
-    return read
 
 
 @pytest.mark.parametrize("title", ["ticker", "Wertpapier", ""])

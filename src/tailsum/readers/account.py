@@ -23,13 +23,16 @@ _JOINED = {
     "terms": "the sizes themselves (Pearson's)",
     "ranks": "the ranks of the sizes (Spearman's)",
 }
+#: What those logs are to the user of each kind of model.
+_LOGS_OF = {"copula": "the sizes by their copula", "portfolio": "the log returns"}
 
 
 def account(reading: Reading, given: Mapping[str, Any], interval: float | None) -> list[str]:
     """`given` has the options that join the terms, with "student_t" and "copula_df", or None."""
     given = {option: value for option, value in given.items() if value is not None}
     terms = [_count(reading, given), *_figures(reading, interval), *_renamed(reading.table)]
-    return ["; ".join(terms), "; ".join(_dependence(reading, given)), _mean(reading)]
+    lines = "; ".join(terms), "; ".join(_dependence(reading, given)), _mean(reading)
+    return [line for line in lines if line]
 
 
 def _count(reading: Reading, given: Mapping[str, Any]) -> str:
@@ -88,7 +91,7 @@ def _renamed(table: Table) -> list[str]:
         title = table.header.row.get(at)
         if (stated := meaning(title).stated) in CONVERSIONS:
             said.append(f"{shown(title)!r:.40} is {CONVERSIONS[stated]}")
-        elif key(shown(title)) != column and not (level_of(column) and len(shown(title)) < 4):
+        elif key(shown(title)) != column and not level_of(column):
             said.append(f"{shown(title)!r:.40} is {column}")
     return said
 
@@ -102,9 +105,11 @@ def _dependence(reading: Reading, given: Mapping[str, Any]) -> list[str]:
     if sizes:
         usual = "terms" if arguments["kind"] == "moments" else "logs"
         scale = scale_named(arguments.get("correlation_of", usual))
-        by_copula = scale == "logs" and arguments["kind"] == "copula"
-        said.append(f"{sizes} joins {'the sizes by their copula' if by_copula else _JOINED[scale]}")
-    elif {*_distributions(reading.table)} != {"fixed"}:
+        joined = _JOINED[scale]
+        if scale == "logs":
+            joined = _LOGS_OF.get(arguments["kind"], joined)
+        said.append(f"{sizes} joins {joined}")
+    elif sum(name != "fixed" for name in _distributions(reading.table)) > 1:
         fat_tails = given.keys() & {"student_t", "copula_df"}
         said.append(
             f"the sizes are {'uncorrelated' if fat_tails else 'independent'} (no --correlation)"

@@ -37,7 +37,7 @@ def number_in(cell: Value, title: Value) -> tuple[Value, bool]:
 
 def _is_grouped(digits: str) -> bool:
     """In "1 in 1,000" the comma is no decimal mark."""
-    return bool(re.fullmatch(r"\d{1,3}(,000)+", digits))
+    return bool(re.fullmatch(r"\d{1,3}(,\d{3})+", digits))
 
 
 def converted(title: Value, value: float) -> float:
@@ -73,7 +73,7 @@ def resolve_relative_bounds(
     ]
     keys = [*map(key, header.row.cells)]
     places = [keys.index(centre) for centre in ("mode", "mean", "median") if centre in keys]
-    first = True
+    resolved = []
     for i in relative:
         at = next((at for at in places if readings(body[i].get(at))), None)
         if at is None or in_percent(header.row.get(at)):
@@ -82,14 +82,24 @@ def resolve_relative_bounds(
         centre = known[i] if known else read_numbers(grid, [(body[i], at)])[0]
         if isinstance(centre, Percent):
             continue
-        for bound in (bound for bound in bounds if isinstance(columns[bound][i], Percent)):
-            columns[bound][i] = centre + _BOUNDS[bound] * abs(centre * columns[bound][i])
-        if first:
-            ends = " to ".join(
-                f"{columns[b][i]:g}" for b in bounds if not math.isnan(columns[b][i])
-            )
-            remark = (
-                f"percentages are read as distances below and above {shown(header.row.get(at))!r}"
-            )
-            grid.note(f"{remark}: here, from {ends}", body[i])
-        first = False
+        shares = {b: columns[b][i] for b in bounds if isinstance(columns[b][i], Percent)}
+        for bound, share in shares.items():
+            columns[bound][i] = centre + _BOUNDS[bound] * abs(centre * share)
+        resolved.append((i, shown(header.row.get(at)), shares))
+    if not resolved:
+        return
+    i, title, shares = resolved[0]
+    if all(_may_be_multiples(shares) for *_, shares in resolved):
+        raise grid.error(
+            f"its percentages could be multiples of {title!r:.40}, or distances from it; write "
+            "them as distances with signs, such as -10% and +30%",
+            body[i],
+        )
+    ends = " and ".join(f"{columns[bound][i]:g}" for bound in shares)
+    remark = f"percentages are read as distances below and above {title!r:.40}: here, {ends}"
+    grid.note(remark, body[i])
+
+
+def _may_be_multiples(shares: dict[str, float]) -> bool:
+    """As 90% and 130% may: the lower bound is from 50% to 100%, and the upper beyond."""
+    return all(x >= 1 if _BOUNDS[bound] > 0 else 0.5 <= x <= 1 for bound, x in shares.items())

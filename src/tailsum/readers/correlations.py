@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tailsum._types import Floats
+from tailsum.errors import InputError
 from tailsum.models import checks
 from tailsum.readers.alignment import Alignment
 from tailsum.readers.grid import Grid
-from tailsum.readers.labels import is_row_numbers, label, listed, locate, shown
+from tailsum.readers.labels import is_row_numbers, label, listed, locate, match, shown
 from tailsum.readers.layout import find_layout, is_word
 from tailsum.readers.mapping import options
 from tailsum.readers.matrix import read_matrix
@@ -35,16 +36,16 @@ def read_correlation(grid: Grid, table: Table) -> Correlation:
     found = [(names, _present(names, labels)) for names in table.candidates]
     if not any(len(present) == d and not is_row_numbers(n.texts) for n, present in found):
         for names, present in found:
-            if key(names.title) == "group" and not names.distinct and _labels_rows(grid, present):
+            is_group = key(names.title) == "group" and not names.distinct
+            if is_group and (any(map(is_word, present)) or _labelled_rows(grid, present)):
                 return _by_group(grid, table, names, present)
         for names, present in found:
-            if names.distinct and 1 < len(present) < d and not is_row_numbers(names.texts):
-                size = len(find_layout(grid, len(present), [present]).rows)
-                if size == len(present) and _labels_rows(grid, present):
-                    return _of_some(grid, table, names, present)
+            may_be_some = names.distinct and len(present) < d and not is_row_numbers(names.texts)
+            if may_be_some and _labelled_rows(grid, present) == len(present) > 1:
+                return _of_some(grid, table, names, present)
         for names, present in found:
             groups = {*map(label, names.texts)}
-            if not names.evident and all(map(is_word, groups)) and 1 < len(groups) == len(present):
+            if not names.distinct and all(map(is_word, groups)) and 1 < len(groups) == len(present):
                 raise grid.error(
                     f"its labels are those of the column {names.title!r:.40}; if it correlates "
                     f"those groups, add {options({names.title: 'group'})}"
@@ -64,11 +65,15 @@ def _present(names: Names, labels: list[str]) -> list[str]:
     return [text for text, at in zip(texts, locate(texts, labels), strict=True) if at is not None]
 
 
-def _labels_rows(grid: Grid, present: list[str]) -> bool:
-    """Whether these are labels for sure. A 1 or a 0 might be an entry of a matrix that has none."""
-    if any(map(is_word, present)):
-        return True
-    return len(present) > 1 and find_layout(grid, len(present), [present]).down is not None
+def _labelled_rows(grid: Grid, labels: list[str]) -> int:
+    """The size of the matrix if these can be its labels, else 0. A 1 or a 0 may be an entry."""
+    if len(labels) < 2:
+        return 0
+    try:
+        layout = find_layout(grid, len(labels), [labels])
+    except InputError:  # the matrix is then read as one of all terms, which says what is wrong
+        return 0
+    return len(layout.rows) if match(labels, layout.down or layout.across or []) else 0
 
 
 def _by_group(grid: Grid, table: Table, names: Names, present: list[str]) -> Correlation:

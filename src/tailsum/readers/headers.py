@@ -74,9 +74,9 @@ def find_header(grid: Grid, portfolio: bool, covariance: bool) -> Header:
 
 
 def _possible_headers(grid: Grid) -> list[Row]:
-    """The first rows. Only those that are mostly text are read as titles, part by part."""
+    """The first rows, as titles. Beside a number that is no percentile, text is read as it is."""
     return [
-        titled(row) if 2 * sum(map(bool, map(readings, row.filled))) < len(row.filled) else row
+        row if any(readings(c) and not level_of(key(c)) for c in row.filled) else titled(row)
         for row in grid.rows[:ROWS_OF_TITLES]
     ]
 
@@ -111,8 +111,8 @@ def _places(grid: Grid, row: Row, below: Sequence[Row], wanted: Sequence[str]) -
             if len(numeric) != 1 or found == "name":
                 problem = f"the column '{found}' appears twice"
                 if shown(cell) != shown(other := row.cells[places[found]]):
-                    problem += f", as {other!r:.40} and {cell!r:.40}; to keep the first, add "
-                    problem += options({cell: None})
+                    problem += f", as {other!r:.40} and {cell!r:.40}; to keep one, add "
+                    problem += f"{options({cell: None})} or {options({other: None})}"
                 raise grid.error(problem, row, column)
             column = numeric[0]
         places[found] = column
@@ -156,19 +156,29 @@ def _no_header(grid: Grid, rows: list[Row], keys: list[set[str]], portfolio: boo
     problem = f"there is no column named {' or '.join(map(repr, missing))}"
     if not portfolio and any(found >= {*_ASSETS[:2]} for found in keys):
         return grid.error(f"{problem}; for prices and holdings, give a horizon (--horizon)")
-    unknown = [
-        cell
+    below = grid.rows[at + 1 :]
+    unknown = {
+        column: cell
         for column, cell in enumerate(row.cells)
         if key(cell) not in ("", IGNORED)
         and not (is_known(key(cell)) or readings(cell))
-        and has_numbers(grid.rows[at + 1 :], column)
-    ]
-    near = {cell: word for cell in unknown if (word := resembles(key(cell), missing))}
+        and has_numbers(below, column)
+    }
+    near = {cell: word for cell in unknown.values() if (word := resembles(key(cell), missing))}
     if not near and not portfolio:
         pairs = ", ".join("/".join(pair) for pair in PAIRS)
         problem += f"; a term needs one of {pairs}, or two percentiles such as p10/p90"
         problem += "; or else min/mode/max, amount or ead/lgd/pd"
     problem += f" (the headers: {', '.join(map(shown, row.filled)):.200})"
-    if guess := near or dict(zip(unknown[-len(missing) :], missing, strict=False)):
-        problem += f". Say what each column holds; for example, {options(guess)}"
+    if not {*form} & keys[at] and not portfolio and _rise(below, [*unknown][:2]):
+        missing = ["low", "high"]
+    if guess := near or dict(zip(unknown.values(), missing, strict=False)):
+        claim = " and ".join(f"{cell!r:.40} is the {word}" for cell, word in guess.items())
+        problem += f". If {claim}, add {options(guess)}; any column can be mapped so"
     return grid.error(problem, row)
+
+
+def _rise(rows: Sequence[Row], columns: Sequence[int]) -> bool:
+    """Whether these are two columns, of which the second is never the smaller."""
+    pairs = ([max(readings(row.get(at)).values(), default=0) for at in columns] for row in rows)
+    return len(columns) == 2 and all(first <= second for first, second in pairs)

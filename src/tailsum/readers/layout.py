@@ -15,6 +15,7 @@ class Layout(NamedTuple):
     """Entry (i, j) is in `rows[i]`, at column `first + j`.
 
     The labels `across` are `unsure` if they come from a comment, which may be a title instead.
+    `remarks` is the title of any text to the right of the matrix.
     """
 
     rows: list[Row]
@@ -22,6 +23,7 @@ class Layout(NamedTuple):
     across: list[str] | None
     down: list[str] | None
     unsure: bool
+    remarks: str = ""
 
 
 def is_blank(cell: Value) -> bool:
@@ -79,10 +81,10 @@ def find_layout(grid: Grid, d: int, known: Sequence[Sequence[str]]) -> Layout:
     if n < d or (n > d and header is None and not labelled):
         span = f"rows {rows[start].number} to {rows[stop - 1].number}"
         raise grid.error(f"the matrix has {n} rows ({span}), but there are {d} components")
-    end = margin + labelled + n
+    end, remarks_title = margin + labelled + n, ""
     remarks = [cell for row in body for cell in row.cells[end:] if cell != ""]
     if header and header.cells[end:] and remarks and not any(map(readings, remarks)):
-        grid.note(f"the text under {shown(header.cells[-1])!r:.40} is not used")
+        remarks_title = shown(header.cells[-1])
         header, *body = (row._replace(cells=row.cells[:end]) for row in (header, *body))
         titles = [shown(cell) for cell in header.filled]
     if header and len(titles) not in (n, n + 1):
@@ -92,7 +94,7 @@ def find_layout(grid: Grid, d: int, known: Sequence[Sequence[str]]) -> Layout:
             raise grid.error(f"more than {n} columns for the {n} rows of the matrix", row, end)
     down = [shown(row.get(margin)) for row in body] if labelled else None
     across = [shown(cell) for cell in header.cells[-n:]] if header else None
-    return Layout(body, margin + labelled, across, down, unsure)
+    return Layout(body, margin + labelled, across, down, unsure, remarks_title)
 
 
 def _uncommented(row: Row, delimiter: str) -> Row:

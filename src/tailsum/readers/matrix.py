@@ -22,6 +22,8 @@ def read_matrix(
     """
     layout = find_layout(grid, d, [names.texts for names in candidates])
     alignment = align(grid, layout, candidates, d)
+    if layout.remarks:
+        grid.note(f"the text under {layout.remarks!r:.40} is not used")
     rows = [layout.rows[i] for i in alignment.rows]
     columns = [layout.first + j for j in alignment.columns]
 

@@ -54,7 +54,7 @@ def settle_names(table: Table, matched: Names | None, labels: Collection[int]) -
         elif names is not chosen and not is_row_numbers(names.texts):
             which = f"the column {names.title!r:.40}" if names.title else "an untitled column"
             grid.note(f"{which} is not used")
-    note_restated_rows(table, chosen)
+    note_restated_rows(table, None if chosen and chosen.column in labels else chosen)
     if chosen is None:
         return None
     return [t or f"row {row.number}" for t, row in zip(chosen.texts, table.body, strict=True)]

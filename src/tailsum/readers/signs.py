@@ -17,19 +17,25 @@ def _signs(added: str, subtracted: str) -> dict[str, int]:
 
 
 _POSITIONS = _signs("long buy bought l b", "short sell sold s")
-#: These leave no doubt about which side is subtracted.
-_PLAIN = _signs(
-    "threat threats risk cost costs emission emissions source + plus add",
-    "opportunity opportunities saving savings removal removals sink - − minus subtract",
+#: Each of these vocabularies leaves no doubt about which side is subtracted.
+_PLAIN = (
+    _signs("threat threats risk risks issue", "opportunity opportunities"),
+    _signs("cost costs", "saving savings"),
+    _signs("emission emissions source", "removal removals sink"),
+    _signs("+ plus add", "- − minus subtract"),
 )
-#: Which side of these counts as positive depends on what the sum is.
-_DOUBTFUL = _signs(
-    "debit dr expense expenses loss outflow payable liability downside positive increase",
-    "credit cr income revenue gain benefit inflow receivable asset upside negative decrease",
+#: Which side of these is subtracted depends on what the sum is, or they may mean something else.
+_DOUBTFUL = (
+    _signs("long buy bought", "short sell sold"),
+    _signs("t r", "o"),
+    _signs("debit dr", "credit cr"),
+    _signs(
+        "cost costs expense expenses loss", "income revenue gain benefit credit refund recovery"
+    ),
+    _signs("outflow out payable liability", "inflow in receivable asset"),
+    _signs("downside increase positive", "upside decrease negative"),
 )
-_WORDS = _POSITIONS | _PLAIN | _DOUBTFUL
-#: One of these marks a column of signs, whatever else it holds.
-_TELLING = {"opportunity", "opportunities", "saving", "savings", "removal", "removals", "sink"}
+_WORDS = {word: sign for words in (_POSITIONS, *_PLAIN, *_DOUBTFUL) for word, sign in words.items()}
 _IS_NEGATIVE = _signs("false no n 0", "true yes y 1")
 #: Under such a title, long and short are lengths of time.
 _OF_TIME = {"tail", "term", "duration", "horizon", "maturity", "tenor", "length", "haul"}
@@ -39,7 +45,8 @@ _SIDES = ("side", "position", "direction", "longshort", "long/short", "l/s", "bu
 def holds_signs(grid: Grid, header: Header, body: Sequence[Row], column: int) -> bool:
     """Whether to read a column as signs. One that might hold them, or might not, is refused."""
     title = header.row.get(column)
-    words = {label(cell) for cell in {row.get(column) for row in body}} - {""}
+    cells = {label(cell) for cell in {row.get(column) for row in body}}
+    words = cells - {""}
     if key(title) == "sign" or (key(title) in ("negative", "isnegative") and words):
         return True
     negative = {word for word in words if _WORDS.get(word) == -1}
@@ -49,12 +56,12 @@ def holds_signs(grid: Grid, header: Header, body: Sequence[Row], column: int) ->
     evident = key(title) in _SIDES or negative != {"s"}  # S alone might be a size
     if words <= _POSITIONS.keys() and of_positions and evident:
         return True
-    if len(words) == 1 or (words <= {"-", "−", *_PLAIN} - {"+"} and negative <= {"-", "−"}):
-        return False  # the same for all terms, or a dash that stands for a blank
-    if words <= _PLAIN.keys():
+    if negative != words and any(words <= vocabulary.keys() for vocabulary in _PLAIN):
         return True
-    two_sided = words <= _WORDS.keys() and negative != words and min(map(len, words)) > 1
-    if two_sided or negative & _TELLING or (of_positions and "short" in words):
+    mixed = [v for v in (*_PLAIN, *_DOUBTFUL) if {v[word] for word in words & v.keys()} == {1, -1}]
+    two_sided = any(v in _PLAIN or words <= v.keys() for v in mixed)
+    telling = {"opportunity", "opportunities", *["short"] * of_positions}
+    if two_sided or (len(cells) > 1 and negative & telling):
         raise grid.error(
             f"the column {shown(title)!r:.40} may say which terms are subtracted. To subtract "
             f"those marked {listed(sorted(negative))}, add {options({title: 'sign'})}; to add all "
@@ -76,7 +83,7 @@ def apply_signs(
     """Negate the weight or holding of each term that the columns at `places` mark as subtracted."""
     if not places:
         return
-    signs, *others = ([_sign(grid, header, row, at) for row in body] for at in places)
+    signs, *others = (_signs_in(grid, header, body, at) for at in places)
     title = header.row.get(places[-1])
     for other in others:
         for row in (row for row, a, b in zip(body, signs, other, strict=True) if a != b):
@@ -103,21 +110,32 @@ def apply_signs(
     grid.note(f"{said}, so it is subtracted{more}", row)
 
 
-def _sign(grid: Grid, header: Header, row: Row, column: int) -> int:
-    title, cell = header.row.get(column), row.get(column)
-    if sign := _sign_of(cell, "negative" in words_of(title)):
-        return sign
-    raise grid.error(
-        f"{shown(cell)!r:.40} is no sign, such as + or -, long or short, threat or opportunity; to "
-        f"leave the column out, add {options({title: None})}",
-        row,
-        column,
-    )
+def _signs_in(grid: Grid, header: Header, body: Sequence[Row], column: int) -> list[int]:
+    """If the user has said that it holds signs, a word that is none is added, with a note."""
+    title = header.row.get(column)
+    signs = [_sign_of(row.get(column), "negative" in words_of(title)) for row in body]
+    unknown = [row for row, sign in zip(body, signs, strict=True) if sign is None]
+    if unknown:
+        words = listed([*dict.fromkeys(shown(row.get(column)) for row in unknown)])
+        if not (meaning(title).mapped and -1 in signs):
+            raise grid.error(
+                f"it holds {words}, not signs such as + and -, long and short, or threat and "
+                f"opportunity; to leave the column out, add {options({title: None})}",
+                unknown[0],
+                column,
+            )
+        grid.note(f"the terms marked {words} are added", unknown[0])
+    if -1 in signs and "negative" not in words_of(title):
+        for row in [row for row in body if row.get(column) == ""][:1]:
+            grid.note(f"{shown(title)!r:.40} is blank, and such terms are added", row)
+    return [sign or 1 for sign in signs]
 
 
 def _sign_of(cell: Value, says_if_negative: bool) -> int | None:
-    if says_if_negative and (cell == "" or label(cell) in _IS_NEGATIVE):
-        return _IS_NEGATIVE.get(label(cell), 1)
+    if cell == "":
+        return 1
+    if says_if_negative and label(cell) in _IS_NEGATIVE:
+        return _IS_NEGATIVE[label(cell)]
     if numbers := readings(cell):
         return -1 if min(numbers.values()) < 0 else 1
     return _WORDS.get(label(cell))

@@ -58,14 +58,16 @@ def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list
             break
         del kept[found]
     terms = [entries[i] for i in kept]
-    by_numbers = {*_subtotals(terms)} if additive and found is None else set()
+    by_numbers = _subtotals(terms) if additive and found is None else {}
     for i, term in enumerate(terms):
         if term.called_total:
             problem = "this looks like a total, not a component; remove or rename it"
             raise grid.error(problem, term.row)
         worded = any(re.search(r"\b(sub)?totals?\b", word) for word in term.words)
         if worded or i in by_numbers:
-            grid.note("it counts as a term; if it is a total of other rows, remove it", term.row)
+            parts = sorted(terms[j].row.number for j in by_numbers.get(i, ()))
+            rows = f"rows {parts[0]} to {parts[-1]}, which add up to it" if parts else "other rows"
+            grid.note(f"it counts as a term; if it is a total of {rows}, remove it", term.row)
     return kept
 
 
@@ -108,25 +110,29 @@ def _is_total(grid: Grid, terms: Sequence[Entry], i: int, additive: bool) -> boo
     return False
 
 
-def _subtotals(terms: Sequence[Entry]) -> list[int]:
+def _subtotals(terms: Sequence[Entry]) -> dict[int, Sequence[int]]:
     """The rows that are the sum of a run of rows just above or below, if that is hardly by chance.
 
     It is not if the numbers have many digits, or if such rows and their runs fill most of a table.
+    Each row comes with its run.
     """
     if (sizes := _sizes(terms)) is None:
-        return []
+        return {}
     steps = np.rint(sizes / _step(sizes)).astype(int).tolist()
     many_digits, last = np.median(steps) >= _ODDS / 10 * len(steps), len(steps) - 1
     above = _runs_above(steps)
     below = {last - i: [last - j for j in run] for i, run in _runs_above(steps[::-1]).items()}
     if many_digits:
-        return [*above, *below]
+        return {**below, **above}
     for runs in (above, below):
         fitting = {i: run for i, run in runs.items() if _is_no_wider(terms, i, run)}
         covered = {*fitting, *(j for run in fitting.values() for j in run)}
-        if len(covered) > 0.7 * len(steps) and max(steps[i] for i in fitting) >= _LEAST_STEPS:
-            return [*fitting]
-    return []
+        if (
+            len(covered) > max(0.7 * len(steps), 3)
+            and max(steps[i] for i in fitting) >= _LEAST_STEPS
+        ):
+            return {**fitting}
+    return {}
 
 
 def _runs_above(steps: list[int]) -> dict[int, range]:

@@ -7,6 +7,7 @@ from tailsum.readers.grid import Grid, Row
 from tailsum.readers.headers import COUNTS, Header
 from tailsum.readers.labels import label, shown
 from tailsum.readers.mapping import options
+from tailsum.readers.numbers import is_bare
 from tailsum.readers.titles import key, meaning, words_of
 from tailsum.readers.units import is_money, is_unit
 
@@ -16,6 +17,8 @@ _CHANCE = re.compile(
     r"|(once|twice|\d+ times) (a|per|every) .*|every \d.*|[\d.,]+ ?(per |/ ?)(year|yr|month)"
     r"|[<>~≈] ?[\d.,]+ ?%|[\d.,]+ ?%? ?(-|–|to) ?[\d.,]+ ?%"
 )
+#: Under a title with one of these words, any text says how often a term occurs.
+_OF_CHANCES = {"frequency", "often", "likelihood", "probability", "odds", "chance"}
 _INACTIVE = {"closed", "retired", "expired", "cancelled", "canceled", "excluded", "inactive"}
 _SWITCHES = ("include", "included", "active", "enabled", "inscope")
 
@@ -25,12 +28,10 @@ def require_harmless(grid: Grid, header: Header, body: Sequence[Row], column: in
     title = header.row.get(column)
     if meaning(title).mapped:
         return
-    first_cells = {row.get(column): row for row in reversed(body)}
-    rows = sorted(first_cells.values(), key=lambda row: row.number)
-    first: dict[str, Row] = {}  # the first row that has each value
-    for row in rows:
-        first.setdefault(label(row.get(column)), row)
-    first.pop("", None)
+    first: dict[str, Row] = {}  # the first row that has each text; numbers are judged as names
+    for row in body:
+        if isinstance(cell := row.get(column), str) and not is_bare(cell):
+            first.setdefault(label(cell), row)
     which, ignore = f"the column {shown(title)!r:.40}", options({title: None})
 
     if len(first) > 1 and _holds_units(words_of(title), [*first]):
@@ -43,8 +44,10 @@ def require_harmless(grid: Grid, header: Header, body: Sequence[Row], column: in
             other,
         )
     chances = [text for text in first if _ODDS.fullmatch(text) or _CHANCE.fullmatch(text)]
+    if _OF_CHANCES & {*words_of(title)}:
+        chances = [*first]
     if 2 * len(chances) >= max(len(first), 1) and not header.places.keys() & COUNTS[:2]:
-        use = "give each a number in a column probability"
+        use = "give each a number in a column probability or rate"
         if all(map(_ODDS.fullmatch, chances)):
             use = f"add {options({title: 'probability'})}"
         raise grid.error(
