@@ -30,12 +30,17 @@ def law(model):
         ("Low estimate [kt CO2e],High estimate [kt CO2e]\n8,50", (0.05, 0.95)),
         ("F95,F50,F5\n8,20,50", (0.05, 0.95)),
         ("Mean,Lower,Upper\n20,-60%,150%", (0.05, 0.95)),
+        ("Mean,Lower (2.5%),Upper (97.5%)\n20,-60%,+150%", (0.025, 0.975)),
         ("Median,Low (%),High (%)\n10,20,400", (0.05, 0.95)),
         ("low,high\n$m,$m\n8,50", (0.05, 0.95)),
     ],
 )
 def test_intervals_in_many_words(read, text, levels):
     assert law(read(text)[0]).ppf(levels) == pytest.approx([8, 50])
+
+
+def test_a_percentage_at_one_end_only(read):
+    assert "only one end is a percentage: they are 0.2 and 50" in read("low,high\n20%,50")[1]
 
 
 def test_other_spreads(read):

@@ -36,6 +36,12 @@ def test_a_short_position_is_negated_once(read, quantity):
         read(f"{text}\nShort,{-quantity},50,0.1", kind="portfolio", horizon=1)
 
 
+def test_advice_to_sell_is_not_taken_for_a_short_position(read):
+    text = "Advice,qty,Price,Volatility\nBuy,10,125,0.2\nSell,12,84,0.3"
+    with pytest.raises(ts.InputError, match="--column Advice=sign"):
+        read(text, kind="portfolio", horizon=1)
+
+
 @pytest.mark.parametrize(
     ("column", "message"),
     [

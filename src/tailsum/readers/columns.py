@@ -12,7 +12,7 @@ from tailsum.readers.grid import Grid, Row, Value
 from tailsum.readers.headers import COUNTS, Header
 from tailsum.readers.layout import is_blank
 from tailsum.readers.mapping import options
-from tailsum.readers.numbers import readings
+from tailsum.readers.numbers import is_bare, readings
 from tailsum.readers.titles import meaning
 from tailsum.readers.totals import Entry, has_total, without_totals
 
@@ -70,8 +70,10 @@ def read_columns(grid: Grid, header: Header, body: Sequence[Row]) -> dict[str, l
 
 def _with_bare_chance(grid: Grid, header: Header, row: Row, at: int) -> tuple[Row, bool]:
     """The row with just 10 in place of "1 in 10" or "10 years", and whether it was the first."""
-    title = header.row.get(at)
-    number, inverse = number_in(row.get(at), title)
+    title, cell = header.row.get(at), row.get(at)
+    if not isinstance(cell, str) or is_bare(cell):
+        return row, False
+    number, inverse = number_in(cell, title)
     if isinstance(number, str) and number[:1].isalpha() and number[3:] and not readings(number):
         advice = f"if every term occurs for certain, add {options({title: None})}"
         raise grid.error(f"{why_no_number(number)}; {advice}", row, at)

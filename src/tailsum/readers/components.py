@@ -65,8 +65,8 @@ def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool
     judged = [at for at in others if key(header.row.get(at)) != "name"]
     signs = [at for at in judged if holds_signs(grid, header, body, at)]
     apply_signs(grid, header, body, columns, signs, of_logs)
-    for column in (at for at in judged if at not in signs):
-        require_harmless(grid, header, body, column)
+    for at in (at for at in judged if at not in signs):
+        require_harmless(grid, header, body, at)
     labels = candidates(grid, header, body, [at for at in others if at not in signs])
     return Table(grid, header, body, columns, labels, spare, distributions)
 

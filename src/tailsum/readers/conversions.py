@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from statistics import NormalDist
 
+from tailsum.models.stated_margins import level_of
 from tailsum.readers.cells import read_numbers
 from tailsum.readers.grid import Grid, Row, Value
 from tailsum.readers.headers import Header
@@ -67,7 +68,7 @@ def resolve_relative_bounds(
     grid: Grid, header: Header, body: Sequence[Row], columns: dict[str, list[float]]
 ) -> None:
     """Beside a plain central value, bounds of 10% and 30% lie that far below and above it."""
-    bounds = [bound for bound in _BOUNDS if bound in columns]
+    bounds = [column for column in columns if _side(column)]
     relative = [
         i for i in range(len(body)) if any(isinstance(columns[b][i], Percent) for b in bounds)
     ]
@@ -84,7 +85,7 @@ def resolve_relative_bounds(
             continue
         shares = {b: columns[b][i] for b in bounds if isinstance(columns[b][i], Percent)}
         for bound, share in shares.items():
-            columns[bound][i] = centre + _BOUNDS[bound] * abs(centre * share)
+            columns[bound][i] = centre + _side(bound) * abs(centre * share)
         resolved.append((i, shown(header.row.get(at)), shares))
     if not resolved:
         return
@@ -100,6 +101,12 @@ def resolve_relative_bounds(
     grid.note(remark, body[i])
 
 
+def _side(column: str) -> int:
+    """−1 for a column of lower bounds, such as "low" or "p5"; +1 for upper ones; otherwise 0."""
+    level = level_of(column) or 0.5
+    return _BOUNDS.get(column, (level > 0.5) - (level < 0.5))
+
+
 def _may_be_multiples(shares: dict[str, float]) -> bool:
     """As 90% and 130% may: the lower bound is from 50% to 100%, and the upper beyond."""
-    return all(x >= 1 if _BOUNDS[bound] > 0 else 0.5 <= x <= 1 for bound, x in shares.items())
+    return all(x >= 1 if _side(bound) > 0 else 0.5 <= x <= 1 for bound, x in shares.items())

@@ -120,6 +120,11 @@ def _percentiles(table: Table, interval: float | None) -> tuple[str, str, list[f
         if np.sign(one) != np.sign(other):
             problem = f"{first} is {one:g} and {second} is {other:g}; {checks.ONE_SIGN}"
             raise table.error(problem, i, first)
+    ends = zip(table.body, table.columns[first], table.columns[second], strict=True)
+    for row, one, other in ends:
+        if isinstance(one, Percent) != isinstance(other, Percent):
+            table.grid.note(f"only one end is a percentage: they are {one:g} and {other:g}", row)
+            break
     rises = np.sign(np.subtract(table.columns[second], table.columns[first]))
     levels = [level_of(first) or 0.0, level_of(second) or 0.0]
     if first == "low":

@@ -39,7 +39,7 @@ _WORDS = {word: sign for words in (_POSITIONS, *_PLAIN, *_DOUBTFUL) for word, si
 _IS_NEGATIVE = _signs("false no n 0", "true yes y 1")
 #: Under such a title, long and short are lengths of time.
 _OF_TIME = {"tail", "term", "duration", "horizon", "maturity", "tenor", "length", "haul"}
-_SIDES = ("side", "position", "direction", "longshort", "long/short", "l/s", "buy/sell")
+_SIDES = ("side", "position", "direction", "longshort", "long/short", "l/s", "buy/sell", "b/s")
 
 
 def holds_signs(grid: Grid, header: Header, body: Sequence[Row], column: int) -> bool:
@@ -53,15 +53,16 @@ def holds_signs(grid: Grid, header: Header, body: Sequence[Row], column: int) ->
     if meaning(title).mapped or not negative or _OF_TIME & {*words_of(title)}:
         return False
     of_positions = "price" in header.form or key(title) in _SIDES
-    evident = key(title) in _SIDES or negative != {"s"}  # S alone might be a size
-    if words <= _POSITIONS.keys() and of_positions and evident:
+    all_positions = of_positions and words <= _POSITIONS.keys()
+    # Under another title, S might be a size and Sell an analyst's advice.
+    if all_positions and (key(title) in _SIDES or negative == {"short"}):
         return True
     if negative != words and any(words <= vocabulary.keys() for vocabulary in _PLAIN):
         return True
     mixed = [v for v in (*_PLAIN, *_DOUBTFUL) if {v[word] for word in words & v.keys()} == {1, -1}]
     two_sided = any(v in _PLAIN or words <= v.keys() for v in mixed)
     telling = {"opportunity", "opportunities", *["short"] * of_positions}
-    if two_sided or (len(cells) > 1 and negative & telling):
+    if all_positions or two_sided or (len(cells) > 1 and negative & telling):
         raise grid.error(
             f"the column {shown(title)!r:.40} may say which terms are subtracted. To subtract "
             f"those marked {listed(sorted(negative))}, add {options({title: 'sign'})}; to add all "
