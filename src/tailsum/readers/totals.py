@@ -16,6 +16,10 @@ _WORDS = ("total", "totals", "sum", "grand total")
 _ROUNDING = 2e-3
 #: A row is taken for a total when the odds against a coincidence are about this long.
 _ODDS = 500
+#: Sums of fewer units than this, such as 3 = 1 + 2, are too common to suggest a breakdown.
+_LEAST_STEPS = 10
+#: The most parts that are sought for a subtotal, which bounds the work.
+_LONGEST_RUN = 200
 
 
 class Entry(NamedTuple):
@@ -54,14 +58,16 @@ def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list
             break
         del kept[found]
     terms = [entries[i] for i in kept]
-    by_numbers = _subtotals(terms) if additive and found is None else []
+    by_numbers = _subtotals(terms) if additive and found is None else {}
     for i, term in enumerate(terms):
         if term.called_total:
             problem = "this looks like a total, not a component; remove or rename it"
             raise grid.error(problem, term.row)
         worded = any(re.search(r"\b(sub)?totals?\b", word) for word in term.words)
         if worded or i in by_numbers:
-            grid.note("it counts as a term; if it is a total of other rows, remove it", term.row)
+            parts = sorted(terms[j].row.number for j in by_numbers.get(i, ()))
+            rows = f"rows {parts[0]} to {parts[-1]}, which add up to it" if parts else "other rows"
+            grid.note(f"it counts as a term; if it is a total of {rows}, remove it", term.row)
     return kept
 
 
@@ -104,20 +110,46 @@ def _is_total(grid: Grid, terms: Sequence[Entry], i: int, additive: bool) -> boo
     return False
 
 
-def _subtotals(terms: Sequence[Entry]) -> list[int]:
-    """The rows that are the sum of a run of rows just above, where that is hardly by chance."""
+def _subtotals(terms: Sequence[Entry]) -> dict[int, Sequence[int]]:
+    """The rows that are the sum of a run of rows just above or below, if that is hardly by chance.
+
+    It is not if the numbers have many digits, or if such rows and their runs fill most of a table.
+    Each row comes with its run.
+    """
     if (sizes := _sizes(terms)) is None:
-        return []
+        return {}
     steps = np.rint(sizes / _step(sizes)).astype(int).tolist()
-    if np.median(steps) < _ODDS / 10 * len(steps):
-        return []
-    found, running, reached = [], 0, {0: 0}  # the last row at which each running sum stood
+    many_digits, last = np.median(steps) >= _ODDS / 10 * len(steps), len(steps) - 1
+    above = _runs_above(steps)
+    below = {last - i: [last - j for j in run] for i, run in _runs_above(steps[::-1]).items()}
+    if many_digits:
+        return {**below, **above}
+    for runs in (above, below):
+        fitting = {i: run for i, run in runs.items() if _is_no_wider(terms, i, run)}
+        covered = {*fitting, *(j for run in fitting.values() for j in run)}
+        if (
+            len(covered) > max(0.7 * len(steps), 3)
+            and max(steps[i] for i in fitting) >= _LEAST_STEPS
+        ):
+            return {**fitting}
+    return {}
+
+
+def _runs_above(steps: list[int]) -> dict[int, range]:
+    """For each row that is the sum of two or more rows just above it, those rows."""
+    runs, running, reached = {}, 0, {0: 0}  # the last row at which each running sum stood
     for i, size in enumerate(steps):
-        if size and reached.get(running - size, i) < i - 1:
-            found.append(i)
+        start = reached.get(running - size, i)
+        if size and i - _LONGEST_RUN <= start < i - 1:
+            runs[i] = range(start, i)
         running += size
         reached[running] = i + 1
-    return found
+    return runs
+
+
+def _is_no_wider(terms: Sequence[Entry], i: int, parts: Sequence[int]) -> bool:
+    """Whether the spread of row i could be that of the sum of its parts. A blank could."""
+    return not terms[i].spread > (1 + 10 * _ROUNDING) * sum(terms[j].spread for j in parts)
 
 
 def _sizes(terms: Sequence[Entry]) -> Floats | None:
