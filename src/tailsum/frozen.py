@@ -72,7 +72,7 @@ class Distribution:
         """The range that holds S with this probability, and leaves out equal tails."""
         inside = checks.numbers("confidence", confidence)
         if ((inside < 0) | (inside > 1)).any():
-            raise InputError(f"confidence must be from 0 to 1, such as 0.9, not {confidence}")
+            raise InputError(f"confidence must be from 0 to 1, such as 0.9, not {confidence!r:.60}")
         return self.ppf((1 - inside) / 2), self.isf((1 - inside) / 2)
 
     def support(self) -> tuple[float, float]:
@@ -145,7 +145,8 @@ class Distribution:
             from matplotlib import pyplot
 
             ax = pyplot.gca()
-        ax.plot(x, values, **{"drawstyle": "steps-post" if has_atoms else "default"} | line)
+        line.setdefault("drawstyle", "steps-post" if has_atoms else "default")
+        ax.plot(x, values, **line)
         ax.set(xlabel="x", ylabel={"pdf": "density", "cdf": "P(S ≤ x)", "sf": "P(S > x)"}[name])
         return ax
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tailsum.cli.arguments import parser
-from tailsum.cli.inputs import grouped_model_from, positions_today, reading_from
+from tailsum.cli.inputs import positions_today, reading_from
 from tailsum.errors import InputError
 
 from command import refusal, tailsum, write
@@ -27,6 +27,11 @@ def test_each_default_is_said(tmp_path, text, options, phrases):
     assert all(phrase in done.err for phrase in phrases) and "read:" not in done.out
 
 
+def labelled(arguments, by):
+    reading = reading_from(arguments, by)
+    return reading.model, reading.table.labels_under(by)
+
+
 def test_an_answer_has_the_account_and_a_refusal_has_not(tmp_path):
     parts = write(tmp_path / "p.csv", "mean,sd\n0,1")
     assert tailsum("sf", 1, "--components", parts).err.count("read: ") == 3
@@ -38,11 +43,11 @@ def test_an_answer_has_the_account_and_a_refusal_has_not(tmp_path):
 def test_groups_and_positions(tmp_path):
     text = "Desk no.,Side,Owner,qty,price,vol\n7,Long,Ann,2,10,0.2\n9,Short,,3,20,0.2"
     words = ["summary", "--components", str(write(tmp_path / "p.csv", text)), "--horizon", "1"]
-    assert grouped_model_from(parser().parse_args(words), "desk_no")[1] == ["7", "9"]
+    assert labelled(parser().parse_args(words), "desk_no")[1] == ["7", "9"]
     arguments = parser().parse_args([*words, "--ignore", "Desk no."])
-    model, groups = grouped_model_from(arguments, "side")
+    model, groups = labelled(arguments, "side")
     assert groups == ["Long", "Short"] and model.expectation() == pytest.approx(-40)
     assert positions_today(reading_from(arguments)).tolist() == [20, -60]
     for by, message in (("Owner", "row 3, column 3: the cell is empty"), ("x", "no column 'x'")):
         with pytest.raises(InputError, match=message):
-            grouped_model_from(arguments, by)
+            labelled(arguments, by)

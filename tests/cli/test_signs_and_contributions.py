@@ -87,8 +87,10 @@ def test_contributions_against_plain_sampling(parts, measure):
     draws = ranked[95_000:105_000] if measure == "var" else ranked[:100_000]
     words = "contributions", "90%", "--tail", "left", "--measure", measure, *parts(BOOK)
     found = json.loads(tailsum(*words, "--format", "json").out)
-    assert [row["term"] for row in found] == ["$a_1$", "=1+1", "<b>"]
-    assert_allclose([row["value"] for row in found], draws.mean(axis=0)[[0, 2, 1]], atol=0.03)
+    assert [row["term"] for row in found] == ["<b>", "=1+1", "$a_1$"]
+    assert_allclose([row["value"] for row in found], draws.mean(axis=0)[[1, 2, 0]], atol=0.03)
+    below = (terms.mean(axis=0) - draws.mean(axis=0))[[1, 2, 0]]
+    assert_allclose([row["risk"] for row in found], below, atol=0.03)
     assert found[0]["total"] == pytest.approx(draws.sum(axis=1).mean(), rel=0.005)
     assert sum(row["share"] for row in found) == pytest.approx(1)
     assert all(0 < row["error"] < 0.01 for row in found)
@@ -98,7 +100,7 @@ def test_contributions_against_plain_sampling(parts, measure):
 def test_the_table_and_the_chart_of_contributions(parts, tmp_path):
     chart = tmp_path / "chart.svg"
     lines = tailsum("contributions", "99%", *parts(BOOK), "--plot", chart).out.splitlines()
-    assert [line.split()[0] for line in lines[3:]] == ["=1+1", "$a_1$", "<b>", "the"]
+    assert [line.split()[0] for line in lines[3:]] == ["=1+1", "<b>", "$a_1$", "the"]
     assert lines[-1].endswith("100.00%") and "<b>" not in chart.read_text("utf-8")
     endless = tailsum("contributions", "99%", *parts(BOOK), "--student-t", 4, "--plot", chart)
     assert endless.out.split()[-1] == "infinite" and "infinite mean" in endless.err

@@ -17,10 +17,11 @@ from tailsum import notation
 from tailsum._types import Floats
 from tailsum.cli.inputs import (
     effort_from,
-    grouped_model_from,
     number,
     plot_from,
     positions_today,
+    print_account,
+    reading_from,
     refuse_unknown,
 )
 from tailsum.cli.output import aligned, print_rows, to_row, value_text
@@ -65,9 +66,11 @@ def attribute(arguments: Namespace, extra: list[str]) -> None:
     refuse_unknown(arguments.command, extra)
     level, tail = number("LEVEL", arguments.level), arguments.tail
     plot, settings = plot_from(arguments), effort_from(arguments)
-    model, groups = grouped_model_from(arguments, arguments.by)
+    reading = reading_from(arguments, arguments.by)
+    model = reading.model
+    groups = None if arguments.by is None else reading.table.labels_under(arguments.by)
     means = means_by_term(model) if arguments.centred or _has_means(model) else None
-    today = positions_today(arguments, model)
+    today = positions_today(reading)
     origin = "today" if today is not None else "mean" if means is not None else ""
     entries = Entries.of(model, groups, means if today is None else today)
     is_var, right = arguments.measure == "var", tail == "right"
@@ -95,6 +98,7 @@ def attribute(arguments: Namespace, extra: list[str]) -> None:
         _print_table(names, "contribution", shown.column(order), beside)
     for warning in found.values.warnings:
         print(f"warning: {warning}", file=sys.stderr)
+    print_account(reading, arguments)
     if plot:
         caption = f"{title}: {value_text(risks.total)}" + f" {meaning}" * bool(origin)
         _plot(

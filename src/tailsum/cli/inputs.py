@@ -11,7 +11,6 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.errors import InputError
-from tailsum.models import Model
 from tailsum.readers.account import account
 from tailsum.readers.model_files import Reading, read
 from tailsum.readers.numbers import parse_number
@@ -60,21 +59,11 @@ def plot_from(arguments: Namespace) -> Path | None:
     return Path(text) if text else None
 
 
-def model_from(arguments: Namespace) -> Model:
-    """The model that the options of the group "model" describe. Says how it was read."""
-    return grouped_model_from(arguments, None)[0]
-
-
-def grouped_model_from(arguments: Namespace, by: str | None) -> tuple[Model, list[str] | None]:
-    """As `model_from`, with each term's text in the column of the title `by`, if that is given."""
-    reading = reading_from(arguments, by)
-    groups = None if by is None else reading.table.labels_under(by)
-    print_account(reading, arguments)
-    return reading.model, groups
-
-
 def reading_from(arguments: Namespace, by: str | None = None) -> Reading:
-    """The model with its table. A command that may yet refuse calls `print_account` later."""
+    """The model that the options of the group "model" describe, with its table.
+
+    `by` is the title of a column that labels the terms.
+    """
     flags = {"decibels": arguments.db, "moments": arguments.moments, "portfolio": arguments.horizon}
     kinds = [kind for kind, given in flags.items() if given]
     if kinds[1:]:
@@ -98,7 +87,7 @@ def reading_from(arguments: Namespace, by: str | None = None) -> Reading:
 
 
 def print_account(reading: Reading, arguments: Namespace) -> None:
-    """Say on standard error how the table was read."""
+    """Say on standard error how the table was read. Call it last, so a refusal stands alone."""
     fat_tails = {"student_t": arguments.student_t, "copula_df": arguments.copula_df}
     for line in account(reading, _joining(arguments) | fat_tails, _interval(arguments)):
         print(f"read: {line}", file=sys.stderr)

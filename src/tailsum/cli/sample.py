@@ -8,7 +8,7 @@ from argparse import Namespace
 import numpy as np
 
 import tailsum
-from tailsum.cli.inputs import model_from, number, refuse_unknown, seed_from
+from tailsum.cli.inputs import number, print_account, reading_from, refuse_unknown, seed_from
 from tailsum.cli.output import aligned, to_json
 from tailsum.models import checks
 from tailsum.models.constructors import from_db_level
@@ -23,7 +23,8 @@ def draw(arguments: Namespace, extra: list[str]) -> None:
     refuse_unknown(arguments.command, extra)
     size, seed = checks.count("N", number("N", arguments.size), 1), seed_from(arguments)
     above, below = (_threshold(arguments, side) for side in ("above", "below"))
-    model = model_from(arguments)
+    reading = reading_from(arguments)
+    model = reading.model
     terms = tailsum.sample(model, size, above=above, below=below, rng=seed)
     with np.errstate(invalid="ignore"):  # terms may be infinite, with a warning
         rows = np.column_stack([terms, terms.sum(axis=1)])
@@ -37,6 +38,7 @@ def draw(arguments: Namespace, extra: list[str]) -> None:
         print(f'{{"columns": {json.dumps(names)}, "data": [\n{data}\n]}}')
     else:
         print(aligned([[*map(printable, names)], *([f"{x:,.7g}" for x in row] for row in rows)]))
+    print_account(reading, arguments)
 
 
 def _threshold(arguments: Namespace, side: str) -> float | None:

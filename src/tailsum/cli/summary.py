@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-from tailsum.cli.inputs import model_from, refuse_unknown
+from tailsum.cli.inputs import print_account, reading_from, refuse_unknown
 from tailsum.cli.output import aligned, to_json
 from tailsum.models.checks import collected_notes
 from tailsum.models.description import describe
@@ -17,7 +17,9 @@ def summarise(arguments: Namespace, extra: list[str]) -> None:
     """The notes are part of the table and of JSON. With CSV they are warnings, as elsewhere."""
     refuse_unknown(arguments.command, extra)
     with collected_notes(repeat=arguments.format != "table") as notes:
-        model = describe(model_from(arguments))
+        reading = reading_from(arguments)
+        model = describe(reading.model)
+    print_account(reading, arguments)
     more = model.counts | ({"distribution": model.distributions} if model.distributions else {})
     terms = [
         term._asdict() | {key: values[i] for key, values in more.items()}

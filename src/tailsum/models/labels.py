@@ -126,7 +126,7 @@ def label_for_each_term(key: str, value: Any, names: Names, d: int) -> Labels:
     if isinstance(value, str | bytes | set) or not isinstance(value, Iterable):
         raise InputError(f"{key} must give a label for each term, not {value!r:.60}")
     is_mapping = isinstance(value, Mapping)
-    cells = list(value.values() if is_mapping else value)
+    cells = list(value.values() if isinstance(value, Mapping) else value)
     if any(isinstance(cell, list | set | dict | np.ndarray) for cell in cells):
         raise InputError(f"{key} must give each term one label, as in {{'fire': 'property'}}")
     index = _texts(value) if is_mapping else next(iter(unpack(key, value)[1]), None)

@@ -146,7 +146,8 @@ class Curve:
         """Whether each gap lacks a finite end, so that no panel can span it."""
         ends = np.array([gaps, gaps + 1])
         u = self._axis.stretched(self.knots.x[ends])
-        return ~(np.isfinite(u) & np.isfinite(self.knots.values[ends])).all(axis=0)
+        finite = np.isfinite(u) & np.isfinite(self.knots.values[ends])
+        return ~(finite[0] & finite[1])
 
     def extend(self, x: Floats) -> None:
         """Add knots a little beyond those of the thresholds x that lie in open gaps."""
@@ -203,7 +204,7 @@ class Curve:
         while segments <= _MOST_SEGMENTS:
             places = np.linspace(-1, 1, 2 * segments + 1)
             x = self._axis.restored(first + (last - first) * (1 + places) / 2)
-            y = chebyshev.chebval(places, coefficients)
+            y = np.asarray(chebyshev.chebval(places, coefficients), float)
             x[[0, -1]], y[[0, -1]] = nodes.x[[0, -1]], values[[0, -1]]
             if not (np.diff(x) > 0).all():
                 return None

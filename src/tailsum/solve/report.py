@@ -155,7 +155,7 @@ def measured_from(result: Result, origins: Floats | float, sign: float = 1.0) ->
         pairs = zip(result._parts, np.ravel(origins).tolist(), strict=True)
         return _named([measured_from(*pair, sign) for pair in pairs], result.names, result.warnings)
     value, error = sign * (result.value - float(origins)) + 0.0, result.error
-    if abs(value) <= _AT_ORIGIN * abs(origins) and not error:
+    if abs(value) <= _AT_ORIGIN * abs(float(origins)) and not error:
         value = 0.0
     if math.isfinite(value) and error:
         value = value or _AT_ORIGIN * error  # an estimate of just 0 could carry no relative error
