@@ -242,6 +242,16 @@ TERMS: dict[str, tuple[Any, str, tuple[int, ...]]] = {
 }
 
 
+def _anew(build: Callable[..., Any], *arguments: Any) -> Callable[[Book], Any]:
+    """Builds the same model afresh for each call with one book, which gives only T0."""
+
+    def law(book: Book) -> Any:
+        any_margins.RNG = np.random.default_rng(abs(hash(book.mean[0])))
+        return build(*arguments)
+
+    return law
+
+
 #: For each kind of model: its book, what builds the model from that, and the tail.
 SCENARIOS: dict[str, tuple[Callable[[], Book], Callable[[Book], Any], str]] = {
     "20 stocks": (lambda: portfolio(20), Book.model, "left"),
@@ -249,6 +259,13 @@ SCENARIOS: dict[str, tuple[Callable[[], Book], Callable[[Book], Any], str]] = {
     "20 stocks, Kou": (lambda: portfolio(20), jumps, "left"),
     "200 independent terms": (lambda: independent(200), Book.model, "right"),
     "20 correlated risks": (lambda: loans(20), _register, "right"),
+    "30 correlated PERT items": (lambda: portfolio(30), _anew(any_margins.project), "right"),
+    "8 lines, t copula": (
+        lambda: portfolio(8),
+        _anew(any_margins.lines_of_business, True),
+        "right",
+    ),
+    "1,000 loans": (lambda: independent(1000), _anew(any_margins.loan_book), "right"),
 }
 
 
