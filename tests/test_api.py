@@ -23,7 +23,7 @@ def test_the_public_surface():
     others = f"{models} {constructors} from_moments InputError Result sample_below"
     others += " nearest_correlation read_model from_percentiles FactorCovariance CompoundSum"
     others += " contributions sensitivities sample InputWarning CopulaSum pert layer"
-    assert set(ts.__all__) == {*FUNCTIONS, *others.split()}
+    assert set(ts.__all__) == {*FUNCTIONS, *others.split(), "distribution"}
     assert all(getattr(ts, name).__doc__ for name in ts.__all__)
 
 

@@ -35,7 +35,7 @@ def test_every_function_at_an_atom_and_at_its_very_level(terms, data):
 
     def check(result, truth):
         np.testing.assert_allclose(result.value, np.array(truth, float), rtol=1e-9, atol=1e-10)
-        assert not [warning for warning in result.warnings if "averages over" not in warning]
+        assert not [warning for warning in result.warnings if "ask for the level" not in warning]
 
     check(ts.cdf(model, float(x)), level)
     assert ts.ppf(model, float(level)).value == ts.isf(model, float(1 - level)).value == float(x)
