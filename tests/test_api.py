@@ -22,8 +22,8 @@ def test_the_public_surface():
     constructors = "black_scholes_average black_scholes_portfolio equicorrelated from_decibels"
     others = f"{models} {constructors} from_moments InputError Result sample_below"
     others += " nearest_correlation read_model from_percentiles FactorCovariance CompoundSum"
-    others += " contributions sensitivities sample InputWarning CopulaSum pert layer"
-    assert set(ts.__all__) == {*FUNCTIONS, *others.split(), "distribution"}
+    others += " contributions sensitivities sample InputWarning CopulaSum pert layer distribution"
+    assert set(ts.__all__) == {*FUNCTIONS, *others.split()}
     assert all(getattr(ts, name).__doc__ for name in ts.__all__)
 
 

@@ -7,7 +7,7 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from scipy.special import ndtr, ndtri
 
 import tailsum as ts
@@ -217,8 +217,12 @@ def test_a_term_with_an_infinite_mean_has_a_finite_share_of_the_left_tail():
     """Below the quantile of 0.2 the first term is absent or small, and the second is normal."""
     model = ts.CompoundSum(ts.CopulaSum([stats.lomax(0.6), stats.norm()]), [0.5, 1])
     shares = ts.contributions(model, 0.8, tail="left", n=2**15, rng=1)
-    x, values = ts.ppf(model, 0.2, rtol=1e-4, rng=1).value, np.linspace(0, 12, 24_001)
-    integrand = values * stats.lomax(0.6).pdf(values) * ndtr(x - values)
+    values = np.linspace(0, 12, 24_001)
+    density = stats.lomax(0.6).pdf(values)
+    x = optimize.brentq(
+        lambda x: ndtr(x) + np.trapezoid(density * ndtr(x - values), values) - 0.4, -3, 1
+    )
+    integrand = values * density * ndtr(x - values)
     agrees(shares[0], 0.5 * np.trapezoid(integrand, values) / 0.2, within=0.05)
 
 
