@@ -84,7 +84,8 @@ class Distribution:
         return self._model.expectation()
 
     def var(self) -> float:
-        return self.std() * self.std()
+        sd = self.std()
+        return sd * sd
 
     def std(self) -> float:
         """In closed form where there is one, and otherwise from the quantiles."""
@@ -134,7 +135,7 @@ class Distribution:
         By default it is the density, or the cdf if the sum has atoms, which a density would hide.
         Further keywords go to Matplotlib's `plot`.
         """
-        has_atoms = self._model.has_atoms or self._model.log_atom > -math.inf
+        has_atoms = self._model.has_any_atom
         name = checks.one_of("y", y or ("cdf" if has_atoms else "pdf"), ("pdf", "cdf", "sf"))
         quantiles = self.ppf(np.linspace(_UNPLOTTED, 1 - _UNPLOTTED, _PLOTTED_POINTS))
         margin = 0.02 * np.ptp(quantiles) or 1.0

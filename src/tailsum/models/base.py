@@ -118,6 +118,11 @@ class Model(ABC):
         return x - self.offset + (self.offset_rounding if self.has_atoms else 0)
 
     @property
+    def has_any_atom(self) -> bool:
+        """Whether S may have an atom of either kind: that of `log_atom`, or another."""
+        return self.has_atoms or self.log_atom > -np.inf
+
+    @property
     def atoms_at_ends(self) -> np.ndarray:
         """Whether each random term has an atom at each end of its range, shape (2, terms)."""
         return np.zeros(self.ranges.shape, bool)

@@ -61,21 +61,24 @@ def about_horizon(key: str, horizon: float, volatility: float) -> None:
 
 def about_var(level: float) -> tuple[str, ...]:
     """A warning on contributions to a VaR, if `level` looks like the probability of the tail."""
-    if level >= 0.5:
-        return ()
-    share, rest = f"{100 * level:.10g}%", f"{100 - 100 * level:.10g}%"
-    return (
-        f"A VaR at the level {share} lies on the far side of the median from this tail. For the "
-        f"edge of the worst {share}, ask for the level {rest}.",
+    return _about_level(
+        level,
+        "A VaR at the level {share} lies on the far side of the median from this tail. For the "
+        "edge of the worst {share}, ask for the level {rest}.",
     )
 
 
 def about_shortfall(level: float) -> tuple[str, ...]:
     """A result's warning, if `level` looks like the probability of the tail."""
+    return _about_level(
+        level,
+        "A level of {share} averages over {rest} of all outcomes. For the worst {share}, ask for "
+        "the level {rest}.",
+    )
+
+
+def _about_level(level: float, warning: str) -> tuple[str, ...]:
+    """The warning for a level below 50%, with that level as `share` and 1 − level as `rest`."""
     if level >= 0.5:
         return ()
-    share, rest = f"{100 * level:.10g}%", f"{100 - 100 * level:.10g}%"
-    return (
-        f"A level of {share} averages over {rest} of all outcomes. For the worst {share}, ask for "
-        f"the level {rest}.",
-    )
+    return (warning.format(share=f"{100 * level:.10g}%", rest=f"{100 - 100 * level:.10g}%"),)

@@ -59,7 +59,7 @@ class ValueSampler:
     def __init__(self, model: Model) -> None:
         if isinstance(model, CompoundSum) and (reason := too_many_occurrences(model)):
             raise InputError(reason)
-        self.atoms = model.has_atoms or model.log_atom > -np.inf
+        self.atoms = model.has_any_atom
         self._counts, self._sizes = CountSampler(model), SizeSampler(_sizes(model), model.active)
         self._constants = np.where(model.active, 0.0, model.constants) + 0.0  # turns −0 into 0
         width = 1 + self._counts.width + np.count_nonzero(self._sizes.dependent)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.engine.budget import WORK_SECONDS, Budget
+from tailsum.engine.budget import Budget
 from tailsum.engine.floats import TIE
 from tailsum.engine.forms import form_of
 from tailsum.engine.line_sampling.pool import LinePool
@@ -39,7 +39,8 @@ _TABLE_RTOL = 1e-5
 _DISAGREE = 6
 #: Scenarios that rounding has put on the wrong side are drawn again, at most so many times.
 _REDRAWS = 20
-#: In the event that any term occurs, the threshold is put at this quantile of the rest of the law.
+#: Lines need the log of the threshold. For "above 0", it is moved up to where this share of the
+#: event is lost.
 _NEGLIGIBLE = 1e-9
 
 
@@ -83,8 +84,9 @@ def _by_rejection(
 ) -> Floats:
     filled, drawn, size = 0, 0, len(terms)
     while filled < size:
-        if drawn * p > 10 * (filled + 10):
+        if drawn * p > 10 * (filled + 10):  # ten times fewer hits than p predicts is no bad luck
             raise _lost_in_rounding()
+        # A fifth more than are expected to be needed, so that one batch mostly suffices.
         count = min(math.ceil(1.2 * (size - filled + 3) / p), max(_BATCH_VALUES // model.d, 1))
         draws = plain_terms(model, count, root_seed(generator))
         kept = draws[_in_event(model, right, x, draws)][: size - filled]
@@ -113,7 +115,7 @@ def _by_resampling(
             return terms
         level = chance.value * (1 - _NEGLIGIBLE)
         threshold = answer(model, "isf", "q", level, keywords).value - model.offset
-    wanted, budget = max(_POOL_FACTOR * size, _LEAST_POOL), Budget(_ROUGH, seconds=WORK_SECONDS)
+    wanted, budget = max(_POOL_FACTOR * size, _LEAST_POOL), Budget(_ROUGH)
     pool = LinePool(form, right, threshold, wanted, budget, keywords.key)
     log_total = np.logaddexp(pool.log_probability + form.log_some, log_atom)
     if log_total == -math.inf:

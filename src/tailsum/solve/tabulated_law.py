@@ -8,7 +8,6 @@ the solver itself, and its answer is kept.
 
 from collections.abc import Iterable
 from functools import cached_property, partial
-from itertools import chain
 
 import numpy as np
 from scipy.special import ndtr, ndtri_exp
@@ -28,7 +27,8 @@ _FIRST_SCORES, _ROUGH = np.array([-1.0, 0.0, 1.0]), 0.02
 _BEYOND = 0.3
 #: Beyond this score a tail probability is 0 as a double.
 _UNDERFLOW = 38.5
-#: A question gets so many rounds of panels, and a gap that holds very many questions so many.
+#: A gap gets `_ROUNDS` rounds of panels before its questions go to the solver, or `_CROWDED_ROUNDS`
+#: while it holds more questions than a panel has nodes.
 _ROUNDS, _CROWDED_ROUNDS = 3, 6
 #: A quantile with a smaller relative error is an atom. The tail just below an atom is taken at this
 #: relative distance, which is beyond the solver's ties.
@@ -46,7 +46,7 @@ class TabulatedLaw:
 
     def __init__(self, model: Model, rtol: float, seed: int) -> None:
         self._model, self._rtol, self._seed = netted(model), rtol, seed
-        self._has_atoms = self._model.has_atoms or self._model.log_atom > -np.inf
+        self._has_atoms = self._model.has_any_atom
         #: The quantiles that the solver gave itself, by their scores, each with its warnings.
         self._solved: dict[float, tuple[float, tuple[str, ...]]] = {}
         self._slow = False
@@ -82,10 +82,9 @@ class TabulatedLaw:
         if waiting.any():
             self._solve(np.unique(z[waiting]))
         if (solved := solved | waiting).any():
-            x[solved], warnings = zip(
-                *map(self._solved.__getitem__, z[solved].tolist()), strict=True
-            )
-            _warn(chain(*warnings))
+            kept = [self._solved[score] for score in z[solved].tolist()]
+            x[solved] = [value for value, _ in kept]
+            _warn(warning for _, warnings in kept for warning in warnings)
         return x
 
     @cached_property
@@ -222,9 +221,8 @@ class TabulatedLaw:
     def _compute_scores(self, x: Floats) -> Knots:
         right = x >= self._axis.centre
         knots = self._tails_on(right, x)
-        if (
-            larger := np.where(right, -1, 1) * knots.values > ndtri_exp(np.log(_LARGER_TAIL))
-        ).any():
+        scores_of_the_tails = np.where(right, -knots.values, knots.values)
+        if (larger := scores_of_the_tails > ndtri_exp(np.log(_LARGER_TAIL))).any():
             for column, again in zip(knots, self._tails_on(~right[larger], x[larger]), strict=True):
                 column[larger] = again
         return knots

@@ -50,7 +50,7 @@ def log_bounds(problem: Problem, thorough: bool = True) -> tuple[float, float]:
     side = 1.0 if quantity == "sf" else -1.0
     least, most = model.support
     if not least < problem.threshold < most:
-        if problem.threshold in (least, most) and (model.has_atoms or model.log_atom > -math.inf):
+        if problem.threshold in (least, most) and model.has_any_atom:
             return -math.inf, 0.0
         certain = (problem.threshold >= most) == (quantity == "cdf")
         return (0.0, 0.0) if certain else (-math.inf, -math.inf)
