@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import tailsum as ts
+from tailsum.readers.model_files import read_arguments
 
-from command import noted
+from command import noted, write
 
 BETWEEN = np.array([[0.5, 0.1, -0.2], [0.1, 0.3, 0], [-0.2, 0, 0.8]])
 TERMS = "name,group,mean,sd\na,Life,0,1\nb,life,0,1\nc,Motor,0,1"
@@ -68,3 +69,20 @@ def test_a_matrix_of_some_terms_with_remarks(read):
 def test_entries_are_not_taken_for_labels(read):
     model, _ = read("id,group,mean,sd\n0,0,0,1\n1,1,0,1\n5,1,0,1", "1,0,0\n0,1,0.5\n0,0.5,1")
     assert_allclose(model.cov, [[1, 0, 0], [0, 1, 0.5], [0, 0.5, 1]])
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "groups"),
+    [
+        (TERMS, None, ("Life", "Life", "Motor")),
+        ("name,mean,sd\na,0,1", None, None),
+        ("name,Group,mean,sd\na,7,0,1\nb,,0,1", None, ("7", "(no group)")),
+        ("name,Sector,mean,sd\na,x,0,1\nb,y,0,1", {"Sector": "group"}, ("x", "y")),
+        ("name,group,Sector,mean,sd\na,g,x,0,1", {"Sector": "group"}, ("x",)),
+        (TERMS, {"group": None}, None),
+    ],
+)
+def test_the_groups_of_a_table_are_read_without_a_note(tmp_path, text, columns, groups):
+    path = write(tmp_path / "terms.csv", text)
+    (table, _), notes = noted(read_arguments, path, {}, "lognormal", columns=columns)
+    assert table.groups == groups and not notes

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +10,11 @@ from tailsum.readers.grid import Grid, Row
 from tailsum.readers.headers import Header
 from tailsum.readers.labels import label, shown
 from tailsum.readers.mapping import require_places
-from tailsum.readers.titles import key
+from tailsum.readers.titles import key, meaning
 
 REMARKS = re.compile(r"(comment|note|remark|source|unit)s?|currency")
+#: The group of a term whose cell in the column `group` is blank.
+NO_GROUP = "(no group)"
 
 
 class Names(NamedTuple):
@@ -53,6 +55,19 @@ class Table:
     spare: list[int]
     distributions: list[str | None]
 
+    @property
+    def groups(self) -> tuple[str, ...] | None:
+        """Each term's label in the column `group`, or None if the table has no such column.
+
+        A column that the user has mapped to `group` goes before one that has that title.
+        """
+        titles = self.header.row.cells
+        places = [at for at, title in enumerate(titles) if key(title) == "group"]
+        if not places:
+            return None
+        column = next((at for at in places if meaning(titles[at]).mapped), places[0])
+        return tuple(_spelt_alike(shown(row.get(column)) or NO_GROUP for row in self.body))
+
     def error(self, problem: str, i: int, column: str) -> Exception:
         """About the cell of term i in the column with this key."""
         return self.grid.error(problem, self.body[i], self.header.places.get(column))
@@ -72,9 +87,7 @@ class Table:
             raise self.grid.error(
                 f"the cell is empty, but each term needs its {title}", row, column
             )
-        spellings: dict[str, str] = {}  # Motor and motor are one group
-        texts = (shown(row.get(column)) for row in self.body)
-        return [spellings.setdefault(label(text), text) for text in texts]
+        return _spelt_alike(shown(row.get(column)) for row in self.body)
 
     def labels_under(self, title: str) -> list[str]:
         """As `labels_in`, for the column of this title."""
@@ -82,3 +95,9 @@ class Table:
         if others:
             raise self.grid.error(f"the column {title!r:.40} appears twice", self.header.row)
         return self.labels_in(first)
+
+
+def _spelt_alike(texts: Iterable[str]) -> list[str]:
+    """Each text as it was first spelt, so that Motor and motor are one group."""
+    spellings: dict[str, str] = {}
+    return [spellings.setdefault(label(text), text) for text in texts]
