@@ -1,8 +1,9 @@
 title: An Asian put far out of the money
 description: >-
-  S is the average of 52 weekly prices. The put's price is exp(-rate × maturity) times
-  stop_loss_left at the strike, and cdf is its chance of paying under the pricing measure. Two
-  methods that share no numerics check each other.
+  The put pays what the average of 52 weekly prices falls short of the strike. Its price is the
+  expected amount short, discounted by exp(-rate × maturity). Chances are under the pricing measure.
+  Two methods that share no numerics check each other.
+label: Average price
 
 model: {kind: path_average, spot: 100, volatility: 25%, rate: 4%, maturity: 1, steps: 52}
 

@@ -1,8 +1,9 @@
 title: Ten-day risk of a hedged book with fat tails
 description: >-
-  Three long positions are hedged by two short ones, and the log returns follow a Student t law. S is
-  the book's value in ten trading days, against 150,000 today, so the risk is in the lower tail. The
-  figures are invented.
+  Three long positions are hedged by two short ones, and the log returns follow a Student t law. The
+  risk is that the book's value falls, so it is in the lower tail. The figures are invented.
+label: The book's value
+unit: $
 
 model:
   kind: portfolio

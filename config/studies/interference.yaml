@@ -1,7 +1,8 @@
 title: Co-channel interference under shadowing
 description: >-
-  Six interferers whose received levels are normal in decibels. S is their total power, and sf is
-  the probability of an outage at each threshold.
+  Six interferers whose received levels are normal in decibels. An outage occurs when their total
+  power exceeds a threshold.
+label: Total power
 
 model: {kind: decibels, d: 6, mean: -10, sd: 8, correlation: 0.4}
 

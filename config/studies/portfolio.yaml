@@ -1,8 +1,8 @@
 title: One-year risk of an eight-asset portfolio
 description: >-
-  A holder loses when the value S is low, so the risk is in the left tail. The VaR at 99.9% is
-  today's value less ppf at 0.1%, and the expected shortfall is today's value less the mean of S
-  below that. The figures are invented.
+  A holder loses when the portfolio's value is low, so the risk is in the lower tail. The figures
+  are invented.
+unit: $
 
 model:
   kind: portfolio

@@ -1,8 +1,10 @@
 title: The cost of a footbridge
 description: >-
   Most items have a least, a most likely and a greatest cost, and three may not arise at all. Items
-  tend to overrun together. S is the total cost in euros, and its quantile at 80% is the budget
-  known as P80. The figures are invented.
+  tend to overrun together. The budget is P80, and its excess over the mean is the contingency. The
+  figures are invented.
+label: Total cost
+unit: €
 
 model:
   components: project_estimate.csv
@@ -14,4 +16,4 @@ quantities:
   sf: [6e6, 7e6, 8e6]
 
 rtol: 0.2%
-report: {tail: right, levels: [50%, 80%, 90%, 95%, 99%], contributions: 90%}
+report: {tail: right, levels: [50%, 80%, 90%, 95%, 99%], contributions: 80%, measure: var}

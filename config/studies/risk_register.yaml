@@ -1,7 +1,9 @@
 title: A firm's risk register for next year
 description: >-
   Each risk may strike once, with its own probability, and its cost then lies between low and high
-  nine times out of ten. S is the year's total cost in euros. The figures are invented.
+  nine times out of ten. The figures are invented.
+label: The year's cost
+unit: €
 
 model:
   components: risk_register.csv

@@ -3,7 +3,7 @@
 import pytest
 
 from tailsum.cli.arguments import parser
-from tailsum.cli.inputs import positions_today, reading_from
+from tailsum.cli.inputs import reading_from
 from tailsum.errors import InputError
 
 from command import refusal, tailsum, write
@@ -47,7 +47,7 @@ def test_groups_and_positions(tmp_path):
     arguments = parser().parse_args([*words, "--ignore", "Desk no."])
     model, groups = labelled(arguments, "side")
     assert groups == ["Long", "Short"] and model.expectation() == pytest.approx(-40)
-    assert positions_today(reading_from(arguments)).tolist() == [20, -60]
+    assert reading_from(arguments).positions.tolist() == [20, -60]
     for by, message in (("Owner", "row 3, column 3: the cell is empty"), ("x", "no column 'x'")):
         with pytest.raises(InputError, match=message):
             labelled(arguments, by)

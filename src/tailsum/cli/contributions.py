@@ -19,28 +19,18 @@ from tailsum.cli.inputs import (
     effort_from,
     number,
     plot_from,
-    positions_today,
     print_account,
     reading_from,
     refuse_unknown,
 )
 from tailsum.cli.output import aligned, print_rows, to_row, value_text
-from tailsum.models import Model
 from tailsum.models.description_text import printable
 from tailsum.publishing.escape import spreadsheet
 from tailsum.result import Result
-from tailsum.solve.attribution.entries import Entries, means_by_term
+from tailsum.solve.attribution.entries import RISKS, Entries, means_by_term, origins_of_risk
 from tailsum.solve.attribution.questions import ByTerm, shares
 from tailsum.solve.keywords import Keywords
 from tailsum.solve.report import measured_from
-
-#: What the risk is called, by what it is measured from and by the tail.
-_RISKS = {
-    ("mean", "right"): "above the mean",
-    ("mean", "left"): "below the mean",
-    ("today", "right"): "gain from today",
-    ("today", "left"): "loss from today",
-}
 
 
 class _Figures(NamedTuple):
@@ -69,15 +59,14 @@ def attribute(arguments: Namespace, extra: list[str]) -> None:
     reading = reading_from(arguments, arguments.by)
     model = reading.model
     groups = None if arguments.by is None else reading.table.labels_under(arguments.by)
-    means = means_by_term(model) if arguments.centred or _has_means(model) else None
-    today = positions_today(reading)
-    origin = "today" if today is not None else "mean" if means is not None else ""
-    entries = Entries.of(model, groups, means if today is None else today)
+    today = reading.positions
+    origin, origins = origins_of_risk(model, today)
+    entries = Entries.of(model, groups, origins)
+    centres = entries.totals(means_by_term(model)) if arguments.centred else None
     is_var, right = arguments.measure == "var", tail == "right"
     keywords = Keywords(**settings, sampler=None, options={})
     found = shares(model, level, is_var, right, entries, keywords)
 
-    centres = entries.totals(means) if arguments.centred and means is not None else None
     shown = risks = _Figures.of(found, centres)
     if entries.origins is not None:
         risks = _Figures.of(found, entries.totals(entries.origins), 1 if right else -1)
@@ -85,7 +74,7 @@ def attribute(arguments: Namespace, extra: list[str]) -> None:
     names = [entries.names[i] for i in order]
     measure = "VaR" if is_var else "expected shortfall"
     title = f"The {measure} at {100 * level:.12g}%, in the {tail} tail"
-    meaning = _RISKS.get((origin, tail), "contribution")
+    meaning = RISKS.get((origin, tail), "contribution")
 
     if arguments.format != "table":
         _print_records(level, names, shown.column(order), risks.column(order), origin, arguments)
@@ -104,10 +93,6 @@ def attribute(arguments: Namespace, extra: list[str]) -> None:
         _plot(
             plot, risks.parts, meaning, caption + " (with a warning)" * bool(found.values.warnings)
         )
-
-
-def _has_means(model: Model) -> bool:
-    return model.has_mean and math.isfinite(model.expectation())
 
 
 def _print_table(

@@ -7,9 +7,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.readers.account import account
 from tailsum.readers.model_files import Reading, read
@@ -91,12 +88,6 @@ def print_account(reading: Reading, arguments: Namespace) -> None:
     fat_tails = {"student_t": arguments.student_t, "copula_df": arguments.copula_df}
     for line in account(reading, _joining(arguments) | fat_tails, _interval(arguments)):
         print(f"read: {line}", file=sys.stderr)
-
-
-def positions_today(reading: Reading) -> Floats | None:
-    """Each term's price times its holding, negative if it is short; None without --horizon."""
-    found = reading.arguments
-    return np.multiply(found["prices"], found["holdings"]) if "prices" in found else None
 
 
 def _interval(arguments: Namespace) -> float | None:

@@ -91,7 +91,8 @@ class Paths:
     def study(self, name: str) -> Files:
         folder = self.studies / name
         files = _table(folder / "table") | _forms(folder / "figure", "pdf", "png")
-        return files | {"html": folder / "report.html", "profile": folder / "report.csv"}
+        suffixes = {"html": "html", "profile": "csv", "workbook": "xlsx", "text": "txt"}
+        return files | {key: folder / f"report.{suffix}" for key, suffix in suffixes.items()}
 
     @property
     def report(self) -> Files:

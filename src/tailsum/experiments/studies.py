@@ -14,7 +14,7 @@ from tailsum.experiments.paths import safe_name
 from tailsum.experiments.profile import RTOL, Report, profile_cells
 from tailsum.experiments.shards.question import Question
 from tailsum.experiments.shards.tasks import make_task
-from tailsum.experiments.specs.files import identity, sha256, with_files
+from tailsum.experiments.specs.files import Components, identity, sha256, with_files
 from tailsum.experiments.specs.models import ModelSpec, Portfolio
 from tailsum.experiments.specs.schema import Numbers, Positive, SampleSize, Spec, Whole, validate
 from tailsum.experiments.specs.settings import Settings
@@ -23,12 +23,14 @@ from tailsum.models.checks import collected_notes
 from tailsum.models.constructors import from_db_level
 from tailsum.models.description import describe
 from tailsum.models.description_text import remarks, term_rows
+from tailsum.models.labels import label_for_each_term
 from tailsum.models.problem import MAX_THRESHOLDS
 from tailsum.models.quantities import AT_LEVELS, QUANTITIES
 from tailsum.readers.text import read_text
 from tailsum.readers.yaml_file import read_yaml
 from tailsum.simulation.chunks import searchable
 from tailsum.simulation.task import ENGINE, EXACT, Task
+from tailsum.solve.attribution.entries import Entries, origins_of_risk
 from tailsum.solve.dispatch import default_method
 from tailsum.solve.known import known_answer
 
@@ -46,6 +48,8 @@ class Study(Spec):
     version: Annotated[Whole, Field(ge=1, le=1)] = 1
     title: str = ""
     description: str = ""
+    label: Annotated[str, Field(max_length=80)] = ""
+    unit: Annotated[str, Field(max_length=30)] = ""
     model: ModelSpec
     quantities: Annotated[dict[Quantity, Numbers], Field(min_length=1)]
     methods: Annotated[
@@ -86,14 +90,18 @@ def load_study(path: Path, settings: Settings) -> Artefact:
 def load_with_profile(path: Path, settings: Settings) -> tuple[Artefact, Artefact]:
     """The study, and what its report shows besides."""
     data = read_yaml(path)
-    written = data.get("model")
+    written, grouping = data.get("model"), None
+    if isinstance(written, dict):  # groups are no part of the law, so they change no estimate
+        grouping = written.pop("groups", None)
     files: dict[Path, str] = {}
     with collected_notes(repeat=True) as notes:
         with located(f"{path}: model"):
-            data["model"] = with_files(data.get("model"), path.parent, files)
+            by = grouping if isinstance(grouping, str) else None
+            data["model"], components = with_files(written, path.parent, files, by)
         spec = validate(Study, {key: part for key, part in data.items() if part is not None}, path)
         with located(f"{path}: model"):
             model = spec.model.build(identity(written, files))
+            groups = _groups(model, grouping, components)
         caption = f"The model: {spec.model.describe()}."
     asked = sum(map(len, spec.quantities.values())) * len(spec.methods)
     if asked > MAX_THRESHOLDS:
@@ -114,7 +122,10 @@ def load_with_profile(path: Path, settings: Settings) -> tuple[Artefact, Artefac
         cells += chain(*zip(*series, strict=True))
         problems += posed.values()
     layout = {"title": spec.title or path.stem, "description": spec.description, "in_db": in_db}
-    layout |= {"notes": [note.replace(f"{path.parent}{os.sep}", "") for note in notes]}
+    layout |= {"label": spec.label, "unit": spec.unit}
+    account = components.account(model) if components and spec.model.kind != "calls" else []
+    for key, lines in (("notes", notes), ("account", account)):
+        layout[key] = [line.replace(f"{path.parent}{os.sep}", "") for line in lines]
     layout |= _as_read(model, in_db) | {"model": caption}
     if rtol:
         caption += f" Estimates aim at a relative error of {rtol:.3g}."
@@ -122,21 +133,36 @@ def load_with_profile(path: Path, settings: Settings) -> tuple[Artefact, Artefac
         caption += f" Simulations use n = {n:,} or more."
 
     owner, tails = PREFIX + study_name(path), spec.report.tails(problems)
-    own = profile_cells(
-        model, spec.report, tails, rtol or settings.scaled_tolerance(RTOL), settings.seed
-    )
+    today = spec.model.positions() if isinstance(spec.model, Portfolio) else None
+    risk_from, origins = origins_of_risk(model, today)
+    splits = [Entries.of(model, labels, origins) for labels in dict.fromkeys([groups, None])]
+    tolerance = rtol or settings.scaled_tolerance(RTOL)
+    own = profile_cells(model, spec.report, tails, splits, tolerance, settings.seed)
     shown = {
         "tails": tails,
         "level": spec.report.contributions,
         "names": model.labels,
+        "groups": groups,
+        "kind": getattr(model, "sizes", model).kind,
         "discrete": model.discrete,
-        "today": spec.model.positions().tolist() if isinstance(spec.model, Portfolio) else None,
+        "has_mean": model.has_mean,
+        "risk_from": risk_from,
+        "risk_origins": None if origins is None else origins.tolist(),
         "origin": _origin(path, files, settings),
     }
     return (
         Artefact(owner, "study", caption, layout, tuple(cells)),
         Artefact(owner, "profile", "", shown, tuple(own)),
     )
+
+
+def _groups(model: Model, given: Any, components: Components | None) -> tuple[str, ...] | None:
+    """Each term's group: by the model's key `groups`, or else by the table's column `group`."""
+    if given is None:
+        return components.table.groups if components else None
+    if isinstance(given, str) and components:
+        return tuple(components.table.labels_under(given))
+    return label_for_each_term("groups", given, model.names, model.d)
 
 
 def _as_read(model: Model, in_db: bool) -> dict[str, Any]:

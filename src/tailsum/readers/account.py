@@ -40,6 +40,8 @@ def _count(reading: Reading, given: Mapping[str, Any]) -> str:
     laws = Counter(_distributions(table))
     if "student_t" in given:
         laws = Counter({"log-t": d})
+    elif reading.kind == "elliptical":
+        laws = Counter({"log-elliptical": d})
     listed = ", ".join(f"{count:,} {name}" for name, count in laws.most_common())
     noun = "holding" if "prices" in reading.arguments else "term"
     return f"{listed} {noun}{'s' * (d > 1)}"
@@ -110,7 +112,7 @@ def _dependence(reading: Reading, given: Mapping[str, Any]) -> list[str]:
             joined = _LOGS_OF.get(arguments["kind"], joined)
         said.append(f"{sizes} joins {joined}")
     elif sum(name != "fixed" for name in _distributions(reading.table)) > 1:
-        fat_tails = given.keys() & {"student_t", "copula_df"}
+        fat_tails = given.keys() & {"student_t", "copula_df"} or reading.kind == "elliptical"
         said.append(
             f"the sizes are {'uncorrelated' if fat_tails else 'independent'} (no --correlation)"
         )
@@ -135,7 +137,7 @@ def _joiner(given: Mapping[str, Any], option: str) -> str:
 
 
 def _mean(reading: Reading) -> str:
-    model, arguments = reading.model, reading.arguments
+    model = reading.model
     mean = model.expectation()
     if math.isfinite(mean):
         said = f"the mean of the sum is {_figure(mean)}"
@@ -143,10 +145,8 @@ def _mean(reading: Reading) -> str:
         said = "the mean of the sum is beyond the range of a double"
     else:
         said = "the sum has no finite mean"
-    if "prices" in arguments:
-        said += (
-            f"; its value today is {_figure(np.dot(arguments['prices'], arguments['holdings']))}"
-        )
+    if (positions := reading.positions) is not None:
+        said += f"; its value today is {_figure(math.fsum(positions))}"
     return said
 
 

@@ -2,14 +2,14 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tailsum._types import Floats
 from tailsum.errors import InputError, located
-from tailsum.models import CompoundSum, CopulaSum, checks, constructors
+from tailsum.models import CompoundSum, CopulaSum, Model, checks, constructors
 from tailsum.models.assembly import OPTIONS, Sizes, assemble, check_fat_tails
 from tailsum.models.covariance import (
     SCALES,
@@ -55,13 +55,26 @@ _CONSTRUCTORS: dict[str, Any] = {
 class Reading(NamedTuple):
     """A model, the table that it came from, and the arguments that `read_arguments` found.
 
-    `of_logs` says whether a column `mean` was taken for the means of logs.
+    `kind` is the kind of model that the user asked for, whatever the columns then called for.
     """
 
-    model: Sizes | CompoundSum
+    model: Model
     table: Table
     arguments: dict[str, Any]
-    of_logs: bool
+    kind: str
+
+    @property
+    def of_logs(self) -> bool:
+        """Whether a column `mean` was taken for the means of logs."""
+        form, lognormal = self.table.header.form, {*self.table.distributions} <= {None, "lognormal"}
+        with_sd = {"mean", "sd"} <= {*form} or form == ("mean",)
+        return self.kind in ("lognormal", "elliptical") and lognormal and with_sd
+
+    @property
+    def positions(self) -> Floats | None:
+        """For a portfolio, each price times its holding; it is negative for a short position."""
+        found = self.arguments
+        return np.multiply(found["prices"], found["holdings"]) if "prices" in found else None
 
 
 def read_model(
@@ -138,7 +151,8 @@ def read_model(
         "student_t": student_t,
         "copula_df": copula_df,
     }
-    return read(components, joining, settings, kind, correlation_of, interval, columns).model
+    reading = read(components, joining, settings, kind, correlation_of, interval, columns)
+    return cast(Sizes | CompoundSum, reading.model)
 
 
 def read(
@@ -170,9 +184,7 @@ def read(
     paths = [s for s in (components, *joining.values()) if isinstance(s, str | os.PathLike)]
     with located(" with ".join(map(str, paths)) or "components"):
         model = assemble(lambda given: construct(correlation=given, **arguments), joined, options)
-    form, lognormal = table.header.form, {*table.distributions} <= {None, "lognormal"}
-    with_sd = {"mean", "sd"} <= {*form} or form == ("mean",)
-    return Reading(model, table, found, kind == "lognormal" and lognormal and with_sd)
+    return Reading(model, table, found, kind)
 
 
 def read_arguments(

@@ -81,7 +81,7 @@ class Fft(Integrator):
         form = self._form
         count = form.latent.d if form.occurrence is None else form.occurrence.means.sum()
         if form.margins.crossing_error > share * (each := self.rtol / math.sqrt(max(count, 1))):
-            self._form, self._terms = form.within(_TABLE_SHARE * each), {}
+            self._form, self._terms = form.within(min(share, _TABLE_SHARE) * each), {}
 
     def _sharpen_tables(self) -> bool:
         """Make the tables finer still, once. They count for more in a deep or a heavy tail."""
@@ -155,6 +155,7 @@ class Fft(Integrator):
 
     @np.errstate(all="ignore")
     def start_effects(self, effects: Effects) -> EffectsRun | None:
+        self._tabulate(_TABLE_SHARE / (_SLOPE_ERRORS if effects.at else 1))
         terms, right = self._oriented(effects.right)
         refinement = self._refinement(
             terms,

@@ -34,7 +34,7 @@ def read_with_models(path: Path, schema: type[_File]) -> tuple[_File, dict[str, 
     for name, model in dict(written).items() if isinstance(written, dict) else ():
         files: dict[Path, str] = {}
         with located(f"{path}: models.{name}"):
-            data["models"][name] = with_files(model, path.parent, files)
+            data["models"][name], _ = with_files(model, path.parent, files)
         identities[name] = identity(model, files) if files else None
     spec, models = validate(schema, data, path), {}
     for name, described in spec.models.items():

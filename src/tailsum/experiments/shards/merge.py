@@ -58,7 +58,7 @@ def _records(cell: Cell, outcome: Outcome) -> list[dict[str, Any]]:
         answers = list(outcome.answers)
     elif isinstance(task, Question):
         answers = [outcome.answers[cell.entry]]
-        threshold = threshold if task.by_term else task.thresholds[cell.entry]
+        threshold = threshold if task.entries else task.thresholds[cell.entry]
     else:
         task = replace(task, method=outcome.method or task.method)
         answers = [plain_fields(known_answer(problem) or summarise(task, outcome))]

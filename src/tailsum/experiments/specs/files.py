@@ -1,14 +1,39 @@
 """Models in config files whose parameters are in other files, such as spreadsheets."""
 
 import hashlib
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tailsum.errors import InputError
 from tailsum.experiments.fingerprints.fingerprint import fingerprint
+from tailsum.models import Model
+from tailsum.readers.account import account
 from tailsum.readers.formats import split_sheet
-from tailsum.readers.model_files import JOINING, read_arguments
+from tailsum.readers.model_files import JOINING, Reading, read_arguments
 from tailsum.readers.numbers import parse_number
+from tailsum.readers.table import Table
+
+
+class Components(NamedTuple):
+    """A table that a model names, with the model's keys once the table is merged into them."""
+
+    table: Table
+    keys: dict[str, Any]
+    kind: str
+    joining: dict[str, Any]
+    interval: float | None
+
+    def account(self, model: Model) -> list[str]:
+        """How the table was read, with keys in place of the command line's options."""
+        fat_tails = {key: self.keys.get(key) for key in ("student_t", "copula_df")}
+        reading = Reading(model, self.table, self.keys, self.kind)
+        lines = account(reading, self.joining | fat_tails, self.interval)
+        return [re.sub(r"(?<= )--([a-z-]+)", _as_key, line) for line in lines]
+
+
+def _as_key(option: re.Match[str]) -> str:
+    return "'kind: moments'" if option[1] == "moments" else f"'{option[1].replace('-', '_')}'"
 
 
 def sha256(path: Path) -> str:
@@ -22,18 +47,21 @@ def identity(written: Any, digests: dict[Path, str]) -> list[Any]:
     return [written, *digests.values(), fingerprint("tailsum.readers.model_files")]
 
 
-def with_files(model: Any, folder: Path, digests: dict[Path, str]) -> Any:
-    """Replace the names of files by their content. They are relative to `folder`.
+def with_files(
+    model: Any, folder: Path, digests: dict[Path, str], by: str | None = None
+) -> tuple[Any, Components | None]:
+    """The model with the names of files replaced by their content, and its table if it has one.
 
-    `digests` gains those of the files.
+    The names are relative to `folder`, and `digests` gains those of the files. `by` is the title
+    of a column that labels the terms.
     """
     if not isinstance(model, dict):
-        return model
-    model = dict(model)
+        return model, None
+    model, of_underlying = dict(model), None
     if "underlying" in model:
-        model["underlying"] = with_files(model["underlying"], folder, digests)
+        model["underlying"], of_underlying = with_files(model["underlying"], folder, digests, by)
     if "components" not in model:
-        return model
+        return model, of_underlying
 
     def source(key: str) -> Any:
         if not isinstance(value := model.pop(key, None), str | None):
@@ -52,10 +80,11 @@ def with_files(model: Any, folder: Path, digests: dict[Path, str]) -> Any:
             raise InputError("give df or copula_df, not both")
         kind = "lognormal"
         model = {"copula_df" if key == "df" else key: value for key, value in model.items()}
-    _, found = read_arguments(components, joining, kind, of, interval, model.pop("columns", None))
+    columns = model.pop("columns", None)
+    table, found = read_arguments(components, joining, kind, of, interval, columns, by)
     if twice := found.keys() & model.keys():
         raise InputError(f"'{min(twice)}' is given here and in {components}")
     files = components, *joining.values()
     paths = (split_sheet(file)[0] for file in files if isinstance(file, Path))
     digests |= {path: sha256(path) for path in paths}
-    return model | found
+    return model | found, Components(table, model | found, kind, joining, interval)

@@ -1,20 +1,29 @@
-"""The charts of a study's report: the body of the distribution, and a far tail."""
+"""The charts of a study's report: the S-curve, and a far tail. Both mark the table's rows."""
 
+from collections.abc import Collection, Mapping
+from fractions import Fraction
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter, PercentFormatter
 
-from tailsum.publishing.studies.profile import odds
-from tailsum.publishing.style import new_figure
+from tailsum.publishing.studies.cells import Naming, amount, odds, percentile_name
+from tailsum.publishing.studies.profile import SIDES, TABULATED
+from tailsum.publishing.style import GREY, literal, new_figure
 
-_SIZE = 4.0, 2.9  # legible at a phone's width
+#: In inches. Both are legible at a phone's width.
+_CURVE_SIZE, _TAIL_SIZE = (5.2, 3.4), (4.0, 2.9)
 #: Values that span more than this factor get a log axis.
 _WIDE = 100
 #: An error below this share of an axis is about as wide as the line.
 _INVISIBLE = 0.005
+#: The labels of two marks are at least this share of the axis apart.
+_LABEL_GAP = 0.045
+#: The chart of a tail marks the percentiles whose chance is at most this.
+_IN_THE_TAIL = 0.1
 
 
 def without_invisible_warnings(runs: pd.DataFrame) -> pd.DataFrame:
@@ -28,7 +37,7 @@ def without_invisible_warnings(runs: pd.DataFrame) -> pd.DataFrame:
         return runs
     invisible = (
         (runs.label == "body")
-        & (runs.value.abs() * runs.rel_error < _INVISIBLE * np.ptp(body))
+        & (runs.error < _INVISIBLE * np.ptp(body))
         & runs.warning_list.map(lambda texts: all("work limit" in text for text in texts))
     )
     lists: list[list[str]] = [
@@ -37,42 +46,97 @@ def without_invisible_warnings(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(warnings=runs.warnings.mask(invisible, ""), warning_list=lists)
 
 
-def draw_body(path: Path, runs: pd.DataFrame, discrete: bool) -> None:
-    """The distribution function, from quantiles."""
-    with new_figure(path, size=_SIZE) as figure:
-        axes = figure.subplots()
-        _draw_quantiles(axes, runs, "-", discrete)
-        axes.set(ylim=(0, 1), title="Chance that S is at most x")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+def s_curve_points(runs: pd.DataFrame) -> pd.DataFrame:
+    return _points(runs, "body", "left")
 
 
-def draw_tail(path: Path, runs: pd.DataFrame, tail: str, discrete: bool) -> None:
-    """The probability of the tail on a log axis, from quantiles."""
-    with new_figure(path, size=_SIZE) as figure:
-        axes = figure.subplots()
-        _draw_quantiles(axes, runs, ".-", discrete)
-        side = "above" if tail == "right" else "at most"
-        axes.set(yscale="log", ylim=(runs.x.min() / 2, 1), title=f"Far tail: S is {side} x")
-        ticks = 10.0 ** np.arange(-1, np.log10(runs.x.min()) - 0.5, -1)
-        axes.set_yticks(ticks, map(odds, ticks))
-        axes.set_yticks([], minor=True)
+def _points(runs: pd.DataFrame, label: str, tail: str) -> pd.DataFrame:
+    """A curve's quantiles and those of the table within its range, which are `marked`.
+
+    They are in rising order. `chance` is that of the `tail` beyond each.
+    """
+    runs = runs[runs.quantity.isin(["isf", "ppf"]) & (runs.value.abs() < 1e300) & ~runs.no_hits]
+    curve, marked = runs[runs.label == label], runs[runs.part.isin(TABULATED)]
+    if len(curve):
+        marked = marked[marked.percentile.between(curve.percentile.min(), curve.percentile.max())]
+    points = pd.concat([marked.assign(marked=True), curve.assign(marked=False)])
+    points = points.drop_duplicates("percentile").sort_values("percentile")
+    return points.assign(chance=[float(p if tail == "left" else 1 - p) for p in points.percentile])
 
 
-def _draw_quantiles(axes: Axes, runs: pd.DataFrame, style: str, discrete: bool) -> None:
-    """A `discrete` sum gets steps if they are so high that two levels share a quantile."""
-    runs = runs[(runs.value.abs() < 1e300) & ~runs.no_hits]
-    half = 2 * runs.value.abs() * runs.rel_error.clip(upper=0.45)
-    beyond_the_least = runs.value[runs.value > runs.value.min()]
-    stepped = discrete and (len(beyond_the_least) < 3 or beyond_the_least.duplicated().any())
-    rising = runs.value.iloc[0] <= runs.value.iloc[-1] if len(runs) else True
-    steps = "steps-post" if rising else "steps-pre"
-    axes.plot(runs.value, runs.x, style, drawstyle=steps if stepped else "default")
-    axes.fill_betweenx(runs.x, runs.value - half, runs.value + half, alpha=0.25, linewidth=0)
-    if len(warned := runs[runs.warnings != ""]):
-        axes.plot(warned.value, warned.x, "kx", markersize=7, label="carries a warning")
-        axes.legend()
-    axes.set_xlabel("x")
-    _scale_amounts(axes, runs.value)
+class Charts(NamedTuple):
+    """`runs` are the settled profile. Labels that would collide give way to the `stressed`."""
+
+    runs: pd.DataFrame
+    layout: Mapping[str, Any]
+    naming: Naming
+    stressed: Collection[Fraction]
+
+    def draw_s_curve(self, path: Path) -> None:
+        """The distribution function, with a line at the mean or at today's value."""
+        points, origin = s_curve_points(self.runs), self.runs.origin.iloc[0]
+        with new_figure(path, size=_CURVE_SIZE) as figure:
+            axes = figure.subplots()
+            if points.value.min() <= origin <= points.value.max():
+                label = f"{self.layout['risk_from']}: {amount(origin).text}"
+                axes.axvline(origin, color=GREY, linestyle=":", label=label)
+            axes.set(ylim=(0, 1.02), title="Chance of at most each value")
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            self._draw(axes, points)
+            self._mark(axes, points[points.marked], points.chance, rising=True)
+
+    def draw_tail(self, path: Path, tail: str) -> None:
+        """The probability of the tail on a log axis."""
+        points = _points(self.runs, f"{tail} far", tail)
+        least = self.runs.x[self.runs.label == f"{tail} far"].min()
+        with new_figure(path, size=_TAIL_SIZE) as figure:
+            axes = figure.subplots()
+            side = "more than" if tail == "right" else "at most"
+            title = f"The {SIDES[tail]} tail: chance of {side} each value"
+            axes.set(yscale="log", ylim=(least / 2, 1))
+            figure.suptitle(title, fontsize="medium")
+            ticks = 10.0 ** np.arange(-1, np.log10(least) - 0.5, -1)
+            axes.set_yticks(ticks, map(odds, ticks))
+            axes.set_yticks([], minor=True)
+            self._draw(axes, points)
+            marks = points[points.marked & (points.chance <= _IN_THE_TAIL)]
+            self._mark(axes, marks, np.log(points.chance) / np.log(least), rising=tail == "left")
+
+    def _draw(self, axes: Axes, points: pd.DataFrame) -> None:
+        """A discrete sum gets steps if they are so high that two levels share a quantile."""
+        values, half = points.value, np.minimum(2 * points.error, 0.9 * points.value.abs())
+        beyond_the_least = values[values > values.min()]
+        repeated = len(beyond_the_least) < 3 or beyond_the_least.duplicated().any()
+        steps = "steps-post" if self.layout["discrete"] and repeated else "default"
+        axes.plot(values, points.chance, drawstyle=steps)
+        axes.fill_betweenx(points.chance, values - half, values + half, alpha=0.25, linewidth=0)
+        if len(warned := points[points.warnings != ""]):
+            axes.plot(warned.value, warned.chance, "kx", markersize=7, label="carries a warning")
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="lower right" if axes.get_yscale() == "linear" else "best")
+        axes.set_xlabel(literal(self.naming.with_unit(self.naming.label)))
+        _scale_amounts(axes, values)
+
+    def _mark(self, axes: Axes, marks: pd.DataFrame, heights: pd.Series, rising: bool) -> None:
+        """Labels go to the right, on the side that the curve leaves free.
+
+        `heights` says how far along the vertical axis each point is, from 0 to 1.
+        """
+        axes.plot(marks.value, marks.chance, "o", color="C1")
+        labelled: list[float] = []
+        for mark in sorted(marks.itertuples(), key=lambda row: row.percentile not in self.stressed):
+            if any(abs(heights[mark.Index] - other) < _LABEL_GAP for other in labelled):
+                continue
+            labelled.append(heights[mark.Index])
+            axes.annotate(
+                f"{percentile_name(mark.percentile)}: {amount(mark.value, mark.error).text}",
+                (mark.value, mark.chance),
+                (5, -2 if rising else 1),
+                textcoords="offset points",
+                va="top" if rising else "bottom",
+                fontsize="small",
+                fontweight="bold" if mark.percentile in self.stressed else "normal",
+            )
 
 
 def _scale_amounts(axes: Axes, values: pd.Series) -> None:

@@ -1,161 +1,187 @@
-"""The part of a study's report that every model gets: quantiles, shortfalls and contributions."""
+"""The numbers of a study's report: quantiles, shortfalls, contributions and stand-alone figures.
+
+They come from separate runs, so two estimates of one percentile differ within their errors, and
+contributions miss their total by as much. A reader should meet neither, and `settled` mends both.
+"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator, Mapping
+from fractions import Fraction
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from tailsum import notation
+from tailsum._types import Floats
 from tailsum.experiments.profile import MEASURES
-from tailsum.publishing.latex.tables import FLAG
-from tailsum.sampling.points import SOBOL_SETS
-from tailsum.student import t_factor
+from tailsum.models.quantities import QUANTITIES, Quantity
+from tailsum.publishing.studies.cells import odds, percent, percentile_name
 
-_MOST_SHARES = 20
-_SIDES = {"right": "upper", "left": "lower"}
-
-
-class Amount(NamedTuple):
-    """A value and the half-width of its 95% interval, as text."""
-
-    value: str
-    margin: str
-
-
-class Level(NamedTuple):
-    level: str
-    odds: str
-    quantile: Amount
-    shortfall: Amount
+SIDES = {"right": "upper", "left": "lower"}
+#: The parts that have a row for each term or group. See `experiments.profile.profile_cells`.
+BY_ENTRY = ("groups", "shares", "alone")
+#: The parts whose quantiles are the rows of the table of percentiles.
+TABULATED = ("percentiles", "table")
+#: Where several parts estimate one figure, the later one here counts. The curves are the roughest.
+_PRECEDENCE = ("body", "far", "percentiles", "table", "asked")
+_ESTIMATE = ["value", "error", "warnings", "warning_list", "no_hits"]
+#: The study's own quantiles become rows of the table if there are at most so many of them, and if
+#: their chance is at least this: a name such as P99.99999999 is no longer read.
+_MOST_ASKED, _LEAST_CHANCE = 30, 1e-8
+#: Parts are left as they are if they miss their total by more than so many standard errors.
+_FAR_OFF = 6
 
 
-class Share(NamedTuple):
-    """Its bar covers `width` per cent of the column, from `start`."""
-
-    name: str
-    amount: Amount
-    percent: str
-    start: float
-    width: float
-    negative: bool
+def percentile_of(quantity: Quantity, x: float) -> Fraction | None:
+    """The chance below a quantile, or below where a shortfall begins. It is exact, to be a key."""
+    if not QUANTITIES[quantity].at_level:
+        return None
+    level = Fraction(repr(float(x)))
+    return level if quantity in ("ppf", "expected_shortfall") else 1 - level
 
 
-class Tail(NamedTuple):
-    """`shares` are those of the `measure` at the level `headline`.
+def figure_of(quantity: Quantity, x: float) -> Hashable:
+    """What tells figures apart: ppf at 80% and isf at 20% are one."""
+    return "quantile" if quantity in ("isf", "ppf") else quantity, percentile_of(quantity, x)
 
-    If a portfolio's value `today` is given, all the amounts are losses from it.
+
+def settled(runs: pd.DataFrame, asked: pd.DataFrame, layout: Mapping[str, Any]) -> pd.DataFrame:
+    """The profile's results, with the study's own answers where it `asked` for the same figure.
+
+    The frame gains these columns:
+
+    - `tail` and `part`, the two words of the label;
+    - `percentile` and `figure`, as the functions above give them;
+    - `error`, the absolute standard error;
+    - `term` and `group`, for a row of the parts `BY_ENTRY`;
+    - `origin`, what the row's risk is measured from, or NaN;
+    - `risk`, how far the value lies from there towards the row's tail.
     """
-
-    side: str
-    levels: list[Level]
-    headline: Level
-    measure: str
-    shares: list[Share]
-    today: str
-
-
-def tail_of(runs: pd.DataFrame, tail: str, layout: Mapping[str, Any]) -> Tail:
-    """One tail's tables, from the results of the profile."""
-    table, shares = (runs[runs.label == f"{tail} {part}"] for part in ("table", "shares"))
-    today = ""
-    if tail == "left" and (positions := layout["today"]):
-        total = math.fsum(positions)
-        table, shares = _as_losses(table, total), _as_losses(shares, positions[: len(shares)])
-        today = f"{total:,.2f}".removesuffix(".00").replace("-", "−")
-    columns = (table[table.quantity == quantity].itertuples() for quantity in MEASURES[tail])
-    levels = {
-        q.x: Level(_percent(q.x), odds(1 - q.x), _amount_of(q), _amount_of(shortfall))
-        for q, shortfall in zip(*columns, strict=True)
-    }
-    measure = "" if shares.empty else _measure(shares.quantity.iloc[0])
-    headline, ranked = levels[layout["level"]], _shares(shares, layout["names"])
-    return Tail(_SIDES[tail], [*levels.values()], headline, measure, ranked, today)
+    runs, asked = _described(runs), _described(asked[asked.label == "auto"].assign(label="asked"))
+    asked = asked[(asked.warnings == "") & asked.percentile.notna()]
+    runs = pd.concat([runs, *_further_rows(runs, asked, layout["tails"])])
+    runs = _with_entries(_each_figure_once(runs.reset_index(drop=True), asked), layout)
+    for tail in layout["tails"]:
+        _add_up(runs, tail)
+    towards = np.where(runs["tail"] == "left", -1, 1)
+    return runs.assign(risk=towards * (runs.value - runs.origin) + 0.0)
 
 
-def _as_losses(runs: pd.DataFrame, today: float | list[float]) -> pd.DataFrame:
-    loss = today - runs.value
-    rel_error = (runs.rel_error * (runs.value / loss).abs()).where(runs.rel_error > 0, 0.0)
-    return runs.assign(value=loss, rel_error=rel_error)
+def _described(runs: pd.DataFrame) -> pd.DataFrame:
+    posed = list(zip(runs.quantity, runs.x, strict=True))
+    error = (runs.rel_error * runs.value.abs()).where(np.isfinite(runs.value), 0.0)
+    return runs.assign(
+        tail=[label.rpartition(" ")[0] for label in runs.label],
+        part=[label.rpartition(" ")[2] for label in runs.label],
+        percentile=pd.Series([percentile_of(*pair) for pair in posed], runs.index, object),
+        figure=pd.Series([figure_of(*pair) for pair in posed], runs.index, object),
+        error=error.mask(runs.no_hits.astype(bool), math.inf),
+    )
 
 
-def odds(probability: float) -> str:
-    return f"1 in {float(f'{1 / probability:.3g}'):,.15g}"
+def _further_rows(
+    runs: pd.DataFrame, asked: pd.DataFrame, tails: list[str]
+) -> Iterator[pd.DataFrame]:
+    """The answers that join the table of percentiles. A shortfall needs its quantile's row."""
+    table = runs[runs.part.isin(TABULATED)]
+    figures, rows = {*table.figure}, {*table.percentile}
+    new = asked.drop_duplicates("figure")
+    new = new[np.array([figure not in figures for figure in new.figure], bool)]
+    readable = np.array([min(p, 1 - p) >= _LEAST_CHANCE for p in new.percentile], bool)
+    quantiles = new[new.quantity.isin(["isf", "ppf"]) & readable]
+    if 0 < len(quantiles) <= _MOST_ASKED:
+        rows |= {*quantiles.percentile}
+        yield quantiles.assign(label="percentiles", part="percentiles")
+    for tail in tails:
+        own = new[(new.quantity == MEASURES[tail][1]) & (new.x >= 0.5) & new.percentile.isin(rows)]
+        if len(own):
+            yield own.assign(label=f"{tail} table", part="table", tail=tail)
+
+
+def _each_figure_once(runs: pd.DataFrame, asked: pd.DataFrame) -> pd.DataFrame:
+    best: dict[Hashable, Any] = {}
+    for part in _PRECEDENCE:
+        rows = asked if part == "asked" else runs[runs.part == part]
+        best |= {row.figure: row for row in rows.itertuples()}
+    chosen = [row if row.part in BY_ENTRY else best[row.figure] for row in runs.itertuples()]
+    return runs.assign(**{name: [getattr(row, name) for row in chosen] for name in _ESTIMATE})
+
+
+def _with_entries(runs: pd.DataFrame, layout: Mapping[str, Any]) -> pd.DataFrame:
+    origins = np.array(layout["risk_origins"] or math.nan)
+    terms = pd.DataFrame({"term": layout["names"], "group": layout["groups"] or ""})
+    terms["origin"] = origins
+    groups = terms.groupby("group", sort=False).origin.agg(math.fsum).reset_index().assign(term="")
+    runs = runs.assign(term="", group="", origin=math.fsum(terms.origin))
+    by_group = (runs.part == "groups").any()
+    for _, rows in runs[runs.part.isin(BY_ENTRY)].groupby("label"):
+        entries = groups if by_group and rows.part.iloc[0] != "shares" else terms
+        for name in entries:
+            runs.loc[rows.index, name] = entries[name].to_numpy()
+    return runs
+
+
+def total_of(runs: pd.DataFrame, parts: pd.DataFrame) -> Any:
+    """The row of the figure that `parts` share out."""
+    first = parts.iloc[0]
+    table = runs[runs.label == f"{first['tail']} table"]
+    return next(row for row in table.itertuples() if row.figure == first.figure)
+
+
+def _add_up(runs: pd.DataFrame, tail: str) -> None:
+    """Make the groups add up to the total, and then the terms to their groups, in place."""
+
+    def share_out(total: Any, parts: pd.DataFrame) -> None:
+        found = _adjusted(parts.value.to_numpy(), parts.error.to_numpy(), total.value, total.error)
+        runs.loc[parts.index, ["value", "error"]] = np.transpose(found)
+
+    groups, terms = (runs[runs.label == f"{tail} {part}"] for part in ("groups", "shares"))
+    if len(groups):
+        share_out(total_of(runs, groups), groups)
+        members = terms.groupby("group", sort=False)
+        for group in runs.loc[groups.index].itertuples():
+            share_out(group, members.get_group(group.group))
+    elif len(terms):
+        share_out(total_of(runs, terms), terms)
+
+
+def _adjusted(
+    values: Floats, errors: Floats, total: float, total_error: float
+) -> tuple[Floats, Floats]:
+    """Values that add up to `total`, and their errors, which take on a share of the total's.
+
+    Each moves in proportion to its error, so one that is exact stays where it is.
+    """
+    if not np.isfinite([*values, *errors, total, total_error]).all() or not errors.any():
+        return values, errors
+    gap, shares = total - math.fsum(values), errors / errors.sum()
+    if abs(gap) > _FAR_OFF * (errors.sum() + total_error):
+        return values, errors
+    return values + shares * gap, np.hypot(errors, shares * total_error)
 
 
 def places(runs: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
-    """Each figure's name on the page, and its warnings."""
-    for run in runs.itertuples():
-        tail, _, part = run.label.rpartition(" ")
-        if part == "body":
-            place = "the chart of the distribution"
-        elif part == "far":
-            place = f"the chart of the {_SIDES[tail]} tail at {odds(run.x)}"
+    """The name in the report of each figure that has warnings, and those."""
+    in_table = {*runs.figure[runs.part.isin(TABULATED)]}
+    for run in runs[runs.warnings != ""].itertuples():
+        if run.part in ("body", "far") and run.figure in in_table:
+            continue
+        if run.part == "body":
+            place = "the S-curve"
+        elif run.part == "far":
+            place = f"the chart of the {SIDES[run.tail]} tail at {odds(run.x)}"
+        elif QUANTITIES[run.quantity].is_quantile:
+            place = percentile_name(run.percentile)
         else:
-            place = f"the {_SIDES[tail]} {_measure(run.quantity)} at {_percent(run.x)}"
-        yield "the contributions to " * (part == "shares") + place, run.warning_list
+            place = f"the {SIDES[run.tail]} expected shortfall at {percent(run.x)}"
+        whose = "stand-alone figures of" if run.part == "alone" else "contributions to"
+        yield f"the {whose} {place}" if run.part in BY_ENTRY else place, run.warning_list
 
 
-def as_table(runs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """Every figure of the profile, at full precision."""
-    entry = runs.groupby("label").cumcount()
-    terms = [
-        names[i] if "shares" in part else "" for part, i in zip(runs.label, entry, strict=True)
-    ]
-    table = runs.assign(part=runs.label, term=terms, value=runs.value.mask(runs.no_hits))
-    return table[["part", "quantity", "x", "term", "value", "rel_error", "warnings"]]
-
-
-def _measure(quantity: str) -> str:
-    return "quantile" if quantity in ("isf", "ppf") else "expected shortfall"
-
-
-def _percent(level: float) -> str:
-    return f"{100 * level:.13g}%"
-
-
-def _amount_of(run: Any) -> Amount:
-    if run.no_hits or math.isnan(run.value):
-        return Amount("unknown" + FLAG, "")
-    flag = FLAG * bool(run.warnings)
-    if math.isinf(run.value):
-        return Amount("minus " * (run.value < 0) + "infinity" + flag, "")
-    value = _figure(run.value, notation.supported_digits(run.rel_error, 2, 6))
-    margin = t_factor(SOBOL_SETS - 1, 0.95) * run.rel_error * abs(run.value)
-    return Amount(value + flag, f"± {_figure(margin, 2)}" if margin > 1e-6 * abs(run.value) else "")
-
-
-def _figure(value: float, digits: int) -> str:
-    """Rounded, with separators in place of an exponent for any sum of money."""
-    rounded = float(f"{value:.{digits - 1}e}")
-    if 1000 <= abs(rounded) < 1e15:
-        text = f"{rounded:,.{max(digits - len(str(int(abs(rounded)))), 0)}f}"
-    else:
-        text = notation.significant(value + 0.0, digits)
-    return text.replace("-", "−", value < 0)
-
-
-def _shares(runs: pd.DataFrame, names: Sequence[str]) -> list[Share]:
-    """The largest first, and the smallest of a long list as one."""
-    if runs.empty or not runs.value.map(math.isfinite).all() or not runs.value.any():
-        return []
-    ranked = sorted(zip(names, runs.itertuples(), strict=True), key=lambda t: -abs(t[1].value))
-    listed = len(ranked) if len(ranked) <= _MOST_SHARES + 1 else _MOST_SHARES
-    ranked[:listed] = sorted(ranked[:listed], key=lambda term: -term[1].value)
-    rows = [(name, run.value, _amount_of(run)) for name, run in ranked[:listed]]
-    if rest := [run.value for _, run in ranked[listed:]]:
-        rows.append((f"{len(rest):,} others", sum(rest), Amount(_figure(sum(rest), 3), "")))
-    values, total = [value for _, value, _ in rows], runs.value.sum()
-    low, high = min(0, *values), max(0, *values)
-    unit, one_sign = 100 / (high - low), low == 0 or high == 0  # else a total may be near 0
-    return [
-        Share(
-            name,
-            amount,
-            f"{value / total + 0.0:.1%}" if one_sign else "",
-            (min(value, 0) - low) * unit,
-            abs(value) * unit,
-            value < 0,
-        )
-        for name, value, amount in rows
-    ]
+def as_table(runs: pd.DataFrame, risk_from: str) -> pd.DataFrame:
+    """Every figure, at full precision."""
+    rel_error = (runs.error / runs.value.abs()).where(runs.value != 0, runs.rel_error)
+    table = runs.assign(part=runs.label, value=runs.value.mask(runs.no_hits), rel_error=rel_error)
+    table = table.assign(risk=runs.risk.mask(runs.no_hits), risk_from=risk_from)
+    released = ["part", "quantity", "x", "term", "value", "rel_error", "warnings"]
+    return table[[*released, "group", "risk", "risk_from"]]

@@ -1,58 +1,52 @@
-"""A study's report: one page that needs no other file."""
+"""A study's report as one page that needs no other file."""
 
-from collections.abc import Mapping
-from importlib.metadata import version
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pandas as pd
-
-from tailsum import notation
 from tailsum.experiments import storage
-from tailsum.experiments.artefact import Artefact
 from tailsum.publishing import pages
-from tailsum.publishing.frames import load_results, write_csv
-from tailsum.publishing.sheet import Sheet
-from tailsum.publishing.studies.distribution import draw_body, draw_tail, without_invisible_warnings
-from tailsum.publishing.studies.plain_words import cautions
-from tailsum.publishing.studies.profile import as_table, places, tail_of
+from tailsum.publishing.studies.breakdown import breakdown_table
+from tailsum.publishing.studies.cells import Table
+from tailsum.publishing.studies.distribution import Charts
+from tailsum.publishing.studies.questions import draw_questions
+from tailsum.publishing.studies.report import Report
+
+_MOST_ROWS = 20
 
 
-def write_page(
-    study: Artefact,
-    asked: pd.DataFrame,
-    sheet: Sheet,
-    profile: Artefact,
-    merged: str,
-    outputs: Mapping[str, str],
-) -> None:
-    """`asked` and `sheet` are the study's own results, and `merged` is the profile's file."""
-    runs, layout = load_results(merged), profile.layout
-    write_csv(outputs["profile"], as_table(runs, layout["names"]))
-    runs = without_invisible_warnings(runs)
-    own = (
-        (f"{run.quantity} at {notation.short(run.x)}, by {run.method}", run.warning_list)
-        for run in asked.itertuples()
-    )
-    libraries = (
-        pair for used in storage.notes(merged, "results")["versions"] for pair in used.items()
-    )
-    software = [("tailsum", version("tailsum")), *dict.fromkeys(libraries)]
-    with TemporaryDirectory() as folder:
-        charts = [(Path(folder, "body.png"), "The distribution function of the sum")]
-        draw_body(charts[0][0], runs[runs.label == "body"], layout["discrete"])
-        for tail in layout["tails"]:
-            charts.append((Path(folder, f"{tail}.png"), f"The far {tail} tail, on a log scale"))
-            draw_tail(charts[-1][0], runs[runs.label == f"{tail} far"], tail, layout["discrete"])
+def write_page(report: Report, path: str | Path) -> None:
+    charts = Charts(report.figures, report.profile, report.naming, report.stressed)
+    asked = report.asked.groupby("quantity").filter(lambda runs: runs.x.nunique() > 1)
+    with TemporaryDirectory() as scratch:
+        s_curve, answers = Path(scratch, "body.png"), Path(scratch, "answers.png")
+        tails = {tail: Path(scratch, f"{tail}.png") for tail in report.profile["tails"]}
+        charts.draw_s_curve(s_curve)
+        for tail, chart in tails.items():
+            charts.draw_tail(chart, tail)
+        if len(asked):
+            draw_questions(asked, report.naming, report.study["in_db"], answers)
         page = pages.render(
             "study.html.j2",
-            study=study,
-            profile=profile,
-            sheet=sheet,
-            figure=outputs["png"],
-            charts=charts,
-            tails=[tail_of(runs, tail, layout) for tail in layout["tails"]],
-            cautions=cautions([*places(runs), *own]),
-            software=map(" ".join, software),
+            report=report,
+            breakdowns=[breakdown_table(b, report.naming, _MOST_ROWS) for b in report.breakdowns],
+            s_curve=s_curve,
+            tails=tails,
+            answers=answers if len(asked) else None,
+            spans=_spans,
+            margin_widths=_margin_widths,
+            panels=asked.quantity.nunique(),
         )
-    storage.write_text(outputs["html"], page)
+    storage.write_text(path, page)
+
+
+def _margin_widths(table: Table) -> list[int]:
+    """The characters that each column keeps for margins, so that its values line up."""
+    return [max(len(cell.margin_text) for cell in cells) for cells in zip(*table.rows, strict=True)]
+
+
+def _spans(bars: Sequence[float]) -> list[tuple[float, float]]:
+    """Where each bar starts and how wide it is, in per cent of the column."""
+    low, high = min(0, *bars), max(0, *bars)
+    unit = 100 / (high - low or 1)
+    return [((min(bar, 0) - low) * unit, abs(bar) * unit) for bar in bars]

@@ -1,5 +1,6 @@
 """The entries of a result by term: single terms or groups of them, each measured from an origin."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,14 @@ from tailsum.models import Model, checks
 from tailsum.models.labels import label_for_each_term
 
 Groups = Iterable[Any] | Mapping[Any, Any] | None
+
+#: What a distance towards a tail is called, by what it is measured from and by the tail.
+RISKS = {
+    ("mean", "right"): "above the mean",
+    ("mean", "left"): "below the mean",
+    ("today", "right"): "gain from today",
+    ("today", "left"): "loss from today",
+}
 
 
 class Entries(NamedTuple):
@@ -46,6 +55,19 @@ class Entries(NamedTuple):
         totals = np.zeros((len(self.names), *by_term.shape[1:]))
         np.add.at(totals, self.of_terms, by_term)
         return totals
+
+
+def origins_of_risk(model: Model, today: Floats | None) -> tuple[str, Floats | None]:
+    """What risk is measured from, as a word of `RISKS` and as a value for each term.
+
+    That is each holding's value `today` if it is given, and else each term's mean. A sum without a
+    mean has no origin, and its word is empty.
+    """
+    if today is not None:
+        return "today", today
+    if model.has_mean and math.isfinite(model.expectation()):
+        return "mean", means_by_term(model)
+    return "", None
 
 
 def means_by_term(model: Model) -> Floats:

@@ -101,6 +101,26 @@ def by_term(
     return ByTerm(_result(problem, entries, plain, found, keywords.rtol, seconds), plain)
 
 
+def stand_alone(
+    model: Model, quantity: Quantity, level: float, entries: Entries, keywords: Keywords
+) -> list[Result]:
+    """The quantile or shortfall that each entry would have if the others' weights were 0."""
+    results = []
+    of_terms = np.arange(model.d) if entries.of_terms is None else entries.of_terms
+    for entry, name in enumerate(entries.names):
+        members = of_terms == entry
+        if not model.weights[members].any():
+            results.append(report.exact(0.0))
+            continue
+        ask = partial(answer, model.holding(model.weights * members), quantity, "level", level)
+        alone = Entries(
+            (name,), None, None if entries.origins is None else entries.origins[members]
+        )
+        result = ask(keywords)
+        results.append(ask(strict) if (strict := _stricter(result, alone, keywords)) else result)
+    return results
+
+
 def _stricter(plain: Result, entries: Entries, keywords: Keywords) -> Keywords | None:
     """Keywords to ask again with, if the total is too rough once its origin is taken from it.
 
