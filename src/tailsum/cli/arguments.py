@@ -135,7 +135,9 @@ def parser() -> argparse.ArgumentParser:
         help="run a study or a paper through the pipeline",
         description="Writes a study's table, figure and report page to study_outputs/<name>/. A "
         "file with tables or figures is a paper, and goes to paper_outputs/<name>/. A paper can "
-        "name Python code, which is then run, so run only those that you trust. A study cannot.",
+        "name Python code, which is then run, so run only those that you trust. A study cannot. "
+        "Shows warnings, a progress bar on a terminal, and then the result. Snakemake's log is "
+        "shown after a failure, and with --dry-run or --verbose.",
         epilog=f"{passed}  tailsum run study.yaml\n"
         "  tailsum run study.yaml --cores 4 --config seed=7\n\n"
         "study.yaml:\n  model: {components: parts.csv, correlation: 0.3}\n"

@@ -19,7 +19,10 @@ _SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor")
 
 
 def launch(file: str | None, options: list[str]) -> NoReturn:
-    """Become Snakemake, so that its signals and exit status are the command's own."""
+    """Become Snakemake, so that its signals and exit status are the command's own.
+
+    With a `file`, that is the Snakemake of `run_process`, which shows a bar in place of the log.
+    """
     options, config = _split_config(options)
     overrides = _from_configfiles(options) | config
     settings, targets = load_settings(ROOT, overrides), []
@@ -41,7 +44,8 @@ def launch(file: str | None, options: list[str]) -> NoReturn:
         options += ["--cores", "all"]
     if config:
         options += ["--config", *(f"{key}={value}" for key, value in config.items())]
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+    program = "snakemake" if file is None else "tailsum.cli.run_process"
+    command = [sys.executable, "-m", program, "--snakefile", str(ROOT / "Snakefile")]
     os.execv(sys.executable, [*command, *targets, *_with_profiles(options)])
 
 
