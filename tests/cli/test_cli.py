@@ -216,6 +216,8 @@ def test_a_users_text_stays_text(tmp_path):
     assert done.stderr.count("use --moments") == 1
     (outputs,) = (tmp_path / "here/study_outputs").iterdir()
     assert outputs.name == "a_b_touch_c"
+    assert done.stderr.count("\n") == 1  # that warning, with neither a bar nor Snakemake's log
+    assert "here/study_outputs/a_b_touch_c/report.html\n" in done.stdout
     assert [row["value"] for row in read_csv(outputs / "table.csv")][::2] == ["1.0", "inf"]
     page = inspect_in_browser(outputs / "report.html", tmp_path)
     assert page["text"].startswith(title) and f"\n1e5 {title}\t" in page["text"]

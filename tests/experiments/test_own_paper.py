@@ -42,7 +42,9 @@ def shell(tmp_path_factory):
     return run
 
 
-def simulated(log):
+def simulated(shell):
+    """The methods that the last run simulated, by the log that Snakemake keeps."""
+    log = max((shell.folder / ".snakemake/log").iterdir()).read_text("utf-8")
     return {shard.split("/")[1] for shard in re.findall(r"Simulating (\S+)", log)}
 
 
@@ -59,6 +61,9 @@ def test_the_estimates_are_right_and_a_call_repeats_them(shell):
     assert shell.printed.splitlines()[0] == ours["estimate"]
     assert "runs the Python code of my_estimator.py:CommonScale" in shell.printed
     assert shell.printed.count("\nVERIFIED: 12 estimates in the tables") == 1
+    for folder in ("runs/scale-0.01-seed-0/", ""):
+        assert f"The tables and figures are in {folder}paper_outputs/my_paper\n" in shell.printed
+    assert "Job stats" not in shell.printed
 
 
 def test_a_table_shows_the_truth_and_sobol_points_help(shell):
@@ -103,6 +108,7 @@ def test_verify_catches_a_changed_number_and_changes_no_file(shell):
     edit(shell.folder / "my_estimator.py", "return log_ndtr(", "return 1e-5 + log_ndtr(")
     log = shell("tailsum run my_paper.yaml verify", succeeds=False)
     assert "NOT VERIFIED: 26 differences" in log and "my_paper table_01, Ours at 20:" in log
+    assert "Job stats" in log and "Error in rule verify" in log and "figures are in" not in log
     shell("git checkout my_estimator.py")
 
 
@@ -112,7 +118,8 @@ def test_an_edit_reruns_just_what_it_touches(shell):
     edit(paper, "under a general covariance", "reworded")
     edit(shell.folder / "my_style.mplstyle", "family: serif", "family: monospace")
     edit(estimator, "The one-off work.", "Reworded.")
-    assert not simulated(shell(TRIAL))
+    shell(TRIAL)
+    assert not simulated(shell)
     outputs = shell.folder / "runs/scale-0.01-seed-0/paper_outputs/my_paper"
     assert "reworded" in (outputs / "table_02.tex").read_text("utf-8")
     assert all(b"DejaVuSansMono" in path.read_bytes() for path in outputs.glob("*.pdf"))
@@ -123,10 +130,11 @@ def test_an_edit_reruns_just_what_it_touches(shell):
         "        return log_ndtr(",
         "        import helpers\n        return helpers.SHIFT + log_ndtr(",
     )
-    assert simulated(shell(TRIAL)) == own
+    shell(TRIAL)
+    assert simulated(shell) == own
     before = float(read_csv(outputs / "table_01.csv")[0]["estimate:Ours"])
     edit(shell.folder / "helpers.py", "0.0", "-0.25")
-    assert simulated(log := shell(TRIAL)) == own and "differ from their true values" in log
+    assert "differ from their true values" in shell(TRIAL) and simulated(shell) == own
     after = float(read_csv(outputs / "table_01.csv")[0]["estimate:Ours"])
     assert after / before == pytest.approx(0.778801)
     assert read_csv(outputs / "estimates.csv")[0]["verdict"] == "differs"

@@ -139,7 +139,7 @@ def _captured(stream: TextIO, take_line: Callable[[str], None]) -> Iterator[None
     reading_end, writing_end = os.pipe()
 
     def read() -> None:
-        with open(reading_end, encoding=stream.encoding, errors="replace") as lines:
+        with os.fdopen(reading_end, encoding=stream.encoding, errors="replace") as lines:
             for line in lines:
                 if text := line.removesuffix(_END_OF_CAPTURE):
                     take_line(text)

@@ -11,6 +11,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from snakemake.cli import args_to_api, parse_args, parse_config
 from snakemake.common.configfile import load_configfile
@@ -72,7 +73,8 @@ def _run_with_display(options: Namespace, parser: ArgumentParser) -> bool:
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # A second descriptor for standard error, which still leads to the user once that is captured.
     descriptor = os.dup(sys.stderr.fileno())
-    with open(descriptor, "w", encoding=sys.stderr.encoding, errors="backslashreplace") as terminal:
+    encoding = sys.stderr.encoding
+    with os.fdopen(descriptor, "w", encoding=encoding, errors="backslashreplace") as terminal:
         display = RunDisplay(terminal, with_bar=not options.quiet)
         options.logger = [_register_logger(display)]
         with display.showing():
@@ -98,7 +100,7 @@ def _register_logger(display: RunDisplay) -> str:
 
 def _result(options: Namespace) -> str:
     """The settings are read as the workflow read them, since a profile may have added some."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for path in options.configfile or ():
         overrides |= load_configfile(path)
     settings = load_settings(ROOT, overrides | parse_config(options.config))
