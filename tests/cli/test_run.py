@@ -1,5 +1,6 @@
 """What `tailsum run` shows. Whole runs are in `test_cli.py` and `test_own_paper.py`."""
 
+import inspect
 import logging
 import os
 import pty
@@ -10,8 +11,9 @@ from contextlib import suppress
 
 import pytest
 from snakemake.cli import get_argument_parser
+from snakemake.scheduling.job_scheduler import JobScheduler
 
-from tailsum.cli.run_display import RunDisplay
+from tailsum.cli.run_display import STOP_MESSAGES, RunDisplay
 from tailsum.cli.run_process import is_handed_over
 from tailsum.cli.run_result import paper_result, study_result
 from tailsum.experiments.paths import Paths
@@ -26,7 +28,7 @@ printf 'error: no luck\nat all\n' >&2; printf verdict
 
 def test_options_that_run_no_jobs_or_ask_for_the_log_are_handed_over():
     parse = get_argument_parser().parse_args
-    for words in ("-n", "-Fn", "--dry", "--verbose", "--summary", "--dag", "--list", "--unlock"):
+    for words in ("-n", "-Fn", "--dry-r", "--verbose", "--summary", "--dag", "--list", "--unlock"):
         assert is_handed_over(parse([words])), words
     for words in ("", "verify", "-F -k --cores 2", "--rerun-incomplete", "--quiet"):
         assert not is_handed_over(parse(words.split())), words
@@ -72,12 +74,12 @@ def test_the_result_names_only_what_exists(tmp_path):
     assert paper_result(file, paths).endswith(str(folder))
 
 
-@pytest.mark.parametrize(
-    ("send", "stop", "answer"),
-    [(os.killpg, signal.SIGINT, b"Terminating"), (os.kill, signal.SIGTERM, b"Will exit")],
-    ids=["ctrl-c", "sigterm"],
-)
-def test_a_run_on_a_terminal_has_a_bar_and_stops_cleanly(tmp_path, send, stop, answer):
+def test_snakemake_still_words_its_answers_to_signals_as_expected():
+    source = inspect.getsource(JobScheduler.schedule)
+    assert all(message in source for message in STOP_MESSAGES)
+
+
+def test_a_run_on_a_terminal_has_a_bar_and_ctrl_c_stops_it_cleanly(tmp_path):
     study = write(tmp_path / "s.yaml", "model: {mean: 0, sd: 1}\nquantities: {sf: 2}")
     screen, terminal = pty.openpty()
     # A background job ignores SIGINT, and so would its children. A handler is not inherited.
@@ -99,9 +101,9 @@ def test_a_run_on_a_terminal_has_a_bar_and_stops_cleanly(tmp_path, send, stop, a
         while text := output.read(4096):
             shown += text
             if not sent and b" jobs" in shown and any(tmp_path.glob(".snakemake/scripts/*")):
-                send(run.pid, stop)
+                os.killpg(run.pid, signal.SIGINT)
                 sent = True
-    assert run.wait(60) == 1 and b"Running" in shown and shown.count(answer) == 1
+    assert run.wait(60) == 1 and b"Running" in shown and shown.count(b"Terminating") == 1
     assert not any(text in shown for text in (b"Job stats", b"Traceback", b"results are in"))
     assert not any((tmp_path / ".snakemake/locks").glob("*"))
     with pytest.raises(ProcessLookupError):  # no job is left

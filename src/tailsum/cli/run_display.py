@@ -23,7 +23,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from snakemake_interface_logger_plugins.common import LogEvent
 
 #: How Snakemake's answers to Ctrl-C and to SIGTERM begin. It has no event for them.
-_STOP_MESSAGES = ("Terminating processes on user request", "Will exit after finishing")
+STOP_MESSAGES = ("Terminating processes on user request", "Will exit after finishing")
 #: Tells the reader of a pipe to stop. A stray process may hold the pipe open for ever.
 _END_OF_CAPTURE = "\0end of capture\n"
 
@@ -65,7 +65,7 @@ class RunDisplay:
 
     def take_record(self, record: logging.LogRecord, text: str) -> None:
         """Take one entry of Snakemake's log, with the text that Snakemake would print for it."""
-        if text.startswith(_STOP_MESSAGES):
+        if text.startswith(STOP_MESSAGES):
             self._stopped = True
             self._warn(text)
         elif record.levelno == logging.WARNING:
