@@ -258,6 +258,7 @@ SCENARIOS: dict[str, tuple[Callable[[], Book], Callable[[Book], Any], str]] = {
     "20 stocks, Student t, right tail": (lambda: portfolio(20), LAWS["Student t"], "right"),
     "20 stocks, Kou": (lambda: portfolio(20), jumps, "left"),
     "200 independent terms": (lambda: independent(200), Book.model, "right"),
+    "2,000 independent loans": (lambda: loans(2000), Book.model, "right"),
     "20 correlated risks": (lambda: loans(20), _register, "right"),
     "30 correlated PERT items": (lambda: portfolio(30), _anew(any_margins.project), "right"),
     "8 lines, t copula": (
@@ -276,6 +277,25 @@ def scenarios(make: Callable[[], Book], law: Any, tail: str) -> tuple[float, flo
         beyond = {side: quantile(law(book), 1e-6, rtol=0.05).value}
         times.append(seconds(lambda b=book, x=beyond: ts.sample(law(b), 1000, **x))[0])
     return median(times), median(book.numpy_seconds() for book in books), ""
+
+
+def event_table_scenarios() -> tuple[float, float, str]:
+    """Here T0 draws only the events that occur, and none of the columns of a scenario."""
+    began, table = time.process_time(), any_margins.event_table()
+    building = time.process_time() - began
+    x = ts.isf(table, 1e-6, rtol=0.05).value
+    ours = building + seconds(lambda: ts.sample(table, 1000, above=x))[0]
+    rng, rates, sd = np.random.default_rng(0), table.counts, table.sd
+
+    def plain() -> np.ndarray:
+        events = np.repeat(np.arange(table.d), rng.poisson(DRAWS * rates))
+        losses = np.exp(table.sizes.mean[events] + sd[events] * rng.standard_normal(events.size))
+        return np.bincount(rng.integers(DRAWS, size=events.size), losses, DRAWS)
+
+    began = time.process_time()
+    plain()
+    sparse = time.process_time() - began
+    return ours, sparse, f"{ours / independent(table.d).numpy_seconds():.2g} of a T0 of all terms"
 
 
 def follow_up() -> tuple[float, float, str]:
@@ -447,6 +467,8 @@ def rows(words: list[str]) -> Iterator[tuple[str, str, float, float, float, str]
     for kind, (make, law, tail) in SCENARIOS.items():
         if wanted(name := f"1,000 scenarios beyond 1e-6: {kind}"):
             yield name, "T0", 10, *scenarios(make, law, tail)
+    if wanted(name := "1,000 scenarios beyond 1e-6: 100,000 events with rates"):
+        yield name, "T0 of what occurs", 10, *event_table_scenarios()
     for (kind, law), tail in itertools.product(LAWS.items(), ("left", "right")):
         if wanted(name := f"20 stocks, {kind}: {tail} tail"):
             yield name, "T0", 5, *in_a_tail(law, tail)

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import tailsum as ts
+from tailsum.engine.line_sampling.occurrences import mixture
+from tailsum.engine.tilting import rejection
 from tailsum.solve import scenarios
 
 SIZE = 3000
@@ -80,13 +82,83 @@ def test_a_threshold_at_an_atom_is_not_above_it():
     assert (ts.sample(loans, 500, above=0.3, rng=1)[:, 2] == 0.5).all()
 
 
-def test_a_table_too_long_for_lines_is_drawn_plainly_or_refused(monkeypatch):
+@pytest.fixture
+def tilted(monkeypatch):
+    """Sends even a few independent terms down the route for very many."""
+    monkeypatch.setattr(scenarios, "_MANY_SLOTS", 0)
+
+
+@pytest.mark.parametrize(("side", "p"), [("above", 1e-6), ("below", 1e-6), ("above", 1e-40)])
+def test_tilted_gammas_have_their_exact_conditional_law(tilted, side, p):
+    test_gammas_have_their_exact_conditional_law(side, p)
+
+
+@pytest.mark.parametrize(("side", "x"), [("above", 3000), ("below", 1), ("below", 0)])
+def test_tilted_counts_have_their_exact_conditional_law(side, x):
+    """Two negative binomial counts of unit amounts. With the same odds, so is their total."""
+    shapes, odds = np.array([1.0, 2.0]), 150.0
+    model = ts.CompoundSum(ts.CopulaSum([1, 1]), rates=shapes * odds, dispersion=1 / shapes)
+    terms = ts.sample(model, SIZE, rng=1, **{side: x})
+    totals = np.arange(x + 1, 10 * x) if side == "above" else np.arange(x + 1)
+    masses = stats.nbinom(shapes.sum(), 1 / (1 + odds)).pmf(totals)
+    means = masses @ totals / masses.sum() * shapes / shapes.sum()
+    errors = terms.std(axis=0) / SIZE**0.5
+    assert np.isin(terms.sum(axis=1), totals).all() and (errors <= 0.04 * means).all()
+    assert (np.abs(terms.mean(axis=0) - means) <= 4 * errors).all()
+
+
+def _every_kind_of_term():
+    """Big jumps of a Poisson, a negative binomial and an uncertain term all matter."""
+    heavy = [stats.lomax(4, scale=10), stats.lomax(4, scale=10), stats.lomax(4, scale=14)]
+    sizes = ts.CopulaSum(
+        [*heavy, stats.gamma(2), stats.norm(50, 3), 7], weights=[1, 1, 1, -1, 1, 1]
+    )
+    chances, rates = [None, None, 0.6, None, 1, 0.05], [3, 2, None, 5, None, None]
+    return ts.CompoundSum(sizes, chances, rates, dispersion=[0, 2, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("tail", ["right", "left"])
+def test_tilted_means_are_the_contributions(tilted, tail):
+    model, size = _every_kind_of_term(), 20_000
+    quantile, side = (ts.isf, "above") if tail == "right" else (ts.ppf, "below")
+    terms = ts.sample(model, size, rng=2, **{side: quantile(model, 1e-5, rng=1).value})
+    shares = ts.contributions(model, 1 - 1e-5, tail=tail, rng=3)
+    errors = np.hypot(terms.std(axis=0) / size**0.5, shares.error)
+    assert errors.max() < 0.006 * np.abs(shares.value).sum()
+    assert (np.abs(terms.mean(axis=0) - shares.value) < 4 * errors).all()
+
+
+def test_a_table_too_long_for_lines_has_its_contributions():
+    generator, d, size = np.random.default_rng(0), 3000, 2000
+    sizes = ts.equicorrelated(generator.normal(0, 1, d), generator.uniform(0.3, 1, d))
+    events = ts.CompoundSum(sizes, rates=generator.uniform(0, 0.01, d))
+    x, groups = ts.isf(events, 1e-6).value, np.arange(d) % 3
+    terms = ts.sample(events, size, above=x, rng=1)
+    shares = ts.contributions(events, 1 - 1e-6, groups=groups)
+    totals = terms @ (groups[:, None] == np.arange(3))
+    errors = np.hypot(totals.std(axis=0) / size**0.5, shares.error)
+    assert terms.sum(axis=1).min() > x and errors.max() < 0.02 * x
+    assert (np.abs(totals.mean(axis=0) - shares.value) < 4 * errors).all()
+
+
+def test_tilting_takes_over_where_the_lines_do_not_fit(monkeypatch):
+    monkeypatch.setattr(mixture, "_MOST_COORDINATES", 10)
+    assert ts.sample(MODELS["rates"](), 50, above=600, rng=1).sum(axis=1).min() > 600
+
+
+def test_tilting_says_when_its_work_limit_is_reached(tilted, monkeypatch):
+    monkeypatch.setattr(rejection, "_MOST_OCCURRENCES", 1000)
+    with pytest.raises(ts.InputError, match="cannot be found within the work limit"):
+        ts.sample(GAMMAS, SIZE, above=40, rng=1)
+
+
+def test_dependent_terms_too_many_for_lines_are_drawn_plainly_or_refused(monkeypatch):
     monkeypatch.setattr(scenarios, "_FEW_DRAWS", 0)
-    events = ts.CompoundSum(ts.equicorrelated(0, 1, d=5000), rates=1e-3)
-    x = ts.isf(events, 0.01, rtol=0.01).value
-    assert ts.sample(events, 20, above=x, rng=1).sum(axis=1).min() > x
+    monkeypatch.setattr(scenarios.checks, "MAX_DEPENDENT", 2)
+    model = MODELS["one term jumps"]()
+    assert ts.sample(model, 20, above=300, rng=1).sum(axis=1).min() > 300
     with pytest.raises(ts.InputError, match="too small to find 20 scenarios"):
-        ts.sample(events, 20, above=100 * x, rng=1)
+        ts.sample(model, 20, above=1e7, rng=1)
 
 
 def test_a_small_pool_is_reported(monkeypatch):

@@ -16,6 +16,6 @@ An `integrator` then gives the mean of payoffs at thresholds, its `integrand`, w
 
 Each can also give each term's `effects`. `cubature/` has their general tools, `scale` is the scale
 of the thresholds, `resolution` says how finely those must be spaced, and `floats` guards against
-overflow. Which integrator runs, for how long, and what becomes of its numbers is decided in
-`tailsum.solve`.
+overflow. `tilting/` integrates nothing: it draws scenarios where lines would be too long. Which
+integrator runs, for how long, and what becomes of its numbers is decided in `tailsum.solve`.
 """

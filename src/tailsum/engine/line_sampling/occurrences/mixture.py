@@ -44,6 +44,10 @@ _THRESHOLD_COST, _CONVEX_COST, _SIGNED_COST, _MEAN_COST = 30, 8, 50, 8
 _TABLE_COST, _TABLE_MEAN_COST = 25, 120
 
 
+class TooLargeForLines(InputError):
+    """A line would take more coordinates than a Sobol point has."""
+
+
 class Components(NamedTuple):
     """What the mixture is to try.
 
@@ -82,7 +86,7 @@ class MixtureStratum:
         # A point has the two choices, any τ, what the counts take, and the normals of the sizes.
         self.dimension = 2 + (mixing.dimension if mixing else 0) + counts.dimension + self._normals
         if self.dimension > _MOST_COORDINATES:
-            raise InputError(
+            raise TooLargeForLines(
                 f"this question needs sampling, which is limited to {_MOST_COORDINATES:,} terms "
                 "and possible occurrences together; the model has more"
             )
