@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import tailsum as ts
+from tailsum.readers.cells.grid import UNCALCULATED
 from tailsum.readers.formats import read_grid
-from tailsum.readers.grid import UNCALCULATED
 
 from command import noted, write
 

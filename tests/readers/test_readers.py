@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import tailsum as ts
 from tailsum.errors import InputWarning
-from tailsum.readers import grid
+from tailsum.readers.cells import grid
 from tailsum.readers.numbers import parse_number
 from tailsum.readers.yaml_file import read_yaml
 

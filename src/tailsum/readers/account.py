@@ -12,11 +12,11 @@ import numpy as np
 
 from tailsum.models.covariance import scale_named
 from tailsum.models.stated_margins import LAYER, implied_distribution, level_of
-from tailsum.readers.conversions import CONVERSIONS
-from tailsum.readers.labels import shown
+from tailsum.readers.cells.labels import shown
+from tailsum.readers.columns.conversions import CONVERSIONS
+from tailsum.readers.header.titles import key, meaning
 from tailsum.readers.model_files import Reading
 from tailsum.readers.table import Table
-from tailsum.readers.titles import key, meaning
 
 _JOINED = {
     "logs": "the logs of the sizes",

@@ -8,11 +8,16 @@ import numpy as np
 
 from tailsum.models.checks import MAX_DIMENSION
 from tailsum.models.stated_margins import DISTRIBUTIONS
-from tailsum.readers.cells import why_no_number
-from tailsum.readers.columns import may_be_blank, read_columns, term_indices
-from tailsum.readers.distributions import names_distributions, read_distributions
-from tailsum.readers.grid import MAX_CELLS, Fault, Grid, Row
-from tailsum.readers.headers import (
+from tailsum.readers.cells.grid import MAX_CELLS, Fault, Grid, Row
+from tailsum.readers.cells.labels import is_row_numbers, label, listed, shown
+from tailsum.readers.cells.units import is_period, is_unit
+from tailsum.readers.cells.values import why_no_number
+from tailsum.readers.columns.distributions import names_distributions, read_distributions
+from tailsum.readers.columns.figures import may_be_blank, read_columns, term_indices
+from tailsum.readers.columns.names import NAMING, candidates, unknown_columns
+from tailsum.readers.columns.signs import apply_signs, holds_signs
+from tailsum.readers.columns.unused import require_harmless
+from tailsum.readers.header.finding import (
     COUNTS,
     Header,
     describes_terms,
@@ -20,16 +25,11 @@ from tailsum.readers.headers import (
     has_numbers,
     with_margins,
 )
-from tailsum.readers.labels import is_row_numbers, label, listed, shown
-from tailsum.readers.layout import is_blank
-from tailsum.readers.mapping import options
-from tailsum.readers.names import NAMING, candidates, unknown_columns
+from tailsum.readers.header.mapping import options
+from tailsum.readers.header.titles import IGNORED, Title, key, meaning, resembles
+from tailsum.readers.joining.layout import is_blank
 from tailsum.readers.numbers import readings
-from tailsum.readers.signs import apply_signs, holds_signs
 from tailsum.readers.table import REMARKS, Table
-from tailsum.readers.titles import IGNORED, Title, key, meaning, resembles
-from tailsum.readers.units import is_period, is_unit
-from tailsum.readers.unused import require_harmless
 
 
 def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool) -> Table:

@@ -18,21 +18,21 @@ from tailsum.models.covariance import (
     scale_named,
     split_covariance,
 )
-from tailsum.readers.alignment import Alignment
+from tailsum.readers.columns.names import settle_names
 from tailsum.readers.components import read_components
-from tailsum.readers.correlations import read_correlation
-from tailsum.readers.counts import counts
 from tailsum.readers.formats import read_grid
 from tailsum.readers.formats.frames import is_frame
-from tailsum.readers.loadings import read_loadings
-from tailsum.readers.mapping import Columns, require_places, with_mapping
-from tailsum.readers.margin_rows import margin_parameters
-from tailsum.readers.matrix import read_matrix
-from tailsum.readers.names import settle_names
-from tailsum.readers.parameters import parameters
-from tailsum.readers.spare import note_spare_columns
+from tailsum.readers.header.mapping import Columns, require_places, with_mapping
+from tailsum.readers.header.titles import key
+from tailsum.readers.joining.alignment import Alignment
+from tailsum.readers.joining.correlations import read_correlation
+from tailsum.readers.joining.loadings import read_loadings
+from tailsum.readers.joining.matrix import read_matrix
 from tailsum.readers.table import Table
-from tailsum.readers.titles import key as key_of
+from tailsum.readers.terms.counts import counts
+from tailsum.readers.terms.lognormal import parameters
+from tailsum.readers.terms.margins import margin_parameters
+from tailsum.readers.terms.spare import note_spare_columns
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -283,7 +283,7 @@ def _names(table: Table, alignments: Sequence[Alignment], by: str | None) -> lis
             "the labels of the two files that join the terms differ, or stand in different "
             "orders; give the components names that match both"
         )
-    groups = [names.column for names in table.candidates if key_of(names.title) == "group"]
+    groups = [names.column for names in table.candidates if key(names.title) == "group"]
     groups += [] if by is None else require_places(table.grid, by, table.header.row)
     return settle_names(table, matched, groups) or next(map(list, labels), None)
 

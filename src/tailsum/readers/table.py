@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tailsum.readers.grid import Grid, Row
-from tailsum.readers.headers import Header
-from tailsum.readers.labels import label, shown
-from tailsum.readers.mapping import require_places
-from tailsum.readers.titles import key, meaning
+from tailsum.readers.cells.grid import Grid, Row
+from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.header.finding import Header
+from tailsum.readers.header.mapping import require_places
+from tailsum.readers.header.titles import key, meaning
 
 REMARKS = re.compile(r"(comment|note|remark|source|unit)s?|currency")
 #: The group of a term whose cell in the column `group` is blank.

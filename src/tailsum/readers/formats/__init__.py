@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from tailsum.errors import InputError
+from tailsum.readers.cells.grid import MAX_BYTES, MAX_UNPACKED_BYTES, Grid
 from tailsum.readers.formats import delimited, frames, ods, xlsx
-from tailsum.readers.grid import MAX_BYTES, MAX_UNPACKED_BYTES, Grid
 from tailsum.readers.numbers import readings
 from tailsum.readers.text import read_bytes
 

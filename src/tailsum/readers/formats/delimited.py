@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from tailsum.errors import InputError
-from tailsum.readers.grid import MAX_TEXT, Budget, Grid
+from tailsum.readers.cells.grid import MAX_TEXT, Budget, Grid
 from tailsum.readers.numbers import readings
 from tailsum.readers.text import decode
 

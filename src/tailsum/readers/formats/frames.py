@@ -3,8 +3,8 @@
 import sys
 from typing import Any
 
-from tailsum.readers.grid import Budget, Grid, clean
-from tailsum.readers.labels import shown
+from tailsum.readers.cells.grid import Budget, Grid, clean
+from tailsum.readers.cells.labels import shown
 from tailsum.readers.numbers import Label
 
 

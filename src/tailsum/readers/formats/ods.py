@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from tailsum.readers.cells.grid import UNCALCULATED, Budget, Fault, Row, Value, clean
 from tailsum.readers.formats.markup import local, walk
-from tailsum.readers.grid import UNCALCULATED, Budget, Fault, Row, Value, clean
 from tailsum.readers.numbers import Percent
 
 _Events = Iterator[tuple[bool, str, Any]]

@@ -8,8 +8,8 @@ import zipfile
 from pathlib import Path
 from typing import IO, Any
 
+from tailsum.readers.cells.grid import UNCALCULATED, Budget, Fault, Row
 from tailsum.readers.formats.markup import local, walk
-from tailsum.readers.grid import UNCALCULATED, Budget, Fault, Row
 from tailsum.readers.numbers import Percent
 
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format, where % does not scale the number

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tailsum.readers.grid import Fault, Grid, Row, Value
-from tailsum.readers.labels import counted, is_row_numbers, label, locate, match, shown
+from tailsum.readers.cells.grid import Fault, Grid, Row, Value
+from tailsum.readers.cells.labels import counted, is_row_numbers, label, locate, match, shown
 from tailsum.readers.numbers import Label, readings
 
 _NOTHING = ("", "na", "nan", "<na>", "-", "–", "—", ".")

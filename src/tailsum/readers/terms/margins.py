@@ -18,11 +18,11 @@ from tailsum.models.stated_margins import (
     level_of,
     stated_margin,
 )
-from tailsum.readers.labels import label, shown
+from tailsum.readers.cells.labels import label, shown
 from tailsum.readers.numbers import Percent
-from tailsum.readers.parameters import checked_interval, note_large_cv
-from tailsum.readers.spare import note_spare_column
 from tailsum.readers.table import Table
+from tailsum.readers.terms.lognormal import checked_interval, note_large_cv
+from tailsum.readers.terms.spare import note_spare_column
 
 Figures = dict[str, float]
 #: These may be percentages although the term itself is an amount.

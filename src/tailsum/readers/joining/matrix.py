@@ -6,10 +6,10 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.models.covariance import ROUNDING
-from tailsum.readers.alignment import Alignment, align
-from tailsum.readers.cells import read_numbers
-from tailsum.readers.grid import Grid
-from tailsum.readers.layout import find_layout, is_blank
+from tailsum.readers.cells.grid import Grid
+from tailsum.readers.cells.values import read_numbers
+from tailsum.readers.joining.alignment import Alignment, align
+from tailsum.readers.joining.layout import find_layout, is_blank
 from tailsum.readers.table import Names
 
 

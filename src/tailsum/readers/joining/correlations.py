@@ -7,14 +7,14 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.models import checks
-from tailsum.readers.alignment import Alignment
-from tailsum.readers.grid import Grid
-from tailsum.readers.labels import is_row_numbers, label, listed, locate, match, shown
-from tailsum.readers.layout import find_layout, is_word
-from tailsum.readers.mapping import options
-from tailsum.readers.matrix import read_matrix
+from tailsum.readers.cells.grid import Grid
+from tailsum.readers.cells.labels import is_row_numbers, label, listed, locate, match, shown
+from tailsum.readers.header.mapping import options
+from tailsum.readers.header.titles import key
+from tailsum.readers.joining.alignment import Alignment
+from tailsum.readers.joining.layout import find_layout, is_word
+from tailsum.readers.joining.matrix import read_matrix
 from tailsum.readers.table import Names, Table
-from tailsum.readers.titles import key
 
 #: Beyond so many terms, loadings stand in for the whole matrix where they can.
 _MOST_DENSE = 500

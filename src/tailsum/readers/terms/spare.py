@@ -8,11 +8,11 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.models.constructors import DECIBEL
 from tailsum.models.stated_margins import level_of
-from tailsum.readers.conversions import converted, problem_with
-from tailsum.readers.labels import shown
+from tailsum.readers.cells.labels import shown
+from tailsum.readers.columns.conversions import converted, problem_with
+from tailsum.readers.header.titles import key
 from tailsum.readers.numbers import readings
 from tailsum.readers.table import Table
-from tailsum.readers.titles import key
 
 #: A figure that is rounded to two digits can be off by this share.
 _AGREES = 0.05

@@ -7,15 +7,15 @@ import numpy as np
 
 from tailsum._types import Floats
 from tailsum.models.covariance import LOADINGS_MEAN, ROUNDING
-from tailsum.readers.alignment import Alignment, align
-from tailsum.readers.cells import read_numbers
-from tailsum.readers.grid import Budget, Fault, Grid, Row
-from tailsum.readers.headers import describes_terms
-from tailsum.readers.labels import is_row_numbers, locate, match, shown
-from tailsum.readers.layout import Layout, is_word
+from tailsum.readers.cells.grid import Budget, Fault, Grid, Row
+from tailsum.readers.cells.labels import is_row_numbers, locate, match, shown
+from tailsum.readers.cells.values import read_numbers
+from tailsum.readers.header.finding import describes_terms
+from tailsum.readers.header.titles import in_percent, key
+from tailsum.readers.joining.alignment import Alignment, align
+from tailsum.readers.joining.layout import Layout, is_word
 from tailsum.readers.numbers import Percent, readings
 from tailsum.readers.table import Names
-from tailsum.readers.titles import in_percent, key
 
 #: What programs for factor analysis print beside the loadings.
 _NO_FACTOR = re.compile(r"(specific|idio|resid|unique|communalit|rsquare).*|[hur]2|weight")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tailsum.readers.cells import why_no_number
-from tailsum.readers.headers import COUNTS
-from tailsum.readers.labels import label
+from tailsum.readers.cells.labels import label
+from tailsum.readers.cells.values import why_no_number
+from tailsum.readers.header.finding import COUNTS
 from tailsum.readers.numbers import Percent
 from tailsum.readers.table import Table
 

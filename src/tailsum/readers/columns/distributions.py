@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tailsum.models.stated_margins import DISTRIBUTIONS, distribution_named
-from tailsum.readers.grid import Grid, Row
-from tailsum.readers.labels import label, shown
-from tailsum.readers.titles import key, meaning
+from tailsum.readers.cells.grid import Grid, Row
+from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.header.titles import key, meaning
 
 #: Under another header, a word such as "normal" or "fixed" may mean something else. These do not.
 _TELLING = ("gamma", "pert", "triangular", "pareto")

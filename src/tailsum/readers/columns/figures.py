@@ -6,15 +6,20 @@ from itertools import compress
 
 import numpy as np
 
-from tailsum.readers.cells import read_numbers, why_no_number
-from tailsum.readers.conversions import converted, number_in, problem_with, resolve_relative_bounds
-from tailsum.readers.grid import Grid, Row, Value
-from tailsum.readers.headers import COUNTS, Header
-from tailsum.readers.layout import is_blank
-from tailsum.readers.mapping import options
+from tailsum.readers.cells.grid import Grid, Row, Value
+from tailsum.readers.cells.values import read_numbers, why_no_number
+from tailsum.readers.columns.conversions import (
+    converted,
+    number_in,
+    problem_with,
+    resolve_relative_bounds,
+)
+from tailsum.readers.header.finding import COUNTS, Header
+from tailsum.readers.header.mapping import options
+from tailsum.readers.header.titles import meaning
+from tailsum.readers.joining.layout import is_blank
 from tailsum.readers.numbers import is_bare, readings
-from tailsum.readers.titles import meaning
-from tailsum.readers.totals import Entry, has_total, without_totals
+from tailsum.readers.rows.totals import Entry, has_total, without_totals
 
 _NO_LIMIT = ("none", "unlimited", "no limit", "inf", "infinity", "infinite", "∞")
 #: Where terms are described by row, a total may add up any of these. Each has its spread.

@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from tailsum.models.stated_margins import KEYS, LAYER, level_of
-from tailsum.readers.grid import Grid, Row
-from tailsum.readers.labels import shown
-from tailsum.readers.mapping import ROWS_OF_TITLES, options
+from tailsum.readers.cells.grid import Grid, Row
+from tailsum.readers.cells.labels import shown
+from tailsum.readers.header.mapping import ROWS_OF_TITLES, options
+from tailsum.readers.header.titles import IGNORED, KNOWN, is_known, key, meaning, resembles, titled
 from tailsum.readers.numbers import readings
-from tailsum.readers.titles import IGNORED, KNOWN, is_known, key, meaning, resembles, titled
 
 #: The pairs of columns that describe a term, in order of preference. Last come the two outer
 #: percentiles.

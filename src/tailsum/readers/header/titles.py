@@ -11,10 +11,10 @@ from collections.abc import Collection
 from typing import NamedTuple, Self
 
 from tailsum.models.stated_margins import KEYS, LAYER, level_of
-from tailsum.readers.grid import Fault, Row, Value
-from tailsum.readers.labels import label, shown
+from tailsum.readers.cells.grid import Fault, Row, Value
+from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.units import is_period, is_unit
 from tailsum.readers.numbers import Label, readings
-from tailsum.readers.units import is_period, is_unit
 
 _SYNONYMS = {
     "mean": "mu μ average avg",

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from tailsum.readers.grid import Grid, Row
-from tailsum.readers.headers import COUNTS, Header
-from tailsum.readers.labels import label, shown
-from tailsum.readers.mapping import options
+from tailsum.readers.cells.grid import Grid, Row
+from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.units import is_money, is_unit
+from tailsum.readers.header.finding import COUNTS, Header
+from tailsum.readers.header.mapping import options
+from tailsum.readers.header.titles import key, meaning, words_of
 from tailsum.readers.numbers import is_bare
-from tailsum.readers.titles import key, meaning, words_of
-from tailsum.readers.units import is_money, is_unit
 
 _ODDS = re.compile(r"(1|one|once) ?(in|every|:) ?\d.*|1-in-\d.*")
 _CHANCE = re.compile(

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from tailsum.readers.grid import Value
+from tailsum.readers.cells.grid import Value
 
 #: What R, pandas and Excel call the columns of a matrix that has no names.
 _PLACEHOLDER = re.compile(r"(|v|x|var|col|column|row|\[,?) ?(\d{1,6}),?\]?")

@@ -5,9 +5,9 @@ They stay in the sum, with a note that names them. `totals` finds such rows by t
 
 import re
 
-from tailsum.readers.labels import label, listed
+from tailsum.readers.cells.labels import label, listed
+from tailsum.readers.header.titles import words_of
 from tailsum.readers.table import Names, Table
-from tailsum.readers.titles import words_of
 
 #: Rows that differ under such a title are views of one thing, not parts of a sum.
 _VIEWS = {"expert", "assessor", "respondent", "treatment", "alternative", "version"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tailsum.readers.grid import Fault, Grid, Row, Value
+from tailsum.readers.cells.grid import Fault, Grid, Row, Value
 from tailsum.readers.numbers import amount, is_bare, readings
 
 Place = tuple[Row, int]

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from statistics import NormalDist
 
 from tailsum.models.stated_margins import level_of
-from tailsum.readers.cells import read_numbers
-from tailsum.readers.grid import Grid, Row, Value
-from tailsum.readers.headers import Header
-from tailsum.readers.labels import label, shown
+from tailsum.readers.cells.grid import Grid, Row, Value
+from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.values import read_numbers
+from tailsum.readers.header.finding import Header
+from tailsum.readers.header.titles import in_percent, key, meaning
 from tailsum.readers.numbers import Percent, readings
-from tailsum.readers.titles import in_percent, key, meaning
 
 _ONE_IN = re.compile(r"(?:1|one|once)[ -](?:in|every)[ -]([\d.,' ]*\d)(?:[ -]?(?:years?|yrs?))?")
 _YEARS = re.compile(r"([\d.,' ]*\d)[ -]?(?:years?|yrs?|y)")

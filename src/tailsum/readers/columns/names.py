@@ -4,15 +4,15 @@ import re
 from collections.abc import Collection, Sequence
 
 from tailsum.models.stated_margins import KEYS, LAYER
-from tailsum.readers.cells import why_no_number
-from tailsum.readers.grid import Fault, Grid, Row
-from tailsum.readers.headers import Header
-from tailsum.readers.labels import is_row_numbers, listed, shown
-from tailsum.readers.mapping import options
+from tailsum.readers.cells.grid import Fault, Grid, Row
+from tailsum.readers.cells.labels import is_row_numbers, listed, shown
+from tailsum.readers.cells.values import why_no_number
+from tailsum.readers.header.finding import Header
+from tailsum.readers.header.mapping import options
+from tailsum.readers.header.titles import key, resembles, words_of
 from tailsum.readers.numbers import readings
-from tailsum.readers.restated import note_restated_rows
+from tailsum.readers.rows.restated import note_restated_rows
 from tailsum.readers.table import Names, Table
-from tailsum.readers.titles import key, resembles, words_of
 
 #: Headers under which even numbers are names.
 NAMING = re.compile(

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from tailsum.errors import InputError, suggest
-from tailsum.readers.grid import Grid, Row, Value
-from tailsum.readers.labels import label, listed, shown
-from tailsum.readers.titles import IGNORED, KNOWN, Meaning, Title, in_percent, is_known, key
+from tailsum.readers.cells.grid import Grid, Row, Value
+from tailsum.readers.cells.labels import label, listed, shown
+from tailsum.readers.header.titles import IGNORED, KNOWN, Meaning, Title, in_percent, is_known, key
 
 #: For a column's title, the known column that it holds, or None to leave it out.
 Columns: TypeAlias = Mapping[str, str | None]

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tailsum.readers.grid import Grid
-from tailsum.readers.labels import counted, is_row_numbers, label, listed, locate, match
-from tailsum.readers.layout import Layout
+from tailsum.readers.cells.grid import Grid
+from tailsum.readers.cells.labels import counted, is_row_numbers, label, listed, locate, match
+from tailsum.readers.joining.layout import Layout
 from tailsum.readers.table import Names
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tailsum._types import Floats
-from tailsum.readers.grid import Grid, Row
-from tailsum.readers.labels import label
+from tailsum.readers.cells.grid import Grid, Row
+from tailsum.readers.cells.labels import label
 
 _WORDS = ("total", "totals", "sum", "grand total")
 #: How far rounding may take a total from the sum of the rows as they are shown, as a share of it.

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 
 from tailsum.models.stated_margins import level_of
-from tailsum.readers.grid import Grid, Row, Value
-from tailsum.readers.headers import Header
-from tailsum.readers.labels import label, listed, shown
-from tailsum.readers.mapping import options
+from tailsum.readers.cells.grid import Grid, Row, Value
+from tailsum.readers.cells.labels import label, listed, shown
+from tailsum.readers.header.finding import Header
+from tailsum.readers.header.mapping import options
+from tailsum.readers.header.titles import key, meaning, words_of
 from tailsum.readers.numbers import readings
-from tailsum.readers.titles import key, meaning, words_of
 
 
 def _signs(added: str, subtracted: str) -> dict[str, int]:

@@ -8,11 +8,11 @@ import numpy as np
 from tailsum.errors import InputError
 from tailsum.models import checks
 from tailsum.models.stated_margins import RULES, level_of
-from tailsum.readers.headers import COUNTS
-from tailsum.readers.labels import shown
+from tailsum.readers.cells.labels import shown
+from tailsum.readers.header.finding import COUNTS
+from tailsum.readers.header.titles import key, meaning
 from tailsum.readers.numbers import Percent
 from tailsum.readers.table import Table
-from tailsum.readers.titles import key, meaning
 
 _ARGUMENTS = {
     "meanlog": "mean",
