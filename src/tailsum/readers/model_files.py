@@ -15,22 +15,18 @@ from tailsum.models.covariance import (
     SCALES,
     CorrelationOf,
     from_loadings,
-    scale_named,
-    split_covariance,
 )
+from tailsum.readers.columns.distributions import all_lognormal
 from tailsum.readers.columns.names import settle_names
 from tailsum.readers.components import read_components
 from tailsum.readers.formats import read_grid
-from tailsum.readers.formats.frames import is_frame
 from tailsum.readers.header.mapping import Columns, require_places, with_mapping
 from tailsum.readers.header.titles import key
 from tailsum.readers.joining.alignment import Alignment
-from tailsum.readers.joining.correlations import read_correlation
-from tailsum.readers.joining.loadings import read_loadings
-from tailsum.readers.joining.matrix import read_matrix
+from tailsum.readers.joining.sources import add_joining, note_dependence
 from tailsum.readers.table import Table
 from tailsum.readers.terms.counts import counts
-from tailsum.readers.terms.lognormal import parameters
+from tailsum.readers.terms.lognormal import lognormal_parameters
 from tailsum.readers.terms.margins import margin_parameters
 from tailsum.readers.terms.spare import note_spare_columns
 
@@ -66,7 +62,7 @@ class Reading(NamedTuple):
     @property
     def of_logs(self) -> bool:
         """Whether a column `mean` was taken for the means of logs."""
-        form, lognormal = self.table.header.form, {*self.table.distributions} <= {None, "lognormal"}
+        form, lognormal = self.table.header.form, all_lognormal(self.table.distributions)
         with_sd = {"mean", "sd"} <= {*form} or form == ("mean",)
         return self.kind in ("lognormal", "elliptical") and lognormal and with_sd
 
@@ -211,67 +207,17 @@ def read_arguments(
         raise InputError("factors set the correlations; give no correlation or covariance as well")
     grid = with_mapping(read_grid(components, "components"), columns)
     table = read_components(grid, kind == "portfolio", "covariance" in given, kind == "moments")
-    read_terms = margin_parameters if table.header.by_row else parameters
+    read_terms = margin_parameters if table.header.by_row else lognormal_parameters
     arguments = read_terms(table, kind, interval) | counts(table)
     if correlation_of is not None:
         arguments["correlation_of"] = checks.one_of("correlation_of", correlation_of, SCALES)
-    _note_dependence(table, arguments, given, kind)
+    note_dependence(table, arguments, given, kind)
 
-    alignments: list[Alignment] = []
-    for key, source in given.items():
-        if key.endswith("correlation") and not (
-            is_frame(source) or isinstance(source, str | os.PathLike)
-        ):
-            arguments[key] = source
-            continue
-        other, d = read_grid(source, key), len(table.body)
-        if key.endswith("factors"):
-            values, alignment = read_loadings(other, d, table.candidates)
-        elif key == "covariance":
-            values, alignment = read_matrix(other, d, table.candidates, correlation=False)
-            with located(other.source):
-                key, values = "correlation", _take_spreads(values, table, arguments)
-        else:
-            values, alignment, as_loadings = read_correlation(other, table)
-            if as_loadings:
-                if key == "correlation" and arguments["kind"] == "moments":
-                    arguments.setdefault("correlation_of", "terms")
-                key = key.replace("correlation", "factors")
-        arguments[key] = values.tolist()
-        alignments.append(alignment)
-        if (
-            key == "factors"
-            and arguments["kind"] == "moments"
-            and "correlation_of" not in arguments
-        ):
-            other.note("the loadings are taken as those of the logs; see --correlation-of")
-    if "factors" not in arguments:
-        arguments.setdefault("correlation", 0.0)
-    elif not table.header.by_row:
-        arguments.setdefault("correlation_of", "logs")
+    alignments = add_joining(table, given, arguments)
     if names := _names(table, alignments, by):
         arguments["names"] = names
     note_spare_columns(table, arguments, interval)
     return table, arguments
-
-
-def _note_dependence(
-    table: Table, arguments: dict[str, Any], given: Mapping[str, Any], kind: str
-) -> None:
-    """Say what is assumed where a user may expect something else."""
-    of_logs = kind != "moments" and {*table.distributions} <= {None, "lognormal"}
-    spreads = table.columns.keys() & ({"cv"} if of_logs else {"cv", "sd"})
-    own_moments = table.header.by_row and spreads
-    if own_moments and "correlation" in given and "correlation_of" not in arguments:
-        table.grid.note(
-            "the correlation is taken as that of the copula, not Pearson's of the terms; to "
-            "confirm that, add --correlation-of copula"
-        )
-    if "ead" in table.columns and not any(key.startswith("occurrence") for key in given):
-        table.grid.note(
-            "the loans default independently, which understates the tail of a real book; for an "
-            "asset correlation, use --occurrence-correlation"
-        )
 
 
 def _names(table: Table, alignments: Sequence[Alignment], by: str | None) -> list[str] | None:
@@ -286,25 +232,3 @@ def _names(table: Table, alignments: Sequence[Alignment], by: str | None) -> lis
     groups = [names.column for names in table.candidates if key(names.title) == "group"]
     groups += [] if by is None else require_places(table.grid, by, table.header.row)
     return settle_names(table, matched, groups) or next(map(list, labels), None)
-
-
-def _take_spreads(covariance: Floats, table: Table, arguments: dict[str, Any]) -> Floats:
-    """Put the sds into `arguments`, if those of the table agree, and return the correlation."""
-    if table.header.by_row:
-        raise InputError("other distributions and layers take a correlation, not a covariance")
-    if table.header.form[0] not in ("mean", "meanlog", "price"):
-        columns = " and ".join(table.header.form)
-        raise InputError(f"the columns {columns} take a correlation, not a covariance")
-    own = "terms" if arguments["kind"] == "moments" else "logs"
-    if scale_named(arguments.get("correlation_of", own)) != own:
-        raise InputError(f"a covariance here is that of the {own}; drop --correlation-of")
-    spread = "volatilities" if arguments["kind"] == "portfolio" else "sd"
-    sd, correlation = split_covariance(covariance)
-    stated = arguments.get(spread, sd)
-    for i in np.flatnonzero(~np.isclose(stated, sd, rtol=0.01, atol=0))[:1]:
-        raise InputError(
-            f"it gives component {i + 1} the {'sd' if spread == 'sd' else 'volatility'} "
-            f"{sd[i]:.4g}, but {table.grid.place(table.body[i])} says {stated[i]:g}"
-        )
-    arguments[spread] = sd.tolist()
-    return correlation

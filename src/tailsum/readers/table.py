@@ -1,18 +1,16 @@
 """A table of components once it is read: its numbers by key, and the columns that label it."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tailsum.readers.cells.grid import Grid, Row
-from tailsum.readers.cells.labels import label, shown
-from tailsum.readers.header.finding import Header
+from tailsum.readers.cells.labels import is_row_numbers, label, shown
 from tailsum.readers.header.mapping import require_places
-from tailsum.readers.header.titles import key, meaning
+from tailsum.readers.header.titles import Header, key, meaning
+from tailsum.readers.header.vocabulary import REMARKS
 
-REMARKS = re.compile(r"(comment|note|remark|source|unit)s?|currency")
 #: The group of a term whose cell in the column `group` is blank.
 NO_GROUP = "(no group)"
 
@@ -32,11 +30,19 @@ class Names(NamedTuple):
 
     @property
     def distinct(self) -> bool:
+        """Whether each term has a text of its own."""
         return len({label(text) for text in self.texts} - {""}) == len(self.texts)
 
     @property
-    def remarks(self) -> bool:
-        return bool(REMARKS.fullmatch(key(self.title)))
+    def can_name(self) -> bool:
+        """Whether it could name the terms without a matrix to confirm that."""
+        is_remarks = REMARKS.fullmatch(key(self.title))
+        return self.evident or (self.distinct and not self.numeric and not is_remarks)
+
+    @property
+    def row_numbers(self) -> bool:
+        """Whether it only counts the rows."""
+        return is_row_numbers(self.texts)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
     @property
-    def margin(self) -> int:
+    def indent(self) -> int:
         """The first column that is filled."""
         return next(i for i, cell in enumerate(self.cells) if cell != "")
 

@@ -70,9 +70,3 @@ def counted(labels: Sequence[str]) -> list[int] | None:
 def is_row_numbers(labels: Sequence[str]) -> bool:
     """Whether these are 0, 1, … or 1, 2, … in order."""
     return all(map(str.isdigit, labels)) and counted(labels) == list(range(len(labels)))
-
-
-def listed(names: Sequence[str], most: int = 4) -> str:
-    """The first few, for a message."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(f"{str(name)!r:.40}" for name in names[:most]) + rest

@@ -1,1 +1,6 @@
-"""To come."""
+"""What the columns of a table of components hold.
+
+`figures` reads the numbers that describe the terms, with the `conversions` that their titles call
+for. `others` sorts the remaining columns by their values: into `distributions`, `signs` and
+`names`, and those that stay `unused`, which must be harmless.
+"""

@@ -9,8 +9,7 @@ from tailsum.models.stated_margins import level_of
 from tailsum.readers.cells.grid import Grid, Row, Value
 from tailsum.readers.cells.labels import label, shown
 from tailsum.readers.cells.values import read_numbers
-from tailsum.readers.header.finding import Header
-from tailsum.readers.header.titles import in_percent, key, meaning
+from tailsum.readers.header.titles import Header, in_percent, key, meaning
 from tailsum.readers.numbers import Percent, readings
 
 _ONE_IN = re.compile(r"(?:1|one|once)[ -](?:in|every)[ -]([\d.,' ]*\d)(?:[ -]?(?:years?|yrs?))?")

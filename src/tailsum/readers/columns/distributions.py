@@ -4,23 +4,40 @@ from collections import Counter
 from collections.abc import Sequence
 
 from tailsum.models.stated_margins import DISTRIBUTIONS, distribution_named
-from tailsum.readers.cells.grid import Grid, Row
+from tailsum.readers.cells.grid import MAX_CELLS, Grid, Row
 from tailsum.readers.cells.labels import label, shown
-from tailsum.readers.header.titles import key, meaning
+from tailsum.readers.cells.phrases import quoted
+from tailsum.readers.header.titles import Header, key, meaning
+from tailsum.readers.header.vocabulary import NAMING
 
 #: Under another header, a word such as "normal" or "fixed" may mean something else. These do not.
 _TELLING = ("gamma", "pert", "triangular", "pareto")
 
 
-def names_distributions(rows: Sequence[Row], column: int) -> bool:
+def distribution_columns(header: Header, body: Sequence[Row]) -> list[int]:
+    """Those that name distributions, by their titles or else by their values."""
+    found = []
+    may_search = len(header.row.cells) * len(body) <= MAX_CELLS
+    for column, title in enumerate(header.row.cells):
+        if column in header.places.values():
+            continue
+        is_settled = meaning(title).mapped or NAMING.fullmatch(key(title))
+        if key(title) == "distribution" or (
+            may_search and not is_settled and _names_distributions(body, column)
+        ):
+            found.append(column)
+    return found
+
+
+def _names_distributions(body: Sequence[Row], column: int) -> bool:
     """Whether a column holds distributions, although its header does not say so."""
-    words = Counter(row.get(column) for row in rows)
+    words = Counter(row.get(column) for row in body if row.get(column) != "")
     found = {word: distribution_named(word) for word in words if isinstance(word, str)}
     # LN may be London, or a loan.
     if any(name == "lognormal" and label(word) != "ln" for word, name in found.items()):
         return True
     known = sum(words[word] for word, name in found.items() if name)
-    return 2 * known > len(rows) and any(name in _TELLING for name in found.values())
+    return 2 * known > words.total() and any(name in _TELLING for name in found.values())
 
 
 def read_distributions(
@@ -48,6 +65,11 @@ def read_distributions(
                 problem = f"the distribution is {name} here, but {names[i]} in another column"
                 raise grid.error(problem, row, column)
             names[i] = name
-        if key(title := header.get(column)) != "distribution" and {*names} - {None, "lognormal"}:
-            grid.note(f"the column {shown(title)!r:.40} is taken as the terms' distributions")
+        if key(title := header.get(column)) != "distribution" and not all_lognormal(names):
+            grid.note(f"the column {quoted(title)} is taken as the terms' distributions")
     return names
+
+
+def all_lognormal(distributions: Sequence[str | None]) -> bool:
+    """Whether no row names another distribution."""
+    return {*distributions} <= {None, "lognormal"}

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from tailsum.models.stated_margins import level_of
 from tailsum.readers.cells.grid import Grid, Row, Value
-from tailsum.readers.cells.labels import label, listed, shown
-from tailsum.readers.header.finding import Header
+from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.phrases import and_more, listed, quoted
 from tailsum.readers.header.mapping import options
-from tailsum.readers.header.titles import key, meaning, words_of
+from tailsum.readers.header.titles import Header, key, meaning, words_of
 from tailsum.readers.numbers import readings
 
 
@@ -61,10 +61,10 @@ def holds_signs(grid: Grid, header: Header, body: Sequence[Row], column: int) ->
         return True
     mixed = [v for v in (*_PLAIN, *_DOUBTFUL) if {v[word] for word in words & v.keys()} == {1, -1}]
     two_sided = any(v in _PLAIN or words <= v.keys() for v in mixed)
-    telling = {"opportunity", "opportunities", *["short"] * of_positions}
+    telling = {"opportunity", "opportunities"} | ({"short"} if of_positions else set())
     if all_positions or two_sided or (len(cells) > 1 and negative & telling):
         raise grid.error(
-            f"the column {shown(title)!r:.40} may say which terms are subtracted. To subtract "
+            f"the column {quoted(title)} may say which terms are subtracted. To subtract "
             f"those marked {listed(sorted(negative))}, add {options({title: 'sign'})}; to add all "
             f"terms as they stand, {options({title: None})}",
             header.row,
@@ -101,13 +101,13 @@ def apply_signs(
         unsigned = next(body[j] for j in marked if values[j] > 0)
         raise grid.error(
             f"its numbers are negative, but row {unsigned.number} has its sign only in the column "
-            f"{shown(title)!r:.40}; give all signs in one way, or add {options({title: None})}",
+            f"{quoted(title)}; give all signs in one way, or add {options({title: None})}",
             body[i],
         )
     columns[factor] = [sign * weight for sign, weight in zip(signs, weights, strict=True)]
-    more = f", as are {len(marked) - 1:,} more" if marked[1:] else ""
+    more = and_more("as are", len(marked))
     row = body[marked[0]]
-    said = f"{shown(title)!r:.40} is {shown(row.get(places[-1]))!r:.40}"
+    said = f"{quoted(title)} is {quoted(row.get(places[-1]))}"
     grid.note(f"{said}, so it is subtracted{more}", row)
 
 
@@ -128,7 +128,7 @@ def _signs_in(grid: Grid, header: Header, body: Sequence[Row], column: int) -> l
         grid.note(f"the terms marked {words} are added", unknown[0])
     if -1 in signs and "negative" not in words_of(title):
         for row in [row for row in body if row.get(column) == ""][:1]:
-            grid.note(f"{shown(title)!r:.40} is blank, and such terms are added", row)
+            grid.note(f"{quoted(title)} is blank, and such terms are added", row)
     return [sign or 1 for sign in signs]
 
 
@@ -144,7 +144,8 @@ def _sign_of(cell: Value, says_if_negative: bool) -> int | None:
 
 def _size(columns: dict[str, list[float]], i: int, of_logs: bool) -> float:
     """A figure of term i that has the term's sign. The mean of a log has not."""
-    own_mean = ("mean",) * (not of_logs or ("sd" not in columns and "cv" in columns))
+    mean_is_own = not of_logs or ("sd" not in columns and "cv" in columns)
+    own_mean = ["mean"] if mean_is_own else []
     keys = ("mode", "amount", *own_mean, "high", "max", *filter(level_of, columns))
     figures = (columns[key][i] for key in keys if key in columns)
     return next((figure for figure in figures if figure and not math.isnan(figure)), 1.0)

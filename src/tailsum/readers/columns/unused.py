@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from tailsum.readers.cells.grid import Grid, Row
 from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.phrases import and_more, quoted
 from tailsum.readers.cells.units import is_money, is_unit
-from tailsum.readers.header.finding import COUNTS, Header
 from tailsum.readers.header.mapping import options
-from tailsum.readers.header.titles import key, meaning, words_of
+from tailsum.readers.header.titles import Header, key, meaning, words_of
+from tailsum.readers.header.vocabulary import FREQUENCIES
 from tailsum.readers.numbers import is_bare
 
 _ODDS = re.compile(r"(1|one|once) ?(in|every|:) ?\d.*|1-in-\d.*")
@@ -32,7 +33,7 @@ def require_harmless(grid: Grid, header: Header, body: Sequence[Row], column: in
     for row in body:
         if isinstance(cell := row.get(column), str) and not is_bare(cell):
             first.setdefault(label(cell), row)
-    which, ignore = f"the column {shown(title)!r:.40}", options({title: None})
+    which, ignore = f"the column {quoted(title)}", options({title: None})
 
     if len(first) > 1 and _holds_units(words_of(title), [*first]):
         one, other, *_ = first.values()
@@ -46,7 +47,7 @@ def require_harmless(grid: Grid, header: Header, body: Sequence[Row], column: in
     chances = [text for text in first if _ODDS.fullmatch(text) or _CHANCE.fullmatch(text)]
     if _OF_CHANCES & {*words_of(title)}:
         chances = [*first]
-    if 2 * len(chances) >= max(len(first), 1) and not header.places.keys() & COUNTS[:2]:
+    if 2 * len(chances) >= max(len(first), 1) and not header.places.keys() & FREQUENCIES:
         use = "give each a number in a column probability or rate"
         if all(map(_ODDS.fullmatch, chances)):
             use = f"add {options({title: 'probability'})}"
@@ -58,7 +59,7 @@ def require_harmless(grid: Grid, header: Header, body: Sequence[Row], column: in
     off = {"no", "n", "false"} if key(title) in _SWITCHES else _INACTIVE
     for text in [text for text in first if text in off and len(first) > 1][:1]:
         count = sum(label(row.get(column)) == text for row in body)
-        more = f", as do {count - 1:,} more" * (count > 1)
+        more = and_more("as do", count)
         remark = (
             f"{which} says {text!r}, but it counts as a term{more}; if it should not, remove it"
         )

@@ -9,6 +9,7 @@ from typing import Any
 
 from tailsum.errors import InputError
 from tailsum.readers.cells.grid import MAX_BYTES, MAX_UNPACKED_BYTES, Grid
+from tailsum.readers.cells.phrases import and_more
 from tailsum.readers.formats import delimited, frames, ods, xlsx
 from tailsum.readers.numbers import readings
 from tailsum.readers.text import read_bytes
@@ -31,7 +32,7 @@ def read_grid(source: Any, argument: str) -> Grid:
     if not grid.rows:
         raise grid.error("it is empty")
     if hidden := [row for row in grid.rows if row.hidden]:
-        others = f", and so are {len(hidden) - 1:,} more" if hidden[1:] else ""
+        others = and_more("and so are", len(hidden))
         grid.note(f"it is hidden or filtered out{others}; hidden rows count too", hidden[0])
     return grid
 

@@ -1,76 +1,59 @@
-"""What the header of a table of components says: which columns describe the terms, and how."""
+"""Finding the header of a table of components, and the columns in it that describe the terms."""
 
 import re
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
 
 from tailsum.models.stated_margins import KEYS, LAYER, level_of
 from tailsum.readers.cells.grid import Grid, Row
-from tailsum.readers.cells.labels import shown
+from tailsum.readers.cells.labels import is_row_numbers, shown
+from tailsum.readers.cells.values import has_numbers
 from tailsum.readers.header.mapping import ROWS_OF_TITLES, options
-from tailsum.readers.header.titles import IGNORED, KNOWN, is_known, key, meaning, resembles, titled
+from tailsum.readers.header.parts import titled
+from tailsum.readers.header.refusals import no_header
+from tailsum.readers.header.titles import Header, key, meaning
+from tailsum.readers.header.vocabulary import ASSETS, COUNTS, KNOWN, PAIRS, describes_terms
 from tailsum.readers.numbers import readings
 
-#: The pairs of columns that describe a term, in order of preference. Last come the two outer
-#: percentiles.
-PAIRS = (
-    ("mean", "sd"),
-    ("mean", "cv"),
-    ("meanlog", "sdlog"),
-    ("median", "gsd"),
-    ("median", "sdlog"),
-    ("low", "high"),
-)
-#: Without one of those, any of these makes a header, of terms that are not lognormal.
+#: Without one of the `PAIRS`, any of these makes a header, of terms that are not lognormal.
 _OTHER_FORMS = (("min", "max"), ("mode",), ("amount",), ("ead",), ("shape", "scale"))
-COUNTS = ("probability", "rate", "dispersion")
-_ASSETS = ("price", "holding", "volatility")
-
-
-class Header(NamedTuple):
-    """`form` holds the keys of the columns that describe a term, its size first.
-
-    `places` says where those and the optional numeric columns are. If the terms are described
-    `by_row`, each has its own distribution or layer, and uses only some columns of the `form`.
-    """
-
-    row: Row
-    form: tuple[str, ...]
-    places: dict[str, int]
-    optional: tuple[str, ...]
-    by_row: bool = False
 
 
 def find_header(grid: Grid, portfolio: bool, covariance: bool) -> Header:
     """The header, which may sit below titles. With a `covariance`, no spread is needed."""
     rows = _possible_headers(grid)
-    keys = [{key(cell) for cell in row.filled if not readings(cell)} for row in rows]
-    # R and pandas head a quantile 5%. Below another header, or beside other numbers, that is data.
-    top = next((i for i, row in enumerate(rows) if len(row.filled) > 1), 0)
-    if all(level_of(key(cell)) for cell in rows[top].filled if readings(cell)):
-        keys[top] = {key(cell) for cell in rows[top].filled}
+    keys = _keys_by_row(rows)
     forms = [_forms(found, portfolio) for found in keys]
     if covariance:
-        sizes = [_ASSETS[:2]] if portfolio else [("mean",), ("meanlog",)]
         forms = [
-            whole or [size for size in sizes if {*size} <= found]
-            for whole, found in zip(forms, keys, strict=True)
+            whole or _sizes(found, portfolio) for whole, found in zip(forms, keys, strict=True)
         ]
     by_row = not any(forms)
     if by_row and not portfolio:
-        others = [{*form} for form in _OTHER_FORMS]
-        forms = [
-            [tuple(sorted(found & {*KNOWN}))] * any(form <= found for form in others)
-            for found in keys
-        ]
+        forms = [_other_forms(found) for found in keys]
     if not any(forms):
-        raise _no_header(grid, rows, keys, portfolio)
+        raise no_header(grid, rows, keys, portfolio)
     at = max(range(len(rows)), key=lambda i: max(map(len, forms[i]), default=0))
     form = tuple(column for column in forms[at][0] if not by_row or column in KEYS)
     # Beside prices, a rate would be one of interest.
     optional = ("drift", "probability") if portfolio else ("weight", *COUNTS)
     places = _places(grid, rows[at], grid.rows[at + 1 :], (*form, *optional))
     return Header(rows[at], form, places, optional, by_row)
+
+
+def over_its_columns(grid: Grid, header: Header, body: Sequence[Row]) -> Header:
+    """R's `write.table` leaves no header for its row names, and `numpy.savetxt` adds a "#"."""
+    cells, firsts = header.row.cells, [shown(row.cells[0]) for row in body]
+    excess = {len(row.cells) - len(cells) for row in body}
+    named = 0 in header.places.values() and not any(re.match(r"\W*\d[\d\W]*$", x) for x in firsts)
+    numbered = grid.delimiter in ("\t", " ") and firsts[0] == "1" and is_row_numbers(firsts)
+    if excess == {1} and cells[0] != "" and (named or numbered):
+        cells = ["", *cells]
+    elif excess == {-1} and (cells[0], grid.delimiter) == ("#", " "):
+        cells = cells[1:]
+    places = {
+        column: at + len(cells) - len(header.row.cells) for column, at in header.places.items()
+    }
+    return header._replace(row=header.row._replace(cells=cells), places=places)
 
 
 def _possible_headers(grid: Grid) -> list[Row]:
@@ -100,11 +83,14 @@ def with_margins(grid: Grid, header: Header, body: Sequence[Row], lognormal: boo
 
 
 def _places(grid: Grid, row: Row, below: Sequence[Row], wanted: Sequence[str]) -> dict[str, int]:
+    """The column of each `wanted` key that the header has. None may appear twice, nor "name"."""
     places: dict[str, int] = {}
     for column, cell in enumerate(row.cells):
         if (found := key(cell)) not in (*wanted, "name"):
             continue
-        if found in COUNTS[1:] and not (meaning(cell).mapped or _is_numeric(below, column, found)):
+        if found in ("rate", "dispersion") and not (
+            meaning(cell).mapped or _is_numeric(below, column, found)
+        ):
             continue
         if found in places:  # of `holding` and `shares`, say, one may be mere text
             numeric = [c for c in (places[found], column) if has_numbers(below, c)]
@@ -127,58 +113,36 @@ def _is_numeric(rows: Sequence[Row], column: int, title: str) -> bool:
     return has_numbers(rows, column)
 
 
-def has_numbers(rows: Sequence[Row], column: int) -> bool:
-    return any(readings(row.get(column)) for row in rows)
+def _keys_by_row(rows: Sequence[Row]) -> list[set[str]]:
+    """The keys that each row would have as a header. Numbers have none, with one exception.
 
-
-def describes_terms(column: str) -> bool:
-    """Whether this key could be one of a pair."""
-    return any(column in pair for pair in PAIRS) or level_of(column) is not None
+    R and pandas head a quantile "5%". That counts in the first row of several cells, unless the
+    row has other numbers.
+    """
+    keys = [{key(cell) for cell in row.filled if not readings(cell)} for row in rows]
+    top = next((i for i, row in enumerate(rows) if len(row.filled) > 1), 0)
+    if all(level_of(key(cell)) for cell in rows[top].filled if readings(cell)):
+        keys[top] = {key(cell) for cell in rows[top].filled}
+    return keys
 
 
 def _forms(keys: Collection[str], portfolio: bool) -> list[tuple[str, ...]]:
+    """The forms that these keys complete, best first, of a holding or a lognormal term."""
     if portfolio:
-        return [_ASSETS] if all(column in keys for column in _ASSETS) else []
+        return [ASSETS] if all(column in keys for column in ASSETS) else []
     percentiles = sorted((share, column) for column in keys if (share := level_of(column)))
     rising = [(a, b) for p, a in percentiles[:1] for q, b in percentiles[-1:] if p < q]
     return [*(pair for pair in PAIRS if all(column in keys for column in pair)), *rising]
 
 
-def _no_header(grid: Grid, rows: list[Row], keys: list[set[str]], portfolio: bool) -> Exception:
-    """Name what is missing from the row that comes nearest, and options that might supply it."""
-    forms = [_ASSETS] if portfolio else PAIRS
-    at, form = max(
-        ((i, form) for form in forms for i in range(len(keys))),
-        key=lambda option: (len(keys[option[0]] & {*option[1]}), len(keys[option[0]])),
-    )
-    row = rows[at]
-    missing = [column for column in form if column not in keys[at]]
-    problem = f"there is no column named {' or '.join(map(repr, missing))}"
-    if not portfolio and any(found >= {*_ASSETS[:2]} for found in keys):
-        return grid.error(f"{problem}; for prices and holdings, give a horizon (--horizon)")
-    below = grid.rows[at + 1 :]
-    unknown = {
-        column: cell
-        for column, cell in enumerate(row.cells)
-        if key(cell) not in ("", IGNORED)
-        and not (is_known(key(cell)) or readings(cell))
-        and has_numbers(below, column)
-    }
-    near = {cell: word for cell in unknown.values() if (word := resembles(key(cell), missing))}
-    if not near and not portfolio:
-        pairs = ", ".join("/".join(pair) for pair in PAIRS)
-        problem += f"; a term needs one of {pairs}, or two percentiles such as p10/p90"
-        problem += "; or else min/mode/max, amount or ead/lgd/pd"
-    problem += f" (the headers: {', '.join(map(shown, row.filled)):.200})"
-    if not {*form} & keys[at] and not portfolio and _rise(below, [*unknown][:2]):
-        missing = ["low", "high"]
-    if guess := near or dict(zip(unknown.values(), missing, strict=False)):
-        claim = " and ".join(f"{cell!r:.40} is the {word}" for cell, word in guess.items())
-        problem += f". If {claim}, add {options(guess)}; any column can be mapped so"
-    return grid.error(problem, row)
+def _sizes(keys: set[str], portfolio: bool) -> list[tuple[str, ...]]:
+    """The forms without a spread that these keys complete."""
+    sizes = [("price", "holding")] if portfolio else [("mean",), ("meanlog",)]
+    return [size for size in sizes if {*size} <= keys]
 
 
-def _rise(rows: Sequence[Row], columns: Sequence[int]) -> bool:
-    """Whether these are two columns, of which the second is never the smaller."""
-    pairs = ([max(readings(row.get(at)).values(), default=0) for at in columns] for row in rows)
-    return len(columns) == 2 and all(first <= second for first, second in pairs)
+def _other_forms(keys: set[str]) -> list[tuple[str, ...]]:
+    """All known keys as one form, if some describe a term that is not lognormal."""
+    if any({*form} <= keys for form in _OTHER_FORMS):
+        return [tuple(sorted(keys & {*KNOWN}))]
+    return []

@@ -8,8 +8,10 @@ from typing import TypeAlias
 
 from tailsum.errors import InputError, suggest
 from tailsum.readers.cells.grid import Grid, Row, Value
-from tailsum.readers.cells.labels import label, listed, shown
-from tailsum.readers.header.titles import IGNORED, KNOWN, Meaning, Title, in_percent, is_known, key
+from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.phrases import listed, quoted
+from tailsum.readers.header.titles import Meaning, Title, in_percent, key
+from tailsum.readers.header.vocabulary import IGNORED, KNOWN, is_known
 
 #: For a column's title, the known column that it holds, or None to leave it out.
 Columns: TypeAlias = Mapping[str, str | None]
@@ -35,7 +37,7 @@ def with_mapping(grid: Grid, columns: Columns | None) -> Grid:
     for title, target in columns.items():
         for place in require_places(grid, title, rows[at]):
             if isinstance(cells[place], Title):
-                raise InputError(f"the column {shown(cells[place])!r:.40} is mapped twice")
+                raise InputError(f"the column {quoted(cells[place])} is mapped twice")
             found = Meaning(_target(title, target), percent=in_percent(cells[place]), mapped=True)
             cells[place] = Title(cells[place], found)
     rows[at] = rows[at]._replace(cells=cells)

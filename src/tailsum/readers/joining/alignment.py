@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tailsum.readers.cells.grid import Grid
-from tailsum.readers.cells.labels import counted, is_row_numbers, label, listed, locate, match
+from tailsum.readers.cells.labels import counted, label, locate, match
+from tailsum.readers.cells.phrases import listed
 from tailsum.readers.joining.layout import Layout
 from tailsum.readers.table import Names
 
@@ -67,7 +68,7 @@ def _by_name(
     found = [
         (places, names)
         for names in candidates
-        if not is_row_numbers(names.texts)
+        if not names.row_numbers
         and not (names.numeric and counted(labels))
         and (places := match(names.texts, labels))
     ]
@@ -89,12 +90,11 @@ def _by_position(
 ) -> list[int]:
     """The places in the order of the table, unless it has names that ought to have matched."""
     order = counted(labels)
-    real = [names for names in candidates if not is_row_numbers(names.texts)]
+    real = [names for names in candidates if not names.row_numbers]
     hits = [sum(at is not None for at in locate(names.texts, labels)) for names in real]
     for hit, names in sorted(zip(hits, real, strict=True), key=lambda pair: -pair[0]):
         overlaps = hit and not (order and all(map(str.isdigit, names.texts)))
-        naming = names.evident or (names.distinct and not names.numeric and not names.remarks)
-        if overlaps or (naming and not order and not unsure):
+        if overlaps or (names.can_name and not order and not unsure):
             _require_distinct(grid, names.texts, "the components' names")
             places = locate(names.texts, labels)
             missing = [text for text, at in zip(names.texts, places, strict=True) if at is None]

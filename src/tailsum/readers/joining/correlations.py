@@ -8,11 +8,13 @@ from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.models import checks
 from tailsum.readers.cells.grid import Grid
-from tailsum.readers.cells.labels import is_row_numbers, label, listed, locate, match, shown
+from tailsum.readers.cells.labels import label, locate, match, shown
+from tailsum.readers.cells.phrases import listed
+from tailsum.readers.cells.values import is_word
 from tailsum.readers.header.mapping import options
 from tailsum.readers.header.titles import key
 from tailsum.readers.joining.alignment import Alignment
-from tailsum.readers.joining.layout import find_layout, is_word
+from tailsum.readers.joining.layout import find_layout
 from tailsum.readers.joining.matrix import read_matrix
 from tailsum.readers.table import Names, Table
 
@@ -34,13 +36,13 @@ def read_correlation(grid: Grid, table: Table) -> Correlation:
     """The labels of the matrix say which of the three it is."""
     d, labels = len(table.body), _possible_labels(grid)
     found = [(names, _present(names, labels)) for names in table.candidates]
-    if not any(len(present) == d and not is_row_numbers(n.texts) for n, present in found):
+    if not any(len(present) == d and not n.row_numbers for n, present in found):
         for names, present in found:
             is_group = key(names.title) == "group" and not names.distinct
             if is_group and (any(map(is_word, present)) or _labelled_rows(grid, present)):
                 return _by_group(grid, table, names, present)
         for names, present in found:
-            may_be_some = names.distinct and len(present) < d and not is_row_numbers(names.texts)
+            may_be_some = names.distinct and len(present) < d and not names.row_numbers
             if may_be_some and _labelled_rows(grid, present) == len(present) > 1:
                 return _of_some(grid, table, names, present)
         for names, present in found:

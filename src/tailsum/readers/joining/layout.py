@@ -4,11 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tailsum.readers.cells.grid import Fault, Grid, Row, Value
+from tailsum.readers.cells.grid import Fault, Grid, Row
 from tailsum.readers.cells.labels import counted, is_row_numbers, label, locate, match, shown
+from tailsum.readers.cells.values import is_blank, is_word, why_no_number
 from tailsum.readers.numbers import Label, readings
-
-_NOTHING = ("", "na", "nan", "<na>", "-", "–", "—", ".")
 
 
 class Layout(NamedTuple):
@@ -26,75 +25,100 @@ class Layout(NamedTuple):
     remarks: str = ""
 
 
-def is_blank(cell: Value) -> bool:
-    """Whether a cell is empty, or says so as R, NumPy and people do."""
-    return isinstance(cell, str) and len(cell) < 5 and cell.lower() in _NOTHING
-
-
-def is_word(cell: Value) -> bool:
-    return not (readings(cell) or is_blank(cell) or isinstance(cell, Fault))
-
-
 def find_layout(grid: Grid, d: int, known: Sequence[Sequence[str]]) -> Layout:
     """The layout of a matrix for d terms, whose names may be any of the lists in `known`."""
     rows = [_uncommented(row, grid.delimiter) for row in grid.rows]
-    numeric = [i for i, row in enumerate(rows) if any(map(readings, row.cells))]
-    if not numeric:
-        for row in rows:
-            for column in (j for j, cell in enumerate(row.cells) if isinstance(cell, Fault)):
-                raise grid.error(f"the cell holds {row.cells[column]}", row, column)
-        raise grid.error("it holds no numbers")
-    start, stop = numeric[0], numeric[-1] + 1
-    start += _labels_are_numbers(rows[start:stop], d, known)
-
+    start, stop = _rows_with_numbers(grid, rows)
+    if _labels_are_numbers(rows[start:stop], d, known):
+        start += 1
     header = _header(rows[:start], d)
-    titles = [shown(cell) for cell in header.filled] if header else []
-    unsure = header is not None and header not in grid.rows and len(titles) > 1
+    unsure = header is not None and header not in grid.rows and len(header.filled) > 1
+    start, stop = _widened(rows, start, stop, header, d, known)
 
-    # A row without numbers may belong to the matrix: at the tip of a triangle, or by a slip.
+    body = rows[start:stop]
+    indent = first_column(body)
+    labelled = _has_row_labels(body, indent, header, known)
+    if not labelled:
+        body, indent = _with_diagonal(body, indent, len(_titles(header)) or d)
+    n, first = len(body), indent + 1 if labelled else indent
+    if unsure and len(_titles(header)) not in (n, n + 1):
+        header, unsure = None, False
+    if n < d or (n > d and header is None and not labelled):
+        span = f"rows {rows[start].number} to {rows[stop - 1].number}"
+        raise grid.error(f"the matrix has {n} rows ({span}), but there are {d} components")
+
+    end, remarks = first + n, ""
+    if header and _has_remarks(header, body, end):
+        remarks = shown(header.cells[-1])
+        header, *body = (row._replace(cells=row.cells[:end]) for row in (header, *body))
+    if header and len(header.filled) not in (n, n + 1):
+        raise grid.error(f"{len(header.filled)} labels for the {n} rows of the matrix", header)
+    for row in body:
+        if len(row.cells) > end:
+            raise grid.error(f"more than {n} columns for the {n} rows of the matrix", row, end)
+    down = [shown(row.get(indent)) for row in body] if labelled else None
+    across = [shown(cell) for cell in header.cells[-n:]] if header else None
+    return Layout(body, first, across, down, unsure, remarks)
+
+
+def first_column(body: Sequence[Row]) -> int:
+    """Where the labels or the entries start.
+
+    R and pandas number the rows of a frame that holds the labels as a column. That is passed over.
+    """
+    indent = min(row.indent for row in body)
+    numbered = is_row_numbers([shown(row.get(indent)) for row in body])
+    return indent + 1 if numbered and all(is_word(row.get(indent + 1)) for row in body) else indent
+
+
+def _titles(header: Row | None) -> list[str]:
+    return [shown(cell) for cell in header.filled] if header else []
+
+
+def _rows_with_numbers(grid: Grid, rows: Sequence[Row]) -> tuple[int, int]:
+    """The start and stop of the slice from the first such row to the last."""
+    if numeric := [i for i, row in enumerate(rows) if any(map(readings, row.cells))]:
+        return numeric[0], numeric[-1] + 1
+    for row in rows:
+        for column, cell in enumerate(row.cells):
+            if isinstance(cell, Fault):
+                raise grid.error(why_no_number(cell), row, column)
+    raise grid.error("it holds no numbers")
+
+
+def _widened(
+    rows: Sequence[Row],
+    start: int,
+    stop: int,
+    header: Row | None,
+    d: int,
+    known: Sequence[Sequence[str]],
+) -> tuple[int, int]:
+    """The slice with neighbours that have no numbers: at the tip of a triangle, or by a slip."""
+    lists = [_titles(header)] if header else known
+
     def belongs(row: Row) -> bool:
-        if row is header or (header is None and stop - start >= d):
+        too_few, first = stop - start < d, row.filled[0]
+        if row is header or (header is None and not too_few):
             return False
-        lists = [titles] if header else known
-        if any(locate([shown(row.filled[0])], names) != [None] for names in lists):
+        if any(locate([shown(first)], names) != [None] for names in lists):
             return True
-        slip = len(row.filled) > 1 or isinstance(row.filled[0], Fault) or is_blank(row.filled[0])
-        return stop - start < d and (slip or re.match(r"[-+.]?\d", str(row.filled[0])) is not None)
+        is_title = len(row.filled) == 1 and not (
+            isinstance(first, Fault) or is_blank(first) or re.match(r"[-+.]?\d", str(first))
+        )
+        return too_few and not is_title
 
     while start > 0 and belongs(rows[start - 1]):
         start -= 1
     while stop < len(rows) and belongs(rows[stop]):
         stop += 1
-    body = rows[start:stop]
-    margin = min(row.margin for row in body)
-    if is_row_numbers([shown(row.get(margin)) for row in body]) and all(
-        is_word(row.get(margin + 1)) for row in body
-    ):
-        margin += 1  # R and pandas number the rows of a frame that holds the labels as a column
-    labelled = _has_row_labels(body, margin, header, known)
-    if not labelled:
-        body, margin = _with_diagonal(body, margin, len(titles) or d)
-    if unsure and len(titles) not in (len(body), len(body) + 1):
-        header, unsure = None, False
+    return start, stop
 
-    n = len(body)
-    if n < d or (n > d and header is None and not labelled):
-        span = f"rows {rows[start].number} to {rows[stop - 1].number}"
-        raise grid.error(f"the matrix has {n} rows ({span}), but there are {d} components")
-    end, remarks_title = margin + labelled + n, ""
-    remarks = [cell for row in body for cell in row.cells[end:] if cell != ""]
-    if header and header.cells[end:] and remarks and not any(map(readings, remarks)):
-        remarks_title = shown(header.cells[-1])
-        header, *body = (row._replace(cells=row.cells[:end]) for row in (header, *body))
-        titles = [shown(cell) for cell in header.filled]
-    if header and len(titles) not in (n, n + 1):
-        raise grid.error(f"{len(titles)} labels for the {n} rows of the matrix", header)
-    for row in body:
-        if len(row.cells) > end:
-            raise grid.error(f"more than {n} columns for the {n} rows of the matrix", row, end)
-    down = [shown(row.get(margin)) for row in body] if labelled else None
-    across = [shown(cell) for cell in header.cells[-n:]] if header else None
-    return Layout(body, margin + labelled, across, down, unsure, remarks_title)
+
+def _has_remarks(header: Row, body: Sequence[Row], end: int) -> bool:
+    """Whether there is text, under a title, from the column `end` on."""
+    beyond = [cell for row in body for cell in row.cells[end:] if cell != ""]
+    return bool(header.cells[end:] and beyond) and not any(map(readings, beyond))
 
 
 def _uncommented(row: Row, delimiter: str) -> Row:
@@ -116,11 +140,11 @@ def _header(above: Sequence[Row], d: int) -> Row | None:
         for row in above
         if not all(is_blank(cell) or isinstance(cell, Fault) for cell in row.filled[1:])
     ]
-    if (
-        len(rows) > 1
-        and rows[-1].filled[0] in rows[-2].filled[rows[-2].margin == rows[-1].margin :]
-    ):
-        rows.pop()
+    if len(rows) > 1:
+        upper, lower = rows[-2:]
+        labels = upper.filled[1:] if upper.indent == lower.indent else upper.filled
+        if lower.filled[0] in labels:  # the blank tip of a triangle, under its header
+            rows.pop()
     return rows[-1] if rows and len(rows[-1].filled) >= min(max(d, 2), 3) else None
 
 
@@ -137,28 +161,29 @@ def _labels_are_numbers(rows: Sequence[Row], d: int, known: Sequence[Sequence[st
 
 
 def _has_row_labels(
-    body: Sequence[Row], margin: int, header: Row | None, known: Sequence[Sequence[str]]
+    body: Sequence[Row], indent: int, header: Row | None, known: Sequence[Sequence[str]]
 ) -> bool:
-    cells, n = [row.get(margin) for row in body], len(body)
+    """Whether the column at `indent` labels the rows: it has words, or numbers that are names."""
+    cells, n = [row.get(indent) for row in body], len(body)
     if 2 * sum(map(is_word, cells)) > n:
         return True
     texts = [shown(cell) for cell in cells]
-    wide = max(len(row.cells) for row in body) - margin > n
+    wide = max(len(row.cells) for row in body) - indent > n
     named = is_row_numbers(texts) or any(match(names, texts) for names in known)
     if header is None:
         return wide and named
-    titles = [shown(cell) for cell in header.filled]
-    corner = header.margin > margin or len(titles) > n
+    titles = _titles(header)
+    corner = header.indent > indent or len(titles) > n
     return (wide or corner) and bool(named or match(texts, titles) or (corner and counted(texts)))
 
 
-def _with_diagonal(body: list[Row], margin: int, n: int) -> tuple[list[Row], int]:
+def _with_diagonal(body: list[Row], indent: int, n: int) -> tuple[list[Row], int]:
     """Restore the blank row of a triangle that has neither a diagonal nor labels down its side."""
-    spans = [(row.margin - margin, len(row.cells) - margin) for row in body]
+    spans = [(row.indent - indent, len(row.cells) - indent) for row in body]
     if len(body) != n - 1 or any(readings(c).get(".") == 1 for r in body for c in r.filled):
-        return body, margin
-    if margin and spans == [(i, n - 1) for i in range(n - 1)]:
-        return [*body, Row(body[-1].number + 1, [])], margin - 1
+        return body, indent
+    if indent and spans == [(i, n - 1) for i in range(n - 1)]:
+        return [*body, Row(body[-1].number + 1, [])], indent - 1
     if spans == [(0, i) for i in range(1, n)]:
-        return [Row(body[0].number - 1, []), *body], margin
-    return body, margin
+        return [Row(body[0].number - 1, []), *body], indent
+    return body, indent

@@ -9,11 +9,12 @@ from tailsum._types import Floats
 from tailsum.models.covariance import LOADINGS_MEAN, ROUNDING
 from tailsum.readers.cells.grid import Budget, Fault, Grid, Row
 from tailsum.readers.cells.labels import is_row_numbers, locate, match, shown
-from tailsum.readers.cells.values import read_numbers
-from tailsum.readers.header.finding import describes_terms
+from tailsum.readers.cells.phrases import STRAY_VALUE, quoted
+from tailsum.readers.cells.values import is_word, read_numbers
 from tailsum.readers.header.titles import in_percent, key
+from tailsum.readers.header.vocabulary import describes_terms
 from tailsum.readers.joining.alignment import Alignment, align
-from tailsum.readers.joining.layout import Layout, is_word
+from tailsum.readers.joining.layout import Layout, first_column
 from tailsum.readers.numbers import Percent, readings
 from tailsum.readers.table import Names
 
@@ -30,12 +31,11 @@ def read_loadings(grid: Grid, d: int, candidates: Sequence[Names]) -> tuple[Floa
     for column in columns:
         title = header.get(column)
         if _NO_FACTOR.fullmatch(key(title)) or describes_terms(key(title)):
-            problem = f"{shown(title)!r:.40} is no factor; the file must hold loadings alone"
+            problem = f"{quoted(title)} is no factor; the file must hold loadings alone"
             raise grid.error(problem, header, column)
         if header.cells and column >= len(header.cells):
             row = next(row for row in rows if len(row.cells) > column)
-            problem = "a value without a header; is it a stray decimal comma or separator?"
-            raise grid.error(problem, row, column)
+            raise grid.error(STRAY_VALUE, row, column)
 
     Budget(grid.source).spend(d * len(columns))
     given = np.array([[row.get(column) != "" for column in columns] for row in rows], dtype=bool)
@@ -72,32 +72,30 @@ def _layout(grid: Grid, d: int, known: Sequence[Sequence[str]]) -> tuple[Row, La
     while start and _is_a_term(rows[start - 1], known):
         start -= 1
     header, body = rows[start - 1] if start else Row(0, []), rows[start:]
-    margin = min(row.margin for row in body)
-    texts = [shown(row.get(margin)) for row in body]
-    if is_row_numbers(texts) and all(is_word(row.get(margin + 1)) for row in body):
-        margin += 1  # R and pandas number the rows of a frame that holds the labels as a column
-        texts = [shown(row.get(margin)) for row in body]
+    indent = first_column(body)
+    texts = [shown(row.get(indent)) for row in body]
 
     width = max(len(row.cells) for row in body)
     labelled = (
-        2 * sum(is_word(row.get(margin)) for row in body) > len(body)
-        or (len(header.cells) == width and header.get(margin) == "")
-        or (width > margin + 1 and len(body) > 2 and is_row_numbers(texts))
-        or (width > margin + 1 and any(match(n, texts) for n in known if not is_row_numbers(n)))
+        2 * sum(is_word(row.get(indent)) for row in body) > len(body)
+        or (len(header.cells) == width and header.get(indent) == "")
+        or (width > indent + 1 and len(body) > 2 and is_row_numbers(texts))
+        or (width > indent + 1 and any(match(n, texts) for n in known if not is_row_numbers(n)))
     )
-    if len(header.filled) == 1 and width > margin + labelled + 1 and len(header.cells) == 1:
+    if len(header.filled) == 1 and width > indent + labelled + 1 and len(header.cells) == 1:
         header = Row(0, [])  # a title
     elif labelled and len(header.cells) == width - 1 and (grid.delimiter != "," or width == 2):
         header = header._replace(cells=["", *header.cells])  # as R's write.table leaves it
     if len(body) < d or (len(body) > d and not labelled):
         span = f"rows {body[0].number} to {body[-1].number}"
         raise grid.error(f"it has {len(body)} rows ({span}), but there are {d} components")
-    return header, Layout(body, margin + labelled, None, texts if labelled else None, False)
+    return header, Layout(body, indent + labelled, None, texts if labelled else None, False)
 
 
 def _counts_factors(row: Row) -> bool:
     """Whether this is a header such as 0, 1, 2, perhaps after a title for the names."""
-    cells = row.filled[is_word(row.filled[0]) and len(row.filled) > 3 :]
+    titled = is_word(row.filled[0]) and len(row.filled) > 3
+    cells = row.filled[1:] if titled else row.filled
     return is_row_numbers([shown(cell) for cell in cells])
 
 

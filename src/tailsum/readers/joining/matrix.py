@@ -7,9 +7,9 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.models.covariance import ROUNDING
 from tailsum.readers.cells.grid import Grid
-from tailsum.readers.cells.values import read_numbers
+from tailsum.readers.cells.values import is_blank, read_numbers
 from tailsum.readers.joining.alignment import Alignment, align
-from tailsum.readers.joining.layout import find_layout, is_blank
+from tailsum.readers.joining.layout import find_layout
 from tailsum.readers.table import Names
 
 

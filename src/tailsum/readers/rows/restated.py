@@ -5,7 +5,8 @@ They stay in the sum, with a note that names them. `totals` finds such rows by t
 
 import re
 
-from tailsum.readers.cells.labels import label, listed
+from tailsum.readers.cells.labels import label
+from tailsum.readers.cells.phrases import listed
 from tailsum.readers.header.titles import words_of
 from tailsum.readers.table import Names, Table
 

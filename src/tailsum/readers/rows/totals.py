@@ -3,47 +3,61 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from tailsum._types import Floats
 from tailsum.readers.cells.grid import Grid, Row
-from tailsum.readers.cells.labels import label
+from tailsum.readers.header.titles import Header
+from tailsum.readers.header.vocabulary import FREQUENCIES
+from tailsum.readers.rows.sums import LONG_ODDS, Entry, common_step, subtotals, sum_of_the_rest
 
-_WORDS = ("total", "totals", "sum", "grand total")
-#: How far rounding may take a total from the sum of the rows as they are shown, as a share of it.
-_ROUNDING = 2e-3
-#: A row is taken for a total when the odds against a coincidence are about this long.
-_ODDS = 500
-#: Sums of fewer units than this, such as 3 = 1 + 2, are too common to suggest a breakdown.
-_LEAST_STEPS = 10
-#: The most parts that are sought for a subtotal, which bounds the work.
-_LONGEST_RUN = 200
+#: Where terms are described by row, a total may add up any of these. Some have a column of spreads.
+_SIZES = ("amount", "ead", "mode", "mean", "median", "low", "max", "p50", "p90", "p95")
+_SPREADS = {"mode": "max", "mean": "sd", "low": "high"}
 
 
-class Entry(NamedTuple):
-    """What tells whether a row is a total. A blank cell, or a weight without a column, is NaN."""
+def term_indices(
+    grid: Grid,
+    header: Header,
+    body: Sequence[Row],
+    columns: dict[str, list[float]],
+    named: int | None,
+    of_logs: bool,
+) -> list[int]:
+    """The indices of the rows that are no totals.
 
-    row: Row
-    size: float
-    spread: float
-    weight: float
-    unnamed: bool
+    The column `named` may hold their names. If `of_logs`, a mean with an sd is that of a log.
+    """
 
-    @property
-    def called_total(self) -> bool:
-        return any(word.rstrip(":") in _WORDS for word in self.words)
+    def first_filled(keys: Sequence[str], otherwise: float) -> list[float]:
+        """For each row, its first number in the columns with these keys."""
+        values = np.full(len(body), otherwise)
+        for column in (np.array(columns[key]) for key in reversed(keys) if key in columns):
+            values = np.where(np.isnan(column), values, column)
+        return values.tolist()
 
-    @property
-    def words(self) -> list[str]:
-        """The labels of the cells, unless a quick look shows that none is about a total."""
-        text = "".join(map(str, self.row.cells)).lower()
-        telling = "total" in text or "sum" in text or not text.isascii()
-        return [*map(label, self.row.cells)] if telling else []
+    weights = first_filled(["weight"] if "weight" in columns else FREQUENCIES, math.nan)
+    unnamed = [named is not None and row.get(named) == "" for row in body]
+    if not header.by_row:
+        size, *spread = (columns[column] for column in header.form)
+        spreads = spread[-1] if spread else [0.0] * len(body)
+        entries = list(map(Entry, body, size, spreads, weights, unnamed))
+        logs = header.form[0] in ("mean", "meanlog") and of_logs and "cv" not in header.form
+        return _without_totals(grid, entries, additive=not logs and "price" not in header.form)
+
+    def entries_by(keys: Sequence[str]) -> list[Entry]:
+        spreads = first_filled([_SPREADS[key] for key in keys if key in _SPREADS], 0.0)
+        return list(map(Entry, body, first_filled(keys, 0.0), spreads, weights, unnamed))
+
+    # A total adds up each row's own size, or else one column.
+    sizes = [size for size in _SIZES if size in columns]
+    attempts = map(entries_by, [sizes, *([size] for size in sizes if len(sizes) > 1)])
+    with_total = (found for found in attempts if sum_of_the_rest(found, True) is not None)
+    logs = of_logs and sizes[:1] == ["mean"] and "sd" in columns
+    return _without_totals(grid, next(with_total, entries_by(sizes)), additive=not logs)
 
 
-def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list[int]:
+def _without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list[int]:
     """The indices of the terms. A total is left out with a note; a doubtful row stays, with one.
 
     Sizes that are not `additive`, such as the means of logs, have no meaningful total. There a row
@@ -52,13 +66,13 @@ def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list
     kept = list(range(len(entries)))
     for _ in range(2):  # a table that has a total may have been summed again
         terms = [entries[i] for i in kept]
-        if (found := _sum_of_the_rest(terms, additive)) is None:
+        if (found := sum_of_the_rest(terms, additive)) is None:
             break
         if not _is_total(grid, terms, found, additive):
             break
         del kept[found]
     terms = [entries[i] for i in kept]
-    by_numbers = _subtotals(terms) if additive and found is None else {}
+    by_numbers = subtotals(terms) if additive and found is None else {}
     for i, term in enumerate(terms):
         if term.called_total:
             problem = "this looks like a total, not a component; remove or rename it"
@@ -71,23 +85,6 @@ def without_totals(grid: Grid, entries: Sequence[Entry], additive: bool) -> list
     return kept
 
 
-def has_total(entries: Sequence[Entry]) -> bool:
-    """Whether some row's size is the sum of the others', by design or by chance."""
-    return _sum_of_the_rest(entries, True) is not None
-
-
-def _sum_of_the_rest(terms: Sequence[Entry], additive: bool) -> int | None:
-    """The row whose size is the sum of two or more others, and whose spread is no wider."""
-    if (sizes := _sizes(terms)) is None or not (half := math.fsum(sizes) / 2):
-        return None
-    i = int(np.abs(sizes - half).argmin())
-    slack = min(len(sizes) * _step(sizes) / 2, _ROUNDING * abs(half)) + 1e-12 * abs(half)
-    widest = sum(t.spread for t in terms if t is not terms[i] and not math.isnan(t.spread))
-    excess = terms[i].spread - widest
-    too_wide = (excess if additive else abs(excess)) > 10 * _ROUNDING * abs(widest)
-    return None if too_wide or 2 * abs(sizes[i] - half) > slack else i
-
-
 def _is_total(grid: Grid, terms: Sequence[Entry], i: int, additive: bool) -> bool:
     """Whether a row that is the sum of the others is so by design. Notes say what was decided."""
     term, last, sizes = terms[i], i == len(terms) - 1, np.array([t.size for t in terms])
@@ -97,68 +94,16 @@ def _is_total(grid: Grid, terms: Sequence[Entry], i: int, additive: bool) -> boo
     )
     # Round numbers often add up by chance, as 400 = 250 + 150 does; less often do many of them, or
     # just the last row.
-    odds = abs(term.size) / _step(sizes) * 10**last * (10 if np.count_nonzero(sizes) > 3 else 1)
+    odds = abs(term.size) / common_step(sizes)
+    odds *= 10 if last else 1
+    odds *= 10 if np.count_nonzero(sizes) > 3 else 1
     if np.count_nonzero(sizes == term.size) > 1:  # two equal rows beside hedges that cancel
         odds = 0
     what = f"its {term.size:.10g} is the sum of the other rows"
-    if marked or (additive and not weighted and (odds >= _ODDS or math.isnan(term.spread))):
+    if marked or (additive and not weighted and (odds >= LONG_ODDS or math.isnan(term.spread))):
         remedy = "To count it, give every row a name and a weight"
         grid.note(f"left out as a total, since {what}. {remedy}", term.row)
         return True
-    if odds >= _ODDS or (last and additive):
+    if odds >= LONG_ODDS or (last and additive):
         grid.note(f"{what}. It counts as a term; if it is their total, remove it", term.row)
     return False
-
-
-def _subtotals(terms: Sequence[Entry]) -> dict[int, Sequence[int]]:
-    """The rows that are the sum of a run of rows just above or below, if that is hardly by chance.
-
-    It is not if the numbers have many digits, or if such rows and their runs fill most of a table.
-    Each row comes with its run.
-    """
-    if (sizes := _sizes(terms)) is None:
-        return {}
-    steps = np.rint(sizes / _step(sizes)).astype(int).tolist()
-    many_digits, last = np.median(steps) >= _ODDS / 10 * len(steps), len(steps) - 1
-    above = _runs_above(steps)
-    below = {last - i: [last - j for j in run] for i, run in _runs_above(steps[::-1]).items()}
-    if many_digits:
-        return {**below, **above}
-    for runs in (above, below):
-        fitting = {i: run for i, run in runs.items() if _is_no_wider(terms, i, run)}
-        covered = {*fitting, *(j for run in fitting.values() for j in run)}
-        if (
-            len(covered) > max(0.7 * len(steps), 3)
-            and max(steps[i] for i in fitting) >= _LEAST_STEPS
-        ):
-            return {**fitting}
-    return {}
-
-
-def _runs_above(steps: list[int]) -> dict[int, range]:
-    """For each row that is the sum of two or more rows just above it, those rows."""
-    runs, running, reached = {}, 0, {0: 0}  # the last row at which each running sum stood
-    for i, size in enumerate(steps):
-        start = reached.get(running - size, i)
-        if size and i - _LONGEST_RUN <= start < i - 1:
-            runs[i] = range(start, i)
-        running += size
-        reached[running] = i + 1
-    return runs
-
-
-def _is_no_wider(terms: Sequence[Entry], i: int, parts: Sequence[int]) -> bool:
-    """Whether the spread of row i could be that of the sum of its parts. A blank could."""
-    return not terms[i].spread > (1 + 10 * _ROUNDING) * sum(terms[j].spread for j in parts)
-
-
-def _sizes(terms: Sequence[Entry]) -> Floats | None:
-    """None unless there are enough to add up, and their sum is finite."""
-    sizes = np.array([term.size for term in terms])
-    return sizes if np.count_nonzero(sizes) > 2 and (np.abs(sizes) < 1e300).all() else None
-
-
-def _step(values: Floats) -> float:
-    """The largest number of which all are multiples, to twelve digits."""
-    unit = 10.0 ** max(math.floor(math.log10(abs(values).max())) - 11, -300)
-    return unit * (math.gcd(*(round(value / unit) for value in values.tolist())) or 1)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from tailsum.readers.cells.labels import label
+from tailsum.readers.cells.phrases import and_more
 from tailsum.readers.cells.values import why_no_number
-from tailsum.readers.header.finding import COUNTS
+from tailsum.readers.header.vocabulary import COUNTS, FREQUENCIES
 from tailsum.readers.numbers import Percent
 from tailsum.readers.table import Table
 
@@ -45,7 +46,7 @@ def counts(table: Table) -> dict[str, Any]:
 
 def _account_for_blanks(table: Table, certain: list[int]) -> None:
     """The `certain` terms have neither a probability nor a rate. A loan may not be among them."""
-    present = [key for key in COUNTS[:2] if key in table.columns]
+    present = [key for key in FREQUENCIES if key in table.columns]
     if "ead" in table.columns and not present:
         problem = "there is no column pd; a loan needs its probability of default, or a rate"
         raise table.grid.error(problem, table.header.row)
@@ -58,6 +59,6 @@ def _account_for_blanks(table: Table, certain: list[int]) -> None:
         is_loan = not math.isnan(exposures[i]) if exposures else of_default
         if is_loan or len(certain) == len(table.body):
             raise table.error(why_no_number(table.body[i].get(place)), i, present[0])
-    more = f", as do {len(certain) - 1:,} more" if certain[1:] else ""
+    more = and_more("as do", len(certain))
     remark = f"it has no {' or '.join(present)}, so it occurs once for certain{more}"
     table.grid.note(remark, table.body[certain[0]])

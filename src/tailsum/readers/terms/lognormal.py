@@ -1,4 +1,4 @@
-"""From the columns that a table has to the arguments of the constructor that suits them."""
+"""From a table of lognormal terms or holdings to the arguments of the constructor that suits it."""
 
 from decimal import Decimal
 from typing import Any
@@ -9,8 +9,8 @@ from tailsum.errors import InputError
 from tailsum.models import checks
 from tailsum.models.stated_margins import RULES, level_of
 from tailsum.readers.cells.labels import shown
-from tailsum.readers.header.finding import COUNTS
 from tailsum.readers.header.titles import key, meaning
+from tailsum.readers.header.vocabulary import COUNTS
 from tailsum.readers.numbers import Percent
 from tailsum.readers.table import Table
 
@@ -34,7 +34,7 @@ _MOST_CV = 10
 _LEAST_CV = 0.005
 
 
-def parameters(table: Table, kind: str, interval: float | None) -> dict[str, Any]:
+def lognormal_parameters(table: Table, kind: str, interval: float | None) -> dict[str, Any]:
     """The arguments for each term, and under "kind" the kind of model that takes them."""
     form = table.header.form
     columns = {column: values for column, values in table.columns.items() if column not in COUNTS}
@@ -60,7 +60,8 @@ def parameters(table: Table, kind: str, interval: float | None) -> dict[str, Any
     if "gsd" in form:
         columns["sd"] = np.log(columns.pop("gsd")).tolist()
     if kind == "moments" or "cv" in form:
-        if columns.pop("cv", None) or "sd" in form:
+        columns.pop("cv", None)
+        if "cv" in form or "sd" in form:  # else a covariance gives the sds
             columns["sd"] = _sds_of_terms(table)
         kind = "moments"
     return {"kind": kind} | _arguments(columns)

@@ -1,5 +1,6 @@
 """From a table whose terms have other distributions, or layers, to the arguments of `CopulaSum`."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -19,6 +20,7 @@ from tailsum.models.stated_margins import (
     stated_margin,
 )
 from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.phrases import and_more
 from tailsum.readers.numbers import Percent
 from tailsum.readers.table import Table
 from tailsum.readers.terms.lognormal import checked_interval, note_large_cv
@@ -38,7 +40,7 @@ def margin_parameters(table: Table, kind: str, interval: float | None) -> dict[s
     if kind == "moments" and "mean" not in keys:
         raise table.grid.error("drop --moments (kind='moments'), which is for mean and sd")
     rows = [
-        {key: value for key, value in zip(keys, values, strict=True) if value == value}
+        {key: value for key, value in zip(keys, values, strict=True) if not math.isnan(value)}
         for values in zip(*(table.columns[key] for key in keys), strict=True)
     ]
     _check_rows(table, rows)
@@ -82,7 +84,7 @@ def _distributions(table: Table, rows: list[Figures]) -> list[str]:
     names = [name or implied_distribution(row) for name, row in zip(stated, rows, strict=True)]
     blank = [i for i, name in enumerate(names) if not stated[i] and name != "fixed"]
     if blank and any(stated):
-        more = f", nor do {len(blank) - 1:,} more" if blank[1:] else ""
+        more = and_more("nor do", len(blank))
         remark = f"it names no distribution{more}; it is taken as {names[blank[0]]}"
         table.grid.note(remark, table.body[blank[0]])
     return names

@@ -9,6 +9,7 @@ from tailsum._types import Floats
 from tailsum.models.constructors import DECIBEL
 from tailsum.models.stated_margins import level_of
 from tailsum.readers.cells.labels import shown
+from tailsum.readers.cells.phrases import quoted
 from tailsum.readers.columns.conversions import converted, problem_with
 from tailsum.readers.header.titles import key
 from tailsum.readers.numbers import readings
@@ -34,17 +35,17 @@ def note_spare_column(table: Table, column: int, implied: Floats, source: str, a
 
     If they disagree, the note ends with `advice`, which has "{}" where the gap goes.
     """
-    unused = f"the column {shown(table.header.row.get(column))!r:.40} is not used"
-    unused += " where others suffice" * table.header.by_row
+    unused = f"the column {quoted(table.header.row.get(column))} is not used"
+    if table.header.by_row:
+        unused += " where others suffice"
     gaps = _gaps(table, column, implied)
     if gaps[i := int(gaps.argmax())] <= _AGREES:
         table.grid.note(f"{unused}; it is within {gaps[i]:.1%} of what {source} imply")
         return
     remark = f"{unused}, and disagrees: it has {shown(table.body[i].get(column))}"
     remark += f", where {source} imply {implied[i]:.4g}"
-    table.grid.note(
-        remark + advice.format(f" ({gaps[i]:.0%} off)" * bool(gaps[i] < 10)), table.body[i]
-    )
+    gap = f" ({gaps[i]:.0%} off)" if gaps[i] < 10 else ""
+    table.grid.note(remark + advice.format(gap), table.body[i])
 
 
 def _exceeding(table: Table) -> bool:
