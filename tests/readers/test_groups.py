@@ -86,3 +86,18 @@ def test_the_groups_of_a_table_are_read_without_a_note(tmp_path, text, columns, 
     path = write(tmp_path / "terms.csv", text)
     (table, _), notes = noted(read_arguments, path, {}, "lognormal", columns=columns)
     assert table.groups == groups and not notes
+
+
+@pytest.mark.parametrize("labels", [[1, 2, 3], [0, 1, 2], [*"abc"]])
+@pytest.mark.parametrize("members", [[0, 0, 1], [0, 1, 1, 0], [0, 1], [0, 1, 2], [2, 0, 1]])
+def test_groups_may_have_one_term_or_none(members, labels):
+    assert_allclose(read_groups(members, labels).cov, by_pairs(members))
+
+
+def test_a_matrix_that_may_not_be_of_groups(read):
+    with pytest.raises(ts.InputError, match=r"could number the 3 terms .* --ignore group"):
+        read("group,mean,sd\n1,0,1\n1,0,1\n2,0,1", ",1,2,3\n1,1\n2,0.2,1\n3,0,0,1")
+    matrix = ",a,b\na,0.04\nb,0.01,0.09"
+    assert "if it holds variances" in read("group,mean,sd\na,0,1\nb,0,1", matrix)[1]
+    with pytest.raises(ts.InputError, match="is this a covariance matrix"):
+        read("name,group,mean,sd\na,a,0,1\nb,b,0,1", matrix)

@@ -19,7 +19,8 @@ class Names(NamedTuple):
     """A column that may name the terms.
 
     One that is `evident` names them unless a better one does. One that is `numeric` must be shown
-    to be names, by the labels of a matrix, since it might be meant to count.
+    to be names, by the labels of a matrix, since it might be meant to count. Texts that are known
+    `as_labels` of a matrix are never taken for the numbers of the rows.
     """
 
     column: int
@@ -27,6 +28,7 @@ class Names(NamedTuple):
     texts: list[str]
     evident: bool
     numeric: bool
+    as_labels: bool = False
 
     @property
     def distinct(self) -> bool:
@@ -42,7 +44,7 @@ class Names(NamedTuple):
     @property
     def row_numbers(self) -> bool:
         """Whether it only counts the rows."""
-        return is_row_numbers(self.texts)
+        return not self.as_labels and is_row_numbers(self.texts)
 
 
 @dataclass(frozen=True)

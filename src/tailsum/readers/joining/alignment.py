@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tailsum.readers.cells.grid import Grid
-from tailsum.readers.cells.labels import counted, label, locate, match
+from tailsum.readers.cells.labels import counted, is_row_numbers, label, locate, match
 from tailsum.readers.cells.phrases import listed
 from tailsum.readers.joining.layout import Layout
 from tailsum.readers.table import Names
@@ -42,7 +42,7 @@ def align(grid: Grid, layout: Layout, candidates: Sequence[Names], d: int) -> Al
 
 def _one_set_of_labels(grid: Grid, layout: Layout) -> tuple[list[str], list[int], list[int]]:
     """The labels, with the row and the column of each. Those that only count yield to others."""
-    down, across = layout.down or layout.across or [], layout.across or layout.down or []
+    down, across = layout.labels, layout.across or layout.labels
     everything = list(range(len(down)))
     for labels in (down, across):
         _require_distinct(grid, labels, "the matrix's labels")
@@ -79,7 +79,8 @@ def _by_name(
         if other_places != places and other.evident == names.evident:
             both = listed([names.title, other.title])
             raise grid.error(f"its labels fit the columns {both}, in different orders; drop one")
-    if all(map(str.isdigit, labels)) and counted(labels) and places != counted(labels):
+    order = counted(labels) if all(map(str.isdigit, labels)) else None
+    if order and places != order and not is_row_numbers(names.texts):
         column = f"column {names.title!r:.40}" if names.title else "index"
         grid.note(f"its labels are matched to the components' {column}, not to their order")
     return places, names

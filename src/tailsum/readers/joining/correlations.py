@@ -1,5 +1,6 @@
 """The correlation of all terms, from a matrix of them all, of some of them, or of their groups."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +8,17 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.errors import InputError
 from tailsum.models import checks
+from tailsum.models.covariance import ROUNDING
 from tailsum.readers.cells.grid import Grid
-from tailsum.readers.cells.labels import label, locate, match, shown
+from tailsum.readers.cells.labels import counted, is_row_numbers, label, locate, match, shown
 from tailsum.readers.cells.phrases import listed
-from tailsum.readers.cells.values import is_word
+from tailsum.readers.cells.values import is_blank, is_word
 from tailsum.readers.header.mapping import options
 from tailsum.readers.header.titles import key
 from tailsum.readers.joining.alignment import Alignment
-from tailsum.readers.joining.layout import find_layout
+from tailsum.readers.joining.layout import Layout, find_layout
 from tailsum.readers.joining.matrix import read_matrix
+from tailsum.readers.numbers import readings
 from tailsum.readers.table import Names, Table
 
 #: Beyond so many terms, loadings stand in for the whole matrix where they can.
@@ -36,14 +39,16 @@ def read_correlation(grid: Grid, table: Table) -> Correlation:
     """The labels of the matrix say which of the three it is."""
     d, labels = len(table.body), _possible_labels(grid)
     found = [(names, _present(names, labels)) for names in table.candidates]
-    if not any(len(present) == d and not n.row_numbers for n, present in found):
+    naming_all = [names for names, present in found if len(present) == d and not names.row_numbers]
+    for names, present in found:
+        rivals = [other for other in naming_all if other is not names]
+        if key(names.title) == "group" and not rivals and _is_by_group(grid, names, present):
+            return _by_group(grid, table, names, present)
+    if not naming_all:
         for names, present in found:
-            is_group = key(names.title) == "group" and not names.distinct
-            if is_group and (any(map(is_word, present)) or _labelled_rows(grid, present)):
-                return _by_group(grid, table, names, present)
-        for names, present in found:
-            may_be_some = names.distinct and len(present) < d and not names.row_numbers
-            if may_be_some and _labelled_rows(grid, present) == len(present) > 1:
+            may_be_some = names.distinct and 1 < len(present) < d and not names.row_numbers
+            layout = _labelled_by(grid, present) if may_be_some else None
+            if layout and len(layout.rows) == len(present):
                 return _of_some(grid, table, names, present)
         for names, present in found:
             groups = {*map(label, names.texts)}
@@ -67,15 +72,46 @@ def _present(names: Names, labels: list[str]) -> list[str]:
     return [text for text, at in zip(texts, locate(texts, labels), strict=True) if at is not None]
 
 
-def _labelled_rows(grid: Grid, labels: list[str]) -> int:
-    """The size of the matrix if these can be its labels, else 0. A 1 or a 0 may be an entry."""
-    if len(labels) < 2:
-        return 0
+def _labelled_by(grid: Grid, labels: list[str]) -> Layout | None:
+    """The layout of the matrix, if these can be among its labels. A lone 1 or 0 may be an entry."""
+    if len(labels) < 2 and not any(map(is_word, labels)):
+        return None
     try:
         layout = find_layout(grid, len(labels), [labels])
     except InputError:  # the matrix is then read as one of all terms, which says what is wrong
-        return 0
-    return len(layout.rows) if match(labels, layout.down or layout.across or []) else 0
+        return None
+    return layout if match(labels, layout.labels) else None
+
+
+def _diagonal_is_one(layout: Layout, labels: Sequence[str]) -> bool:
+    """Whether each of these labels has a correlation of 1 with itself, or a blank."""
+    rows = match(labels, layout.labels) or []
+    columns = match(labels, layout.across or []) or rows
+    cells = (layout.rows[i].get(layout.first + j) for i, j in zip(rows, columns, strict=True))
+    return all(
+        is_blank(cell) or any(abs(x - 1) <= ROUNDING for x in readings(cell).values())
+        for cell in cells
+    )
+
+
+def _is_by_group(grid: Grid, groups: Names, present: list[str]) -> bool:
+    """Whether the matrix is one of these `groups`, of which those `present` may be its labels."""
+    d = len(groups.texts)
+    if not groups.distinct and any(map(is_word, present)):
+        return True
+    if (layout := _labelled_by(grid, present)) is None:
+        return False
+    if groups.distinct:
+        # Each term is a group. Where it can be, the matrix is read as one of the terms.
+        more_numbers = groups.row_numbers and len(layout.rows) > d and counted(layout.labels)
+        return len(present) == d and bool(more_numbers or not _diagonal_is_one(layout, present))
+    could_count_terms = len(layout.rows) == d and counted(layout.labels) and is_row_numbers(present)
+    if could_count_terms and _diagonal_is_one(layout, layout.labels):
+        raise grid.error(
+            f"its labels could number the {d} terms or the groups. If they are the terms, add "
+            f"{options({groups.title: None})}; if the groups, remove those that have no term"
+        )
+    return True
 
 
 def _by_group(grid: Grid, table: Table, names: Names, present: list[str]) -> Correlation:
@@ -85,7 +121,7 @@ def _by_group(grid: Grid, table: Table, names: Names, present: list[str]) -> Cor
     labelled = {*map(label, present)}
     if missing := [text for text in groups if label(text) not in labelled]:
         raise grid.error(f"it is labelled by group, but has no label {listed(missing)}")
-    by_group = names._replace(texts=[*groups], evident=True, numeric=False)
+    by_group = names._replace(texts=[*groups], evident=True, numeric=False, as_labels=True)
     matrix, _ = read_matrix(grid, len(groups), [by_group], correlation=True, by_group=True)
     members = np.array([groups[text] for text in texts])
     several = np.bincount(members) > 1
@@ -93,6 +129,11 @@ def _by_group(grid: Grid, table: Table, names: Names, present: list[str]) -> Cor
         grid.note(
             f"its diagonal is the correlation within each group, so the terms of {listed(whole)} "
             "move as one"
+        )
+    if not several.any() and (matrix.diagonal() != 1).any():
+        grid.note(
+            "its diagonal is the correlation within each group, and is not used, since each has "
+            "one term; if it holds variances, use --covariance"
         )
     return _expanded(matrix, members, Alignment([], []))
 

@@ -24,6 +24,11 @@ class Layout(NamedTuple):
     unsure: bool
     remarks: str = ""
 
+    @property
+    def labels(self) -> list[str]:
+        """Those of the rows, or else of the columns; empty if there are none."""
+        return self.down or self.across or []
+
 
 def find_layout(grid: Grid, d: int, known: Sequence[Sequence[str]]) -> Layout:
     """The layout of a matrix for d terms, whose names may be any of the lists in `known`."""
