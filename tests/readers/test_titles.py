@@ -83,7 +83,7 @@ def test_units_and_fillers(read):
         ("mean,SD (daily)\n5,2", None, "no column named 'sd'"),
         ("median,EF\n5,0.5", None, "row 2, column 2: 0.5 is read as an error factor"),
         ("median,low,high\n100,90%,130%", None, "could be multiples of 'median'"),
-        ("uncertainty type,loc,scale\n3,1,1", None, "only 2, lognormal"),
+        ("uncertainty type,loc,scale\n8,1,1", None, "the uncertainty type is 8; it must be"),
         ("mean,sd\n0,1", {"men": "mean"}, "there is no column 'men'"),
         ("a,sd\n0,1", {"a": "maen"}, "did you mean 'mean'"),
         ("a,sd\n0,1", {"a": "mean", "A": None}, "mapped twice"),

@@ -8,6 +8,13 @@ from tailsum.readers.columns.distributions import (
     read_distributions,
 )
 from tailsum.readers.columns.figures import read_columns, require_filled
+from tailsum.readers.columns.inventory import (
+    apply_own_signs,
+    by_type,
+    is_type_column,
+    note_stray_amounts,
+    with_untyped_rows,
+)
 from tailsum.readers.columns.names import candidates
 from tailsum.readers.columns.others import other_columns, spare_columns, without_sectors
 from tailsum.readers.columns.signs import apply_signs, holds_signs
@@ -36,6 +43,9 @@ def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool
     of_distributions = distribution_columns(header, body)
     choices = ("lognormal",) if portfolio else DISTRIBUTIONS
     distributions = read_distributions(grid, header.row, body, of_distributions, choices)
+    is_inventory = not portfolio and any(map(is_type_column, header.row.cells))
+    if is_inventory:
+        distributions = with_untyped_rows(grid, header, body, distributions)
     lognormal = all_lognormal(distributions)
     if not portfolio:
         header = with_margins(grid, header, body, lognormal)
@@ -44,6 +54,9 @@ def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool
     spare = [] if portfolio else spare_columns(header, body, others)
     others = sorted({*others} - {*spare})
     columns = read_columns(grid, header, body)
+    is_by_type = is_inventory and not lognormal
+    if is_by_type:
+        header, columns = by_type(grid, header, body, columns, distributions)
 
     # A total goes before any cell is found wanting, since it may have blanks.
     of_logs = lognormal and not moments
@@ -58,7 +71,12 @@ def read_components(grid: Grid, portfolio: bool, covariance: bool, moments: bool
         others = without_sectors(grid, header, body, others)
     judged = [at for at in others if key(header.row.get(at)) != "name"]
     signs = [at for at in judged if holds_signs(grid, header, body, at)]
-    apply_signs(grid, header, body, columns, signs, of_logs)
+    common = (
+        apply_own_signs(grid, header, body, columns, distributions, signs) if is_by_type else signs
+    )
+    apply_signs(grid, header, body, columns, common, of_logs)
+    if is_inventory:
+        note_stray_amounts(grid, header, body, columns)
     for at in (at for at in judged if at not in signs):
         require_harmless(grid, header, body, at)
     labels = candidates(grid, header, body, [at for at in others if at not in signs])

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from tailsum.models.stated_margins import DISTRIBUTIONS, distribution_named
 from tailsum.readers.cells.grid import MAX_CELLS, Grid, Row
-from tailsum.readers.cells.labels import label, shown
+from tailsum.readers.cells.labels import label
 from tailsum.readers.cells.phrases import quoted
+from tailsum.readers.columns.inventory import distribution_of_type, is_type_column
 from tailsum.readers.header.titles import Header, key, meaning
 from tailsum.readers.header.vocabulary import NAMING
 
@@ -49,14 +50,11 @@ def read_distributions(
         for i, row in enumerate(body):
             if (cell := row.get(column)) == "":
                 continue
-            name = distribution_named(str(cell))
-            if meaning(header.get(column)).stated == "uncertaintytype":
-                if label(cell) != "2" and name != "lognormal":
-                    problem = (
-                        f"the uncertainty type is {shown(cell):.40}; only 2, lognormal, is read"
-                    )
-                    raise grid.error(f"{problem} from loc and scale", row, column)
-                name = "lognormal"
+            name: str | None
+            if is_type_column(header.get(column)):
+                name = distribution_of_type(grid, row, column)
+            else:
+                name = distribution_named(str(cell))
             if name not in choices:
                 rule = f"it must be one of {', '.join(choices)}"
                 rule = rule if choices == DISTRIBUTIONS else "terms must be lognormal"

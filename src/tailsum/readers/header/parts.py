@@ -103,7 +103,7 @@ def _among(one: Meaning, keys: set[str]) -> Meaning:
         return one
     if percentile := _end_of_interval(one.key, keys) or _fractile(one.key, keys):
         return one._replace(key=percentile)
-    if {"uncertaintytype", "loc", "scale"} <= keys:
+    if _is_inventory(keys):
         return one._replace(key=_INVENTORY.get(one.key, one.key), stated=one.key)
     return one
 
@@ -126,3 +126,9 @@ def _fractile(word: str, keys: set[str]) -> str | None:
     levels = {int(found[1]) for other in keys if (found := _FRACTILE.fullmatch(other))}
     paired = any(100 - level in levels for level in levels - {50})
     return f"p{int(word[1:])}" if paired else None
+
+
+def _is_inventory(keys: set[str]) -> bool:
+    """One with neither lognormal nor normal terms may lack the column scale."""
+    only_bounds = {"min", "max"} <= keys and "mode" not in keys
+    return {"uncertaintytype", "loc"} <= keys and ("scale" in keys or only_bounds)
