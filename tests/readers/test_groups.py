@@ -101,3 +101,19 @@ def test_a_matrix_that_may_not_be_of_groups(read):
     assert "if it holds variances" in read("group,mean,sd\na,0,1\nb,0,1", matrix)[1]
     with pytest.raises(ts.InputError, match="is this a covariance matrix"):
         read("name,group,mean,sd\na,a,0,1\nb,b,0,1", matrix)
+
+
+def test_the_refusals_of_a_loan_tape_lead_to_its_model(read, tmp_path):
+    (path := tmp_path / "m.csv").write_text(",x,y\nx,0.5\ny,0.1,0.3")
+    loans = "Sector,Years,Balance,PD,LGD\nx,1,10,1%,45%\n,2,20,2%,45%\ny,3,40,1%,45%"
+    columns = {"Years": None}
+    for advice, step in [
+        ("--column Balance=ead", {"Balance": "ead"}),
+        ("--column Sector=group", {"Sector": "group"}),
+        ("row 3, column 1: .* repeat it in every row", {}),
+    ]:
+        with pytest.raises(ts.InputError, match=advice):
+            read(loans, occurrence_correlation=path, columns=columns)
+        columns |= step
+    filled = loans.replace("\n,", "\nx,")
+    assert read(filled, occurrence_correlation=path, columns=columns)[0].d == 3

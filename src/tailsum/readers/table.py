@@ -92,9 +92,8 @@ class Table:
         """The text of a column for each term. No cell may be blank."""
         for row in (row for row in self.body if row.get(column) == ""):
             title = shown(self.header.row.get(column))
-            raise self.grid.error(
-                f"the cell is empty, but each term needs its {title}", row, column
-            )
+            problem = f"the cell is empty, but each term needs its {title}"
+            raise self.grid.error(f"{problem}; repeat it in every row of a group", row, column)
         return _spelt_alike(shown(row.get(column)) for row in self.body)
 
     def labels_under(self, title: str) -> list[str]:

@@ -5,17 +5,23 @@ from collections.abc import Sequence
 from tailsum.models.stated_margins import KEYS, LAYER
 from tailsum.readers.cells.grid import Grid, Row
 from tailsum.readers.cells.labels import shown
-from tailsum.readers.cells.phrases import listed
+from tailsum.readers.cells.phrases import listed, quoted
 from tailsum.readers.cells.values import has_numbers
 from tailsum.readers.header.mapping import options
-from tailsum.readers.header.titles import Header, key
+from tailsum.readers.header.titles import Header, key, words_of
 from tailsum.readers.header.vocabulary import ASSETS, IGNORED, PAIRS, is_known, resembles
 from tailsum.readers.numbers import readings
+
+#: Words by which a table of loans may title the exposure at default.
+_EXPOSURES = {"exposure", "balance", "outstanding", "principal", "notional", "drawn"}
 
 
 def no_header(grid: Grid, rows: list[Row], keys: list[set[str]], portfolio: bool) -> Exception:
     """Name what is missing from the row that comes nearest, and options that might supply it."""
     forms = [ASSETS] if portfolio else PAIRS
+    for row, found in zip(rows, keys, strict=True):
+        if "lgd" in found and not portfolio:
+            return _no_exposure(grid, row)
     at, form = max(
         ((i, form) for form in forms for i in range(len(keys))),
         key=lambda option: (len(keys[option[0]] & {*option[1]}), len(keys[option[0]])),
@@ -45,6 +51,17 @@ def no_header(grid: Grid, rows: list[Row], keys: list[set[str]], portfolio: bool
         claim = " and ".join(f"{cell!r:.40} is the {word}" for cell, word in guess.items())
         problem += f". If {claim}, add {options(guess)}; any column can be mapped so"
     return grid.error(problem, row)
+
+
+def _no_exposure(grid: Grid, row: Row) -> Exception:
+    """A row with the title lgd heads a table of loans, so what it lacks is ead."""
+    problem = "there is no column named 'ead'; a loan needs its exposure at default"
+    for title in (cell for cell in row.filled if _EXPOSURES & {*words_of(cell)}):
+        return grid.error(
+            f"{problem}. If {quoted(title)} is that, add {options({title: 'ead'})}", row
+        )
+    titles = listed([*map(shown, row.filled)], 12)
+    return grid.error(f"{problem} (the headers: {titles}); name it with --column TITLE=ead", row)
 
 
 def _rise(rows: Sequence[Row], columns: Sequence[int]) -> bool:

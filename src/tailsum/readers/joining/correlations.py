@@ -51,8 +51,7 @@ def read_correlation(grid: Grid, table: Table) -> Correlation:
             if layout and len(layout.rows) == len(present):
                 return _of_some(grid, table, names, present)
         for names, present in found:
-            groups = {*map(label, names.texts)}
-            if not names.distinct and all(map(is_word, groups)) and 1 < len(groups) == len(present):
+            if _could_be_groups(grid, names, present):
                 raise grid.error(
                     f"its labels are those of the column {names.title!r:.40}; if it correlates "
                     f"those groups, add {options({names.title: 'group'})}"
@@ -114,13 +113,22 @@ def _is_by_group(grid: Grid, groups: Names, present: list[str]) -> bool:
     return True
 
 
+def _could_be_groups(grid: Grid, names: Names, present: list[str]) -> bool:
+    """Whether a column of another title repeats words that are all labels of the matrix."""
+    groups = {*map(label, names.texts)} - {""}
+    if names.distinct or not all(map(is_word, groups)) or not 1 < len(groups) == len(present):
+        return False
+    return all(names.texts) or _labelled_by(grid, present) is not None
+
+
 def _by_group(grid: Grid, table: Table, names: Names, present: list[str]) -> Correlation:
     """Two terms have the entry of their groups, which is on the diagonal if they share one."""
     texts = table.labels_in(names.column)
     groups = {text: i for i, text in enumerate(dict.fromkeys(texts))}
     labelled = {*map(label, present)}
     if missing := [text for text in groups if label(text) not in labelled]:
-        raise grid.error(f"it is labelled by group, but has no label {listed(missing)}")
+        problem = f"it is labelled by group, but has no label {listed(missing)}"
+        raise grid.error(f"{problem}; give each group a row and a column, spelt as in the table")
     by_group = names._replace(texts=[*groups], evident=True, numeric=False, as_labels=True)
     matrix, _ = read_matrix(grid, len(groups), [by_group], correlation=True, by_group=True)
     members = np.array([groups[text] for text in texts])

@@ -50,7 +50,10 @@ def find_layout(grid: Grid, d: int, known: Sequence[Sequence[str]]) -> Layout:
         header, unsure = None, False
     if n < d or (n > d and header is None and not labelled):
         span = f"rows {rows[start].number} to {rows[stop - 1].number}"
-        raise grid.error(f"the matrix has {n} rows ({span}), but there are {d} components")
+        raise grid.error(
+            f"the matrix has {n} rows ({span}), but there are {d} components; give each a row, or "
+            "label the rows and columns with their names"
+        )
 
     end, remarks = first + n, ""
     if header and _has_remarks(header, body, end):

@@ -49,7 +49,8 @@ def _account_for_blanks(table: Table, certain: list[int]) -> None:
     present = [key for key in FREQUENCIES if key in table.columns]
     if "ead" in table.columns and not present:
         problem = "there is no column pd; a loan needs its probability of default, or a rate"
-        raise table.grid.error(problem, table.header.row)
+        advice = "If another column holds it, as 0.012 or 1.2%, add --column TITLE=pd"
+        raise table.grid.error(f"{problem}. {advice}", table.header.row)
     if not (present and certain):
         return
     place, exposures = table.header.places[present[0]], table.columns.get("ead")

@@ -72,7 +72,7 @@ def _check_rows(table: Table, rows: list[Figures]) -> None:
     for i, row in enumerate(rows):
         if not row:
             problem = f"it has no number under {' or '.join(table.header.form)}"
-            raise table.grid.error(problem, table.body[i])
+            raise table.grid.error(f"{problem}; if it is a heading, remove it", table.body[i])
         for key in (key for key in LAYER if isinstance(row.get(key), Percent)):
             if not any(isinstance(row[other], Percent) for other in row.keys() - _SHARES):
                 raise table.error(f"the {key} is a percentage; give it as an amount", i, key)
