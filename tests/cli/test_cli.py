@@ -185,9 +185,7 @@ def test_the_shipped_studies(tmp_path):
     )
     compile_latex(sorted(outputs.glob("*/table.tex")), tmp_path)
     page = inspect_in_browser(outputs / "hedged_book/report.html", tmp_path, width=360)
-    assert (
-        "have no average" in page["text"] and "infinity" in page["text"] and not page["overflows"]
-    )
+    assert "have no average" in page["text"] and not page["overflows"]
     assert "What drives the tail" in page["headings"] and not page["dangling"]
 
 
@@ -217,7 +215,10 @@ def test_a_users_text_stays_text(tmp_path):
     (outputs,) = (tmp_path / "here/study_outputs").iterdir()
     assert outputs.name == "a_b_touch_c"
     assert done.stderr.count("\n") == 1  # that warning, with neither a bar nor Snakemake's log
-    assert "here/study_outputs/a_b_touch_c/report.html\n" in done.stdout
+    assert (
+        done.stdout.startswith(title)
+        and "here/study_outputs/a_b_touch_c/report.html" in done.stdout
+    )
     assert [row["value"] for row in read_csv(outputs / "table.csv")][::2] == ["1.0", "inf"]
     page = inspect_in_browser(outputs / "report.html", tmp_path)
     assert page["text"].startswith(title) and f"\n1e5 {title}\t" in page["text"]

@@ -66,11 +66,12 @@ def test_warnings_come_at_once_and_errors_after_the_log(capfd, tmp_path, ending,
 def test_the_result_names_only_what_exists(tmp_path):
     paths, file = Paths(tmp_path), tmp_path / "my file.yaml"
     assert study_result(file, paths) == paper_result(file, paths) == ""
-    page, folder = paths.study("my_file")["html"], paths.outputs / "my_file"
-    for made in (page.parent, folder):
+    outputs, folder = paths.study("my_file"), paths.outputs / "my_file"
+    for made in (outputs["text"].parent, folder):
         made.mkdir(parents=True)
-    page.touch()
-    assert str(page) in study_result(file, paths) and "table" not in study_result(file, paths)
+    write(outputs["text"], "P80 is 12.")
+    result = study_result(file, paths)
+    assert result.startswith("P80 is 12.") and str(outputs["html"]) in result
     assert paper_result(file, paths).endswith(str(folder))
 
 

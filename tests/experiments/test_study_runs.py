@@ -4,6 +4,7 @@ import math
 import re
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from scipy import stats
@@ -116,7 +117,9 @@ def test_crude_serves_signs_and_occurrences(tmp_path, effort):
         ("skew: 0.1}", "skew needs"),
         ("probability: 2}", "from 0 to 1"),
         ("probability: 0.5, probabilities: 0.5}", "twice"),
-        ("d: 2}\nreport: {levels: 1%}", "not a level"),
+        ("d: 2}\nreport: {levels: 100%}", "not a level"),
+        ("d: 2}\nreport: {contributions: 1%}", "write 99% and 'tail: left'"),
+        ("d: 2, groups: [a, b, c]}", "groups"),
     ],
 )
 def test_refusals(tmp_path, text, message):
@@ -163,14 +166,62 @@ def test_a_bounded_sum_without_a_tolerance(tmp_path):
     assert_near(runs, [0.005, 0, 0.2, 2])
 
 
+def sheet(outputs, name):
+    """A table of the workbook, by the text in its first column."""
+    table = pd.read_excel(outputs["workbook"], name, header=2, index_col=0)
+    return table.dropna(how="all")
+
+
 def test_a_portfolios_report_is_of_losses(tmp_path):
     model = "kind: portfolio, prices: [100, 50], holdings: 10, volatilities: [0.2, 0], horizon: 1"
-    page = report(tmp_path, f"model: {{{model}}}\nquantities: {{ppf: 1%}}")["html"].read_text(
+    outputs = report(tmp_path, f"model: {{{model}}}\nquantities: {{ppf: 1%}}")
+    var = 1000 - 1000 * math.exp(0.2 * stats.norm.ppf(0.01) - 0.02)
+    said = re.search(r"The VaR at 99% is <strong>(.*?)<", outputs["html"].read_text("utf-8"))
+    assert float(said[1]) == pytest.approx(var, 1e-5)
+    positions = sheet(outputs, "Positions")
+    assert list(positions["Value today"]) == [1000, 500, 1500]
+    assert list(positions["Share of the risk"]) == pytest.approx([1, 0, 1])
+
+
+def test_groups_have_their_risk_and_stand_alone_figures(tmp_path):
+    """Independent normal terms: a group's part in the risk is its share of the variance."""
+    table = (
+        "name,group,distribution,mean,sd,amount\nland,site,fixed,,,900\npiles,site,normal,50,3,\n"
+        "frame,works,normal,70,4,\nroof,works,normal,40,12,\n"
+    )
+    write(tmp_path / "parts.csv", table)
+    outputs = report(
+        tmp_path,
+        "label: project cost\nunit: £k\nmodel: {components: parts.csv}\nquantities: {ppf: 80%}\n"
+        "rtol: 0.01%\nreport: {levels: [80%, 90%], contributions: 80%, measure: var}",
+    )
+    z, variances = stats.norm.ppf(0.8), np.array([160, 9, 169])
+    groups = sheet(outputs, "Groups")
+    assert list(groups.index) == ["works", "site", "Total"]
+    assert list(groups["Mean"]) == pytest.approx([110, 950, 1060])
+    risks = z * variances / 13
+    alone = z * np.array([160**0.5, 3, 160**0.5 + 3])
+    assert list(groups["Risk: above the mean"]) == pytest.approx(risks, abs=0.02)
+    assert list(groups["Stand-alone risk"]) == pytest.approx(alone, abs=0.02)
+    assert list(groups["Benefit of diversification"]) == pytest.approx(alone - risks, abs=0.02)
+
+    terms = sheet(outputs, "Terms")["Risk: above the mean"]
+    assert list(terms.index) == ["roof", "frame", "piles", "land", "Total"] and terms["land"] == 0
+    percentiles = sheet(outputs, "Percentiles")["Value"]
+    assert list(percentiles.index) == [*range(10, 100, 10)]  # numbers, formatted as P10
+    truths = stats.norm(1060, 13).ppf(np.arange(1, 10) / 10)
+    assert list(percentiles) == pytest.approx(truths, abs=0.05)
+    text = outputs["text"].read_text("utf-8")
+    assert "Project cost: the mean is £1,060k" in text and "Warning" not in text
+
+
+def test_without_a_mean_the_report_says_why_there_is_no_shortfall(tmp_path):
+    model = "model: {mean: [0, 1], sd: 0.5, student_t: 4}"
+    text = report(tmp_path, f"{model}\nquantities: {{isf: 1%}}\nrtol: 1%")["text"].read_text(
         "utf-8"
     )
-    var = 1000 - 1000 * math.exp(0.2 * stats.norm.ppf(0.01) - 0.02)
-    assert float(re.search(r"loses more than <strong>(.*?)<", page)[1]) == pytest.approx(var, 1e-5)
-    assert re.findall(r"<td>([\d.]+)%</td>", page) == ["100.0", "0.0"]
+    assert "no finite mean" in text and "no expected shortfall" in " ".join(text.split())
+    assert "Contributions to P99, by term" in text and not re.search(r"\b(inf|nan)\b", text)
 
 
 def test_the_report_keeps_names_as_text(tmp_path):
@@ -183,8 +234,10 @@ def test_the_report_keeps_names_as_text(tmp_path):
     )
     outputs = report(tmp_path, text)
     page = outputs["html"].read_text("utf-8")
-    assert "<b>" not in page and page.count(">&lt;b&gt;$x_$ 1e5&lt;/b&gt;</td>") >= 2
-    assert re.findall(r"Contributions to the (\w+)", page) == ["upper", "lower"]
+    assert "<b>" not in page and page.count(">&lt;b&gt;$x_$ 1e5&lt;/b&gt;<") >= 2
+    assert re.findall(r">Contributions to the (\w+)", page) == ["upper", "lower"]
     assert set(pd.read_csv(outputs["profile"]).term.dropna()) == {"'=1+1", names[1]}
     assert outputs["md"].read_text("utf-8").startswith(r"&lt;b>\$x\_\$")
     assert r"$<$$b$$>$\$x\_\$" in outputs["tex"].read_text("utf-8")
+    cells = openpyxl.load_workbook(outputs["workbook"])["Terms, upper tail"]["A4:A5"]
+    assert {(cell.value, cell.data_type) for (cell,) in cells} == {(name, "s") for name in names}

@@ -43,6 +43,16 @@ def test_a_percentage_at_one_end_only(read):
     assert "only one end is a percentage: they are 0.2 and 50" in read("low,high\n20%,50")[1]
 
 
+def test_a_refusal_proposes_no_identifier_as_a_figure(read):
+    with pytest.raises(ts.InputError, match="If 'Best estimate' is the mean, add"):
+        read("Line ID,Best estimate,CoV\n101,420,9%\n102,180,8%")
+
+
+def test_a_one_year_pd_and_names_beside_an_outline(read):
+    assert read("ead,lgd,PD (1y)\n10,45%,2%")[0] == read("ead,lgd,pd\n10,45%,2%")[0]
+    assert read("WBS,Item,low,high\n1.1,Land,1,2\n1.2,Fees,1,3")[0].names == ("Land", "Fees")
+
+
 def test_other_spreads(read):
     for centre in ("mean", "median"):
         found = law(read(f"{centre},Error factor\n0.003,10")[0])

@@ -138,3 +138,14 @@ def test_generalised_hyperbolic_radius(law, d):
         expected = [over_mixing(law, lambda tau, x=x: stats.chi2(d).sf(x * x / tau)) for x in r]
     found = np.exp(Radius(law, d).log_between(r, np.full(3, np.inf)))
     assert_allclose(found, expected, rtol=2e-3 if d == 400 else 1e-6)
+
+
+def test_sobol_points_may_have_more_coordinates_than_the_table():
+    sets, each, d = 256, 4, 21_300
+    source = SobolPoints(3, d, range(sets))
+    source.next_block(sets * each)
+    u = np.vstack([source.uniform(21_000), source.uniform(300)])
+    assert u.shape == (d, sets * each) and (np.sort(u[-1, :each] * each // 1) == range(each)).all()
+    first_points = u[:, ::each] - 0.5  # of each set, so they are independent
+    products = first_points[:99] * first_points[21_201:]  # these rows share direction numbers
+    assert abs(products.mean()) < 4 / 12 / np.sqrt(products.size)

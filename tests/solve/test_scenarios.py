@@ -154,8 +154,8 @@ def test_tilting_says_when_its_work_limit_is_reached(tilted, monkeypatch):
 
 def test_dependent_terms_too_many_for_lines_are_drawn_plainly_or_refused(monkeypatch):
     monkeypatch.setattr(scenarios, "_FEW_DRAWS", 0)
-    monkeypatch.setattr(scenarios.checks, "MAX_DEPENDENT", 2)
     model = MODELS["one term jumps"]()
+    monkeypatch.setattr(scenarios.checks, "MAX_DEPENDENT", 2)
     assert ts.sample(model, 20, above=300, rng=1).sum(axis=1).min() > 300
     with pytest.raises(ts.InputError, match="too small to find 20 scenarios"):
         ts.sample(model, 20, above=1e7, rng=1)

@@ -8,9 +8,14 @@ from tailsum.experiments.studies import study_name
 
 
 def study_result(file: Path, paths: Paths) -> str:
-    """The paths of the study's outputs. An option such as --until may have left some unmade."""
-    outputs = [path for path in paths.study(study_name(file)).values() if path.exists()]
-    return "\n".join(["The results are in", *(f"  {path}" for path in outputs)]) if outputs else ""
+    """The report as text, and where the rest is. An option such as --until may have made none."""
+    outputs = paths.study(study_name(file))
+    if not outputs["text"].exists():
+        return ""
+    report = outputs["text"].read_text("utf-8")
+    return (
+        f"{report}\nThe full report is {outputs['html']}, and {outputs['workbook'].name} beside it."
+    )
 
 
 def paper_result(file: Path, paths: Paths) -> str:

@@ -50,13 +50,18 @@ def launch(file: str | None, options: list[str]) -> NoReturn:
 
 
 def _check_study(path: Path, settings: Settings, sized_later: bool) -> None:
-    """With `sized_later`, a profile may size the shards, so their number is not yet known."""
+    """Also says how its table was read, so that a misreading shows before the wait.
+
+    With `sized_later`, a profile may size the shards, so their number is not yet known.
+    """
     from tailsum.experiments.shards.sharding import plan_shards
     from tailsum.experiments.studies import load_with_profile
 
-    artefacts = load_with_profile(path, settings)
+    study, profile = load_with_profile(path, settings)
     if not sized_later:
-        plan_shards(artefacts, settings.target_seconds)
+        plan_shards([study, profile], settings.target_seconds)
+    for line in study.layout["account"]:
+        print(f"read: {line}", file=sys.stderr, flush=True)
 
 
 def _check_paper(path: Path, overrides: dict[str, Any], sized_later: bool) -> None:

@@ -122,7 +122,7 @@ def load_with_profile(path: Path, settings: Settings) -> tuple[Artefact, Artefac
         cells += chain(*zip(*series, strict=True))
         problems += posed.values()
     layout = {"title": spec.title or path.stem, "description": spec.description, "in_db": in_db}
-    layout |= {"label": spec.label, "unit": spec.unit}
+    layout |= {"label": spec.label.strip(), "unit": spec.unit.strip()}
     account = components.account(model) if components and spec.model.kind != "calls" else []
     for key, lines in (("notes", notes), ("account", account)):
         layout[key] = [line.replace(f"{path.parent}{os.sep}", "") for line in lines]

@@ -80,6 +80,10 @@ class Model(ABC):
     def holding(self, weights: Floats) -> "Model":
         """The same terms with other weights."""
 
+    def _part(self, members: np.ndarray) -> "Model":
+        """The sum of only those terms for which `members`, of shape (d,), is true."""
+        return self.holding(self.weights * members)
+
     @abstractmethod
     def finite_means(self) -> np.ndarray:
         """For each random term, whether its mean is finite."""

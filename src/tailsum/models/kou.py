@@ -138,5 +138,15 @@ class KouSum(Model):
         rest = {"horizon": self.horizon, "weights": weights, "names": self.names}
         return KouSum(self.prices, self.drift, self.cov, **jumps, **rest)  # type: ignore[arg-type]
 
+    def _part(self, members: np.ndarray) -> "KouSum":
+        """The other assets are left out, since no weight may be 0."""
+        given = {key: getattr(self, key) for key in ("prices", "drift", "cov", "weights", *_JUMPS)}
+        kept = {
+            key: value[np.ix_(*[members] * value.ndim)]
+            for key, value in given.items()
+            if np.ndim(value)
+        }
+        return KouSum(**given | kept, horizon=self.horizon)
+
     def finite_means(self) -> np.ndarray:
         return np.array([self.log_mgf(i, 1.0)[0] < np.inf for i in range(self.d)])

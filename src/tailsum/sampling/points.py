@@ -16,7 +16,9 @@ from tailsum.kernels.normal import ndtri_in_place
 SOBOL_SETS = 16
 #: Values in one array of a block: 128 KiB, so that an estimator's few arrays stay in the L2 cache.
 _BLOCK_VALUES = 2**14
-_SCIPY_TABLE = "stats/_sobol_direction_numbers.npz"
+_SCIPY_TABLE, _TABLE_COORDINATES = "stats/_sobol_direction_numbers.npz", 21_201
+#: Any large odd number; it keeps the keys of successive laps through the table far apart.
+_LAP_STRIDE = 0xD1342543DE82EF95
 
 
 class Points(ABC):
@@ -119,7 +121,7 @@ class SobolPoints(Points):
     def __init__(
         self, key: int, dimension: int, sets: range = range(1), scramble: bool = True
     ) -> None:
-        self._key, self._dimension, self._sets = np.uint64(key % 2**64), dimension, sets
+        self._key, self._dimension, self._sets = int(key), dimension, sets
         self._scramble, self._start, self._each = scramble, 0, 0
 
     def next_block(self, size: int) -> None:
@@ -130,9 +132,21 @@ class SobolPoints(Points):
         first, self._row = self._row, self._row + rows
         if self._row > self._dimension:
             raise RuntimeError("the estimator draws more coordinates than its `dimension`")
+        return self._coordinates(first, rows)
+
+    def _coordinates(self, first: int, rows: int) -> Floats:
+        """Past the table's last coordinate it is used again, with another randomisation.
+
+        Each point is then still uniform, so estimates stay unbiased.
+        """
+        lap, start = divmod(first, _TABLE_COORDINATES)
+        if rows > (left := _TABLE_COORDINATES - start):
+            parts = self._coordinates(first, left), self._coordinates(first + left, rows - left)
+            return np.vstack(parts)
+        key = np.uint64((self._key + lap * _LAP_STRIDE) % 2**64)
         sets, span = (self._sets.start, len(self._sets)), (self._start, self._each)
         return sobol.sobol_block(
-            _direction_numbers(), first, rows, self._key, *sets, *span, self._scramble
+            _direction_numbers(), start, rows, key, *sets, *span, self._scramble
         )
 
 

@@ -40,13 +40,15 @@ def headline(
 
     `runs` are the settled profile, less the shortfalls that do not exist.
     """
-    risk_from, paragraphs = layout["risk_from"], []
+    risk_from, paragraphs, label = layout["risk_from"], [], naming.label
+    if label.split()[0].islower():  # but "pH" stays as it is
+        label = label[0].upper() + label[1:]
     if risk_from:
         words = "today it is" if risk_from == "today" else "the mean is"
         origin = naming.in_words(amount(runs.origin.iloc[0]))
-        paragraphs.append([f"{naming.label}: {words} ", origin, "."])
+        paragraphs.append([f"{label}: {words} ", origin, "."])
     elif not layout["has_mean"]:
-        paragraphs.append([f"{naming.label}: it has no finite mean."])
+        paragraphs.append([f"{label}: it has no finite mean."])
     diversified = {split.tail: split for split in splits if split.has_alone}
     for tail in layout["tails"]:
         at_level = runs[(runs.label == f"{tail} table") & (runs.x == layout["level"])]

@@ -22,8 +22,10 @@ from tailsum.publishing.studies.report import Report
 #: A table's title is in the first row, its headings in this one, and its note under it.
 _HEADER_ROW = 3
 #: Widths in characters, and the height of a line in points.
-_SUMMARY_WIDTH, _NUMBER_WIDTH, _MOST_WIDTH, _LINE = 110, 15, 50, 15
-_BOLD, _TITLE, _NOTE = Font(bold=True), Font(bold=True, size=14), Font(color="555555")
+_SUMMARY_WIDTH, _NUMBER_WIDTH, _MOST_WIDTH, _LINE = 100, 16, 50, 15
+#: Each names the workbook's default typeface, since a font without one is shown in a serif.
+_BOLD, _TITLE = Font("Calibri", 11, bold=True), Font("Calibri", 14, bold=True)
+_NOTE = Font("Calibri", 10, color="555555")
 
 
 def write_workbook(report: Report, path: str | Path) -> None:

@@ -14,6 +14,7 @@ _MEASURE = (
 _PERIOD = (
     r"(?:(?:events? |1 ?)?(?:per |/ ?)(?:year|yr|y|a|annum|quarter|month|week|day|hour)|p\.?a\.?)"
 )
+_ONE_YEAR = r"(?:1|one) ?(?:year|yr|y)|12 ?(?:months?|m)"
 
 
 def is_money(text: str) -> bool:
@@ -22,8 +23,8 @@ def is_money(text: str) -> bool:
 
 
 def is_period(text: str) -> bool:
-    """Such as "per year" or "1/yr"."""
-    return bool(re.fullmatch(_PERIOD, text, re.IGNORECASE))
+    """Such as "per year", "1/yr", or the "1y" of a probability of default."""
+    return bool(re.fullmatch(f"{_PERIOD}|{_ONE_YEAR}", text, re.IGNORECASE))
 
 
 def is_unit(text: str) -> bool:

@@ -6,7 +6,7 @@ from tailsum.readers.cells.grid import Fault, Grid, Row, Value
 from tailsum.readers.cells.labels import is_row_numbers, shown
 from tailsum.readers.cells.values import why_no_number
 from tailsum.readers.header.refusals import unknown_columns
-from tailsum.readers.header.titles import Header, key, words_of
+from tailsum.readers.header.titles import Header, identifies, key
 from tailsum.readers.header.vocabulary import NAMING
 from tailsum.readers.numbers import readings
 from tailsum.readers.rows.restated import note_restated_rows
@@ -14,8 +14,6 @@ from tailsum.readers.table import Names, Table
 
 #: Headers under which text is a name, but a number may be an amount or a count.
 _NAMING_IF_TEXT = ("asset", "line", "risk", "no", "nr")
-#: Whole numbers under a title that ends so are names, as under "EventId".
-_IDENTIFYING = ("id", "eventid", "code", "ref", "key", "wbs")
 _YEARS = range(1900, 2200)
 
 
@@ -81,7 +79,7 @@ def _evidently_names(title: Value, texts: list[str], with_numbers: bool) -> bool
     """Whether the values settle it, under a title that does not."""
     if key(title) in _NAMING_IF_TEXT:
         return not with_numbers or is_row_numbers(texts)
-    if with_numbers and "".join(words_of(title)[-1:]) in _IDENTIFYING:
+    if with_numbers and identifies(title):
         return True
     if key(title) == "number":  # a few rows may count 1, 2 and 3 of something
         return len(texts) > 4 and is_row_numbers(texts)
@@ -92,6 +90,6 @@ def _evidently_names(title: Value, texts: list[str], with_numbers: bool) -> bool
 
 
 def _rank(names: Names) -> tuple[bool, ...]:
-    """The column `name` is best; then text is better than numbers, such as those of the rows."""
-    digits = all(map(str.isdigit, names.texts))
+    """The column `name` is best; then words are better than numbers, such as 7 or 1.2.3."""
+    digits = all(text.replace(".", "").isdigit() for text in names.texts)
     return key(names.title) != "name", not names.distinct, digits, not names.evident

@@ -8,7 +8,7 @@ from tailsum.readers.cells.labels import shown
 from tailsum.readers.cells.phrases import listed, quoted
 from tailsum.readers.cells.values import has_numbers
 from tailsum.readers.header.mapping import options
-from tailsum.readers.header.titles import Header, key, words_of
+from tailsum.readers.header.titles import Header, identifies, key, words_of
 from tailsum.readers.header.vocabulary import ASSETS, IGNORED, PAIRS, is_known, resembles
 from tailsum.readers.numbers import readings
 
@@ -36,7 +36,7 @@ def no_header(grid: Grid, rows: list[Row], keys: list[set[str]], portfolio: bool
         column: cell
         for column, cell in enumerate(row.cells)
         if key(cell) not in ("", IGNORED)
-        and not (is_known(key(cell)) or readings(cell))
+        and not (is_known(key(cell)) or readings(cell) or identifies(cell))
         and has_numbers(below, column)
     }
     near = {cell: word for cell in unknown.values() if (word := resembles(key(cell), missing))}

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from tailsum.readers.cells.grid import Row, Value
 from tailsum.readers.cells.labels import label, shown
-from tailsum.readers.header.vocabulary import key_for
+from tailsum.readers.header.vocabulary import IDENTIFYING, key_for
 from tailsum.readers.numbers import Label
 
 _IN_PERCENT = re.compile(r"(?<=[^\d\s])\s*(in %|\(%\)|\[%\]|%)$")
@@ -66,6 +66,11 @@ def key(cell: Value) -> str:
 def in_percent(cell: Value) -> bool:
     """Whether a title such as `cv (%)` says that its numbers are percentages."""
     return meaning(cell).percent
+
+
+def identifies(cell: Value) -> bool:
+    """Whether a title such as "Loan ID" says that its numbers are only labels."""
+    return "".join(words_of(cell)[-1:]) in IDENTIFYING
 
 
 def words_of(cell: Value) -> list[str]:

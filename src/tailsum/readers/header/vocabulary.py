@@ -14,7 +14,7 @@ _SYNONYMS = {
     "sd": "sigma σ std stdev stddev standarddeviation",
     "meanlog": "logmean meanln lnmean mulog logmu",
     "sdlog": "logsd sdln lnsd sigmalog logsigma",
-    "cv": "coefficientofvariation",
+    "cv": "coefficientofvariation cov",
     "median": "geomean geometricmean",
     "gsd": "geosd geometricsd geometricstandarddeviation",
     "gsd2": "gsd^2 gsdsquared squaredgsd sdg2 sd95",
@@ -72,6 +72,8 @@ NAMING = re.compile(
     r"|name|ticker|symbol|label|id|index|row|code|origin|period|ay"
     r"|(accident|origin|policy|underwriting|calendar)?(year|quarter|month)|unnamed0"
 )
+#: Whole numbers under a title that ends so are names, as under "EventId".
+IDENTIFYING = ("id", "eventid", "code", "ref", "key", "wbs")
 #: Headers under which text is not taken for names unless a matrix has it as labels.
 REMARKS = re.compile(r"(comment|note|remark|source|unit)s?|currency")
 

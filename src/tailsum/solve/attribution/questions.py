@@ -112,7 +112,7 @@ def stand_alone(
         if not model.weights[members].any():
             results.append(report.exact(0.0))
             continue
-        ask = partial(answer, model.holding(model.weights * members), quantity, "level", level)
+        ask = partial(answer, model._part(members), quantity, "level", level)
         alone = Entries(
             (name,), None, None if entries.origins is None else entries.origins[members]
         )
