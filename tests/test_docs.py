@@ -44,7 +44,7 @@ def test_commands(page, tmp_path):
     save_files(page, tmp_path)
     blocks = [text for _, label, text in BLOCK.findall(page.read_text("utf-8")) if label == "run"]
     printed = run(["bash", "-e", "-c", "\n".join(blocks)], tmp_path)
-    assert re.search(r"rel\. error|Relative error", printed)
+    assert re.search(r"rel\. error|95% margin", printed)
 
 
 def test_the_example_estimator_joins_the_tests_and_the_leaderboard(tmp_path):

@@ -93,10 +93,10 @@ def test_tilted_gammas_have_their_exact_conditional_law(tilted, side, p):
     test_gammas_have_their_exact_conditional_law(side, p)
 
 
-@pytest.mark.parametrize(("side", "x"), [("above", 3000), ("below", 1), ("below", 0)])
-def test_tilted_counts_have_their_exact_conditional_law(side, x):
+@pytest.mark.parametrize(("side", "x"), [("above", 200), ("below", 1), ("below", 0)])
+def test_tilted_counts_have_their_exact_conditional_law(tilted, side, x):
     """Two negative binomial counts of unit amounts. With the same odds, so is their total."""
-    shapes, odds = np.array([1.0, 2.0]), 150.0
+    shapes, odds = np.array([1.0, 2.0]), 10.0
     model = ts.CompoundSum(ts.CopulaSum([1, 1]), rates=shapes * odds, dispersion=1 / shapes)
     terms = ts.sample(model, SIZE, rng=1, **{side: x})
     totals = np.arange(x + 1, 10 * x) if side == "above" else np.arange(x + 1)

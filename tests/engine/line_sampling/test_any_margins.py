@@ -266,9 +266,11 @@ def test_a_far_quantile_of_a_sum_with_corners_stays_within_its_range():
 
 
 def test_a_steep_tail_next_to_zero_is_no_atom():
-    """Both terms must be tiny, and the first is: its density at 0 is ½. The second is then 0."""
-    model = ts.CopulaSum([ts.layer(stats.expon(scale=2), limit=5), ts.layer(stats.expon(), 1, 3)])
-    agrees(ts.ppf(model, 1e-15, n=2**11, rng=1), 2e-15 / stats.expon.cdf(1), within=0.15)
+    """The limits make atoms. At 0 the terms have the densities ½ and 1, so P(S ≤ x) = x²/4."""
+    model = ts.CopulaSum(
+        [ts.layer(stats.expon(scale=2), limit=5), ts.layer(stats.expon(), limit=3)]
+    )
+    agrees(ts.ppf(model, 1e-30, n=2**11, rng=1), 2e-15, within=0.15)
 
 
 def test_the_error_bar_of_a_density_allows_for_spikes_that_no_line_met():

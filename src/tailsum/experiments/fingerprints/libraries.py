@@ -14,7 +14,8 @@ from pathlib import Path
 #: What tailsum's own code imports, by the names in its import statements.
 DEPENDENCIES = frozenset(
     "defusedxml jinja2 joblib jupytext llvmlite markupsafe matplotlib nbclient nbconvert numba "
-    "numpy openpyxl pandas pydantic rich scipy snakemake threadpoolctl yaml".split()
+    "numpy openpyxl pandas pydantic rich scipy snakemake snakemake_interface_logger_plugins "
+    "threadpoolctl yaml".split()
 )
 #: A library with more Python files than this would take seconds to read, at the start of every job.
 MOST_FILES = 100

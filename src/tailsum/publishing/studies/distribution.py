@@ -151,5 +151,6 @@ def _scale_amounts(axes: Axes, values: pd.Series) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5))
         if 1e4 < sizes.max() < 1e15 and np.ptp(values) > 1e-3 * sizes.max():
-            amounts = EngFormatter(sep="")
+            # Thousands are written out, since "22k" would mislead beside a unit such as £k.
+            amounts = EngFormatter(sep="") if sizes.max() > 1e6 else "{:,.0f}".format
             axes.xaxis.set_major_formatter(lambda x, _: amounts(x).replace("G", "bn"))
