@@ -14,6 +14,9 @@ from tailsum._types import Floats
 #: may use several processes, and changes no number.
 Mapper = Callable[[Callable[[range], Floats], list[range], float], Iterable[Floats]]
 
+#: Is told how many nominal seconds a question looks like taking. It may raise, to end the work.
+Announcer = Callable[[float], None]
+
 #: The costs of single operations are given in this unit.
 NANOSECOND = 1e-9
 #: The default limit on one run, in nominal seconds.
@@ -35,20 +38,24 @@ def in_turn(work: Callable[[range], Floats], jobs: list[range], seconds: float) 
     return map(work, jobs)
 
 
+def unheard(seconds: float) -> None:
+    """The `Announcer` that lets any work go on."""
+
+
 @dataclass(frozen=True)
 class Budget:
     """Run until the relative error is within `rtol`, with at most `n` points.
 
     Without `rtol`, a run has `n` points. Without `n`, it may take about `seconds` of nominal work.
     Earlier attempts at the same question have `spent` so many already.
-    Before a long run, `announce` is told the nominal seconds that lie ahead. It may raise.
+    `announce` is called before each run.
     """
 
     rtol: float | None
     n: int | None = None
     seconds: float = WORK_SECONDS
     mapper: Mapper = in_turn
-    announce: Callable[[float], None] | None = None
+    announce: Announcer = unheard
     spent: float = 0.0
 
     def limit(self, seconds_a_point: float) -> float:

@@ -52,6 +52,10 @@ class TooWide(Exception):
     """No one run can serve this band, so the solver is to halve it."""
 
 
+class GivesWay(Exception):
+    """A tentative integrator has found the work too long, so the next is to take what is left."""
+
+
 class Roots(NamedTuple):
     """Where a run's tail has the wanted probabilities. Every array has an entry for each.
 
@@ -170,6 +174,9 @@ class Integrator(ABC):
         The tolerance; 0 if the number of replications is given instead.
     widest_band : float
         The greatest range of β that one run can serve.
+    tentative : bool
+        Whether it is tried only in the hope of a quick answer. It may then raise `GivesWay`, and
+        its answers count only if they meet the tolerance without a warning.
     """
 
     scale: ThresholdScale
@@ -177,6 +184,7 @@ class Integrator(ABC):
     rtol: float
     log_atom: float = -np.inf
     widest_band: float = np.inf
+    tentative: bool = False
 
     @property
     def log_outside_atom(self) -> float:

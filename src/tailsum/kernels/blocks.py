@@ -61,7 +61,8 @@ def sum_exp(y: Floats) -> Floats:
 def log_sum_exp(y: Floats) -> Floats:
     """log Σᵢ exp(yᵢ); entries may be −∞."""
     d, m = y.shape
-    top, total = np.full(m, -1e300), np.zeros(m)
+    top, total = np.empty(m), np.zeros(m)
+    top[:] = -1e300
     for i in range(d):
         for j in range(m):
             top[j] = larger(top[j], y[i, j])

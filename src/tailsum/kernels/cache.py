@@ -162,6 +162,18 @@ class CheckedFile:
         return hashlib.sha256(self._path.name.encode() + pickled).digest()
 
 
+@cache
+def _announce_compiling() -> None:
+    """Tell a user who is waiting at a terminal why. It is said once in a process."""
+    with suppress(AttributeError, OSError, ValueError):  # standard error may be missing or closed
+        if sys.stderr.isatty():
+            print(
+                "tailsum is compiling for this machine, which it does only once.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+
 def kernel_cache(function: Callable[..., Any], folder: Path) -> Any:
     """Numba's cache for one function, in `folder` wherever the source lies.
 
@@ -192,6 +204,8 @@ def kernel_cache(function: Callable[..., Any], folder: Path) -> Any:
 
         def load_overload(self, signature: Any, context: Any) -> Any:
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            if (loaded := self._load_overload(signature, context)) is None:
+                _announce_compiling()
+            return loaded
 
     return KernelCache()

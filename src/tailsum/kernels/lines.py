@@ -124,7 +124,9 @@ def rising_crossings(
                     busy += (not flat) & (lost | (rises & (not settled)))
                 if busy == 0:
                     break
-                t[:], fresh = following, False
+                fresh = False
+                for j in range(m):
+                    t[j] = following[j]
                 _evaluate(start, slope, first, sign, log_x, t, at)
             else:
                 raise ArithmeticError("the point where a line meets the threshold was not found")
@@ -148,7 +150,8 @@ def leading_interval(start: Floats, slope: Floats, k: Indices) -> tuple[Floats, 
     Of equal terms the first is the largest, so that no point is counted twice.
     """
     own_start, own_slope = pick(start, k), pick(slope, k)
-    low, high = np.full(k.size, -np.inf), np.full(k.size, np.inf)
+    low, high = np.empty(k.size), np.empty(k.size)
+    low[:], high[:] = -np.inf, np.inf
     for i in range(start.shape[0]):
         for j in range(k.size):
             deficit, gain = start[i, j] - own_start[j], own_slope[j] - slope[i, j]

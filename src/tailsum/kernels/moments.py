@@ -40,7 +40,7 @@ def weighted_sums(log_values: Floats, log_weights: Floats, sets: int) -> Floats:
     (f − mean)·w; and each run's sum of f·w. A last row does the same for f = 1.
     """
     rows, m = log_values.shape
-    out, w, fw = np.zeros((rows + 1, 3 + sets)), np.empty(m), np.empty(m)
+    out, w, fw, all_weights = np.empty((rows + 1, 3 + sets)), np.empty(m), np.empty(m), 0.0
     for j in range(m):
         w[j] = exp(log_weights[j])
     for i in range(rows, -1, -1):
@@ -53,13 +53,17 @@ def weighted_sums(log_values: Floats, log_weights: Floats, sets: int) -> Floats:
             for j in range(m):
                 fw[j] = exp(fw[j] - top)
         else:
-            fw[:] = w
+            for j in range(m):
+                fw[j] = w[j]
+        whole = 0.0
         for s in range(sets):
             total, run = 0.0, fw[s * (m // sets) : (s + 1) * (m // sets)]
             for j in range(run.size):
                 total += run[j]
-            out[i, 3 + s] = total
-        mean, m2, m4 = out[i, 3:].sum() / out[rows, 3:].sum(), 0.0, 0.0
+            out[i, 3 + s], whole = total, whole + total
+        if i == rows:
+            all_weights = whole
+        mean, m2, m4 = whole / all_weights, 0.0, 0.0
         for j in range(m):
             square = (fw[j] - mean * w[j]) ** 2
             m2 += square

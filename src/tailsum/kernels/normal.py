@@ -67,7 +67,9 @@ def _invert(signed: Floats) -> None:
     deep = 0
     for j in range(signed.size):
         deep += abs(signed[j]) > _DEEP
-    log_tails = np.abs(signed[: signed.size if deep else 0])
+    log_tails = np.empty(signed.size if deep else 0)
+    for j in range(log_tails.size):
+        log_tails[j] = abs(signed[j])
     for j in range(signed.size):
         s = smaller(1e25, np.sqrt(abs(signed[j]))) - _SQRT_LN2
         depth = s * (polynomial(s, _INVERSE_TOP) / polynomial(s, _INVERSE_BOTTOM))

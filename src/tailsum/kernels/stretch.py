@@ -19,7 +19,8 @@ def stretch(normals: Floats, c: Floats) -> None:
 @kernel(BLOCK, VECTOR)
 def log_stretched_density(x: Floats, c: Floats) -> Floats:
     """The log of the density of stretched normals at each column of x, over that of plain ones."""
-    exponent, product = np.zeros(x.shape[1]), np.ones(x.shape[1])
+    exponent, product = np.zeros(x.shape[1]), np.empty(x.shape[1])
+    product[:] = 1.0
     for i in range(c.size):
         strength = 4 * c[i]
         for j in range(x.shape[1]):

@@ -60,9 +60,13 @@ def log_departures(log_g: Floats, steps: Floats, gains: Floats) -> Floats:
 
     The other axes are steps and directions. The last of each is left out, and holds f₀.
     """
-    out = np.full((steps.size - 1, gains.size - 1), -700.0)
-    for row in log_g:
-        usual = max(row[-1, -1], row.max() - 600, -1e15)
+    out = np.empty((steps.size - 1, gains.size - 1))
+    out[:] = -700.0
+    for i in range(len(log_g)):
+        row, usual = log_g[i], larger(-1e15, log_g[i, -1, -1])
+        for k in range(steps.size):
+            for j in range(gains.size):
+                usual = larger(row[k, j] - 600, usual)
         for k in range(steps.size - 1):
             for j in range(gains.size - 1):
                 ratio = row[k, j] - usual + gains[j] * steps[k] * steps[k]
@@ -78,7 +82,8 @@ def _totals(y: Floats, signs: Floats, sign_x: Floats, log_x: Floats, w: Floats) 
     Where log_x is NaN, the threshold is taken to be the sum itself.
     """
     d, m = y.shape
-    out, top = np.zeros((4, m)), np.full((2, m), -1e300)
+    out, top = np.zeros((4, m)), np.empty((2, m))
+    top[:] = -1e300
     for i in range(d):
         side = top[0 if signs[i] > 0 else 1]
         for j in range(m):
@@ -152,8 +157,9 @@ def advance(
     stiff, least, sensitivity, at = np.empty((d, m)), np.zeros(m), np.empty(m), np.empty(m)
     log_sensitivity, stride = np.empty(m), np.uint64(location.shape[1] > 1)
     # Terms that hedge each other must be treated alike, or their errors would not cancel.
-    rate[:], damped = 0.0, pace > 0 and signs.min() == signs.max()
+    rate[:], damped = 0.0, pace > 0
     for i in range(d):
+        damped &= signs[i] == signs[0]
         for j in range(m):
             rate[j] += w[i, j] * pull[i, j]
             least[j] += w[i, j] * w[i, j] * variance[i, stride * np.uint64(j)]
@@ -177,7 +183,8 @@ def advance(
             )
             y[i, j] = start[i, j] + b * at[j]
     totals = _totals(y, signs, sign_x, log_x, new)
-    state[8], state[9], least[:] = totals[2], totals[3], 0.0
+    for j in range(m):
+        state[8, j], state[9, j], least[j] = totals[2, j], totals[3, j], 0.0
     for i in range(d):
         own = totals[0 if signs[i] > 0 else 1]
         for j in range(m):

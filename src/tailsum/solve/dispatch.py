@@ -6,13 +6,19 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
-from tailsum.engine.budget import WORK_SECONDS, Budget
+from tailsum.engine.budget import WORK_SECONDS, Announcer, Budget, unheard
 from tailsum.engine.enumeration import Enumeration
+from tailsum.engine.fft.factor import Structure
 from tailsum.engine.fft.integrator import Fft
 from tailsum.engine.form import Form
 from tailsum.engine.forms import form_of
 from tailsum.engine.integrator import Integrator
-from tailsum.engine.line_sampling.integrator import GridAcrossLines, LineSampling, Plans
+from tailsum.engine.line_sampling.integrator import (
+    BriefLineSampling,
+    GridAcrossLines,
+    LineSampling,
+    Plans,
+)
 from tailsum.engine.margins.base import Convexity
 from tailsum.estimators import registry
 from tailsum.models import Model, Problem
@@ -47,6 +53,8 @@ _FACTOR_SECONDS, _FACTOR_TERM_SECONDS, _FACTOR_TRIES = 0.1, 2.5e-3, 10
 _FEWEST_FACTOR_TERMS, _HEAVY, _WEAK = 64, 2.0, 0.35
 #: With other terms, lines along that factor were about so many times quicker than the nominal time.
 _MILD_GAIN = 20
+#: Sampling's brief turn may take so many times the FFT's usual seconds.
+_BRIEF_TURNS = 4
 #: The share of the work limit that the FFT may spend in vain.
 _FFT_SHARE = 0.25
 
@@ -64,20 +72,37 @@ _Results = Iterator[tuple[int, Result]]
 
 
 def integrators(model: Model, budget: Budget, key: int) -> Iterator[Integrator]:
-    """The engine's integrators for a model, in the order in which they are tried."""
+    """The engine's integrators for a model, in the order in which they are tried.
+
+    Neither the FFT nor sampling can foresee its own cost well. So if the FFT does not succeed in
+    its usual time, sampling gets a brief turn before the FFT is given any longer.
+    """
     form = form_of(model).within(budget.rtol)
     if budget.rtol and (outcomes := Enumeration.of(form, budget.rtol)):
         yield outcomes
-    if budget.rtol and (fft := _fft(form, budget)):
-        yield fft
+    fft = _fft(form, budget) if budget.rtol else None
+    if fft:
+        yield Fft(form, fft.rtol, min(fft.usual_seconds, fft.most_seconds), fft.structure)
     plans = Plans(form, key)
+    if fft and fft.usual_seconds < fft.most_seconds:
+        yield BriefLineSampling(plans, budget, _BRIEF_TURNS * fft.usual_seconds)
+        yield Fft(form, fft.rtol, fft.most_seconds, fft.structure)
     if budget.rtol and GridAcrossLines.serves(form):
         yield GridAcrossLines(plans, budget)
     yield LineSampling(plans, budget)
 
 
-def _fft(form: Form, budget: Budget) -> Fft | None:
-    """The FFT with its allowance, if it serves the form and may be the quicker."""
+class _FftChance(NamedTuple):
+    """The nominal seconds that the FFT may spend in vain: at its first turn, and at its second."""
+
+    structure: Structure
+    rtol: float
+    usual_seconds: float
+    most_seconds: float
+
+
+def _fft(form: Form, budget: Budget) -> _FftChance | None:
+    """If the FFT serves the form and may be the quicker."""
     assert budget.rtol
     d, rtol, independent = form.latent.d, budget.rtol, form.latent.independent
     uncertain = form.occurrence is not None or form.has_atoms
@@ -101,10 +126,13 @@ def _fft(form: Form, budget: Budget) -> Fft | None:
     strong = (structure.sizes.common**2).sum() > _WEAK * form.latent.variance.sum()
     if strong and not uncertain and seconds < over_a_factor * _MILD_GAIN:
         return None
+    strictness = max(DEFAULT_RTOL / rtol, 1) ** 0.25
     if structure.has_factor:
-        seconds = min(seconds, _FACTOR_TRIES * over_a_factor * max(DEFAULT_RTOL / rtol, 1) ** 0.25)
+        seconds = min(seconds, _FACTOR_TRIES * over_a_factor * strictness)
     seconds = min(seconds, _FFT_SHARE * budget.seconds)
-    return Fft(form, rtol, math.inf if d > MAX_DEPENDENT else seconds, structure)
+    if d > MAX_DEPENDENT:
+        return _FftChance(structure, rtol, math.inf, math.inf)
+    return _FftChance(structure, rtol, over_a_factor * strictness, seconds)
 
 
 def _sampling_seconds(form: Form, rtol: float) -> float:
@@ -153,7 +181,7 @@ def default_method(problem: Problem) -> str:
 
 
 def budget_of(
-    keywords: Keywords, progress: Progress | None, announce: Callable[[float], None] | None = None
+    keywords: Keywords, progress: Progress | None, announce: Announcer = unheard
 ) -> Budget:
     mapper = partial(spread, keywords.workers, progress)
     return Budget(keywords.rtol, keywords.n, WORK_SECONDS, mapper, announce)
@@ -163,7 +191,7 @@ def _by_engine(
     keywords: Keywords,
     progress: Progress | None,
     problems: Sequence[Problem],
-    announce: Callable[[float], None] | None = None,
+    announce: Announcer = unheard,
 ) -> _Results:
     budget = budget_of(keywords, progress, announce)
     return integrating.results(problems, integrators(problems[0].model, budget, keywords.key))

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from tailsum.engine.integrator import Integrator
+from tailsum.engine.integrator import GivesWay, Integrator
 from tailsum.kernels.compiler import work_seconds
 from tailsum.models import Problem
 from tailsum.result import Result
@@ -27,30 +28,40 @@ def results(
 
     What one integrator declines goes to the next.
     """
-    began, first, waiting = work_seconds(), problems[0], np.ones(len(problems), bool)
+    began, waiting = work_seconds(), np.ones(len(problems), bool)
     with one_thread():
         for integrator in integrators:
             members = np.flatnonzero(waiting)
-            for answers in _answers(integrator, [problems[i] for i in members.tolist()]):
-                indices, found = members[answers.indices].tolist(), answers.estimate
-                waiting[indices] = False
-                asked = [problems[i] for i in indices]
-                found = found.warned(*bounds_check.band_warnings(asked, found))
-                found = with_doubts(asked, found, integrator.rtol)
-                if first.definition.is_probability:  # noise can take one a little above 1
-                    found = replace(found, log_size=found.log_size.clip(max=0))
-                warnings = diagnostics.engine_warnings(found, answers.unmet, integrator.rtol)
-                seconds = work_seconds() - began
-                rows = report.results(first, found, ENGINE, seconds, warnings, answers.quantiles)
-                if first.model.has_atoms and first.definition.at_level:
-                    rows = [report.at_atom(first, row) for row in rows]
-                yield from zip(indices, rows, strict=True)
-                began = work_seconds()
+            some = [problems[i] for i in members.tolist()]
+            with suppress(GivesWay):
+                for answers in _answers(integrator, some):
+                    rows = _results_of(answers, some, integrator.rtol, work_seconds() - began)
+                    for i, row in zip(members[answers.indices].tolist(), rows, strict=True):
+                        if not (integrator.tentative and row.warnings):
+                            waiting[i] = False
+                            yield i, row
+                    began = work_seconds()
             if not waiting.any():
                 return
     raise ArithmeticError(
         f"no integrator answered at {problems[int(waiting.argmax())].threshold:g}"
     )
+
+
+def _results_of(
+    answers: Answers, problems: Sequence[Problem], rtol: float, seconds: float
+) -> list[Result]:
+    """With every warning. The answers' indices are those of the `problems`."""
+    first, asked = problems[0], [problems[i] for i in answers.indices.tolist()]
+    found = answers.estimate.warned(*bounds_check.band_warnings(asked, answers.estimate))
+    found = with_doubts(asked, found, rtol)
+    if first.definition.is_probability:  # noise can take one a little above 1
+        found = replace(found, log_size=found.log_size.clip(max=0))
+    warnings = diagnostics.engine_warnings(found, answers.unmet, rtol)
+    rows = report.results(first, found, ENGINE, seconds, warnings, answers.quantiles)
+    if first.model.has_atoms and first.definition.at_level:
+        return [report.at_atom(first, row) for row in rows]
+    return rows
 
 
 def _answers(integrator: Integrator, problems: Sequence[Problem]) -> Iterator[Answers]:

@@ -137,6 +137,7 @@ class SampledEffects(EffectsRun):
             self._selected = True
             self._sample(n)
             return
+        budget.announce(n * each)
         self._key += _KEY_STEP
         points = sobol_sets.allot(self._shares, n)
         average = sobol_sets.average(self._strata, points, self._at_steps, self._key, budget.mapper)

@@ -1,5 +1,7 @@
 """The two integrators that work along lines. They differ in how they integrate across them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tailsum._types import Floats
@@ -8,7 +10,7 @@ from tailsum.engine.cubature.direct_run import Atoms, DirectRun
 from tailsum.engine.cubature.interpolated_run import InterpolatedRun
 from tailsum.engine.effects import Effects, EffectsRun
 from tailsum.engine.form import Form
-from tailsum.engine.integrator import Band, Integrator, Run
+from tailsum.engine.integrator import Band, GivesWay, Integrator, Run
 from tailsum.engine.line_sampling.effects import SampledEffects
 from tailsum.engine.line_sampling.grid import MOST_AXES, Grids
 from tailsum.engine.line_sampling.occurrences.planning import OccurrencePlanner
@@ -25,6 +27,8 @@ _WIDEST_BAND = 2.4
 _LEAST_SLOPE = 1e-3
 #: The keys of successive plans are this far apart. Each run within a plan adds to its key.
 _KEY_STEP = 2**32
+#: The nominal seconds of making a plan for any margins.
+_PLAN_SECONDS = 0.02
 
 
 def planner_for(form: Form) -> Planner:
@@ -101,6 +105,25 @@ class LineSampling(_AlongLines):
 
     def start_effects(self, effects: Effects) -> EffectsRun:
         return SampledEffects(self._plans.planner, effects, self._budget, self._plans.key)
+
+
+class BriefLineSampling(LineSampling):
+    """Gives way as soon as a band looks like taking more than so many nominal `seconds`."""
+
+    tentative = True
+
+    def __init__(self, plans: Plans, budget: Budget, seconds: float) -> None:
+        def announce(ahead: float) -> None:
+            budget.announce(ahead)
+            if ahead + _PLAN_SECONDS * self._started > seconds:
+                raise GivesWay
+
+        super().__init__(plans, replace(budget, announce=announce))
+        self._started = 0  # the runs for the present band, each of which took a plan
+
+    def start(self, band: Band) -> Run | None:
+        self._started = self._started + 1 if band.spent else 0
+        return super().start(band)
 
 
 class GridAcrossLines(_AlongLines):

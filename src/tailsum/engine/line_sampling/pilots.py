@@ -52,8 +52,7 @@ class PilotSelection:
                 return last
             return trials.run(sampler, integrand, n, last)
 
-        if trials.budget.announce:
-            trials.budget.announce(seconds_ahead())
+        trials.budget.announce(seconds_ahead())
         if seconds_ahead() > _WORTH * FIRST_SECONDS:  # even listing the rivals takes a search
             self._waiting += sorted(self._unlisted, key=lambda candidate: candidate.seconds)
         while self._waiting and seconds_ahead() > _WORTH * (

@@ -109,11 +109,13 @@ class Sampling(Rule):
 
     def _sample(self, integrand: Integrand, n: float) -> Estimate:
         seconds = self.sampler.seconds(integrand)
-        n = self.trials.budget.next_size(n, seconds)
+        budget = self.trials.budget
+        n = budget.next_size(n, seconds)
+        budget.announce(budget.spent + self.trials.spent + n * seconds)
         self._last = self.trials.run(self.sampler, integrand, n, self._last)
         self.n, self.spent = self._last.n, self.trials.spent
         self._at_limit = max(n, self.n) >= self.trials.limit(self.sampler, integrand)
-        self.out_of_work = self.trials.budget.is_overdrawn(self.spent, seconds)
+        self.out_of_work = budget.is_overdrawn(self.spent, seconds)
         return self._last.estimate
 
     @property

@@ -7,12 +7,13 @@ interval. If no term falls, a whole line is one such interval.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.engine.floats import TINY
+from tailsum.kernels import brackets
 
 #: From lines and a t on each: the totals of the rising and of the other terms, and dS/dt.
 Sums = Callable[[Indices, Floats], Floats]
@@ -22,10 +23,8 @@ _FIRST_CUTS = np.array([-1.0, 1.0])
 #: Where the sum turns, intervals are halved down to this length. Two crossings that are closer
 #: together are missed, and with them a mass of the order of its cube.
 _SHORTEST = 2.0**-12
-#: A crossing is found once a Newton step is about this short, or its bracket its square.
-_LAST_STEP, _MOST_STEPS = 2e-6, 200
-#: With corners, its bracket must also be shorter than this.
-_CONFIRMED = 1e-5
+#: The most steps towards one crossing.
+_MOST_STEPS = 200
 #: The most intervals that may be open for each line, on average.
 _MOST_OPEN = 4096
 
@@ -84,57 +83,20 @@ def _monotone_intervals(
     return line, left, right
 
 
-@np.errstate(all="ignore")
 def _solved(
     sums: Sums, x: Floats, has_corners: bool, line: Indices, left: Floats, right: Floats
 ) -> Found:
     """The crossing of each threshold that lies between the sums at the ends of an interval."""
-    at_left, at_right = left[1] + left[2], right[1] + right[2]
-    threshold, interval = np.nonzero((at_left > x[:, None]) != (at_right > x[:, None]))
-    line, goal, rises = line[interval], x[threshold], (at_right > at_left)[interval]
-    low, high = left[0, interval], right[0, interval]
-    found = Found(threshold, line, np.empty(goal.size), np.empty(goal.size))
-
-    # The first step is from the end that is nearer its crossing, by Newton's reckoning.
-    from_low = _newton_step(at_left[interval], left[3, interval], goal)
-    from_high = _newton_step(at_right[interval], right[3, interval], goal)
-    by_low = ~(np.abs(from_high) < np.abs(from_low)) & ~np.isnan(from_low)
-    t, last_move = np.where(by_low, low + from_low, high + from_high), high - low
-    t = np.where((low < t) & (t < high), t, (low + high) / 2)
-    waiting = np.arange(goal.size)
+    ends = np.ascontiguousarray(left), np.ascontiguousarray(right)
+    state, owners, thresholds = brackets.first_steps(x, line, *ends)
+    lines, found, waiting = owners[1].copy(), np.empty((2, thresholds.size)), thresholds.size
     for turn in range(_MOST_STEPS):
-        rising, falling, rate = sums(line, t)
-        total = rising + falling
-        passed, step = (total > goal) == rises, _newton_step(total, rate, goal)
-        low, high = np.where(passed, low, t), np.where(passed, t, high)
-        # The step on the log is also short where the sum is next to 0, however far it has to go.
-        straight_step = (goal - total) / rate
-        near = np.maximum(np.abs(step), np.abs(straight_step)) < 2 * _LAST_STEP
-        if has_corners:  # just past a corner at 0 the sum is straight, and its log is far from it
-            step = np.where(near, straight_step, step)
-        # Where the sum is flat it has an atom, and no density.
-        found.t[waiting] = np.where(near, t + step, (low + high) / 2)
-        found.rate[waiting] = np.where(near, np.abs(rate), np.inf)
-        converged = near | (high - low < _LAST_STEP**2)
-        if has_corners:  # a flat stretch may begin just ahead, so the step must be seen to cross
-            converged &= high - low < _CONFIRMED
-            step += np.where(passed, -_LAST_STEP, _LAST_STEP) * near
-        sound = (low < t + step) & (t + step < high) & (near | (np.abs(step) < last_move))
-        sound &= turn < _MOST_STEPS // 2  # a misleading slope can make Newton's steps crawl
-        step = np.where(sound, step, (low + high) / 2 - t)
-        t, last_move = t + step, np.abs(step) * np.where(sound, 0.7, 2)
-        if not (going := np.flatnonzero(~converged)).size:
-            return found
-        if going.size < t.size:
-            state: tuple[Any, ...] = waiting, line, goal, rises, low, high, t, last_move
-            waiting, line, goal, rises, low, high, t, last_move = (part[going] for part in state)
+        at_steps = sums(owners[1, :waiting], state[brackets.T, :waiting])
+        bisects = turn >= _MOST_STEPS // 2  # a misleading slope can make Newton's steps crawl
+        waiting = brackets.next_steps(at_steps, state, owners, found, has_corners, bisects)
+        if not waiting:
+            return Found(thresholds, lines, *found)
     raise ArithmeticError("the point where a line meets the threshold was not found")
-
-
-def _newton_step(total: Floats, rate: Floats, goal: Floats) -> Floats:
-    """On the log of the sum if that has the goal's sign, since heavy tails make it straighter."""
-    ratio = goal / total
-    return np.where((ratio > 0) & (ratio < np.inf), np.log(ratio) * total, goal - total) / rate
 
 
 def in_order(found: Found, starts_within: np.ndarray) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ two: the nodes of each half crowd towards the cut.
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from tailsum.engine.margins.base import (
 )
 from tailsum.engine.margins.exponential import crossings_by_halving, series_needed
 from tailsum.engine.margins.subdivision import FARTHEST, NATS, NODES
-from tailsum.kernels.calls import log_calls
+from tailsum.kernels.calls import add_partial_means, log_calls
 
 #: The rule is sized for this quantile of the lines' sharpness; sharper lines are rare.
 _SHARPNESS_QUANTILE = 0.9
@@ -35,7 +36,7 @@ _KINK_NODES, _KINK_BASE, _KINK_GROWTH, _MOST_NODES = 4, 6, 4, 200
 #: The cap on the rate, in nats a standard deviation, at which an integrand is taken to fall.
 _STEEPEST_DECAY = 1e7
 #: Nominal nanoseconds for each call: of all crossings, of one Taylor series, and of one node.
-_CROSSING_COST, _SERIES_COST, _NODE_COST = 110, 400, 120
+_CROSSING_COST, _SERIES_COST, _NODE_COST = 110, 400, 15
 #: The same for each line, whatever its number of calls.
 _CROSSING_OVERHEAD, _SERIES_OVERHEAD = 700, 300
 
@@ -65,7 +66,21 @@ class Calls(Margins):
     def crossings(self, lines: Lines, targets: Targets) -> list[Crossing]:
         return crossings_by_halving(self.signs, self._strikes, lines, targets)
 
+    def partial_means(self, lines: Lines, segment: Segment, total: Floats) -> None:
+        if not (segment.low < segment.high).any():
+            return
+        (ends, nodes), calls = (
+            self._panels(lines, segment),
+            (lines.start, lines.slope, self._strikes),
+        )
+        for panel in pairwise(ends):
+            add_partial_means(*calls, *panel, *subdivision.legendre(nodes), segment.log_unit, total)
+
     def rule(self, lines: Lines, segment: Segment) -> Iterator[tuple[Floats, Floats]]:
+        return subdivision.gauss_legendre(*self._panels(lines, segment))
+
+    def _panels(self, lines: Lines, segment: Segment) -> tuple[list[Floats], int]:
+        """The ends of the rule's one or two panels, each of shape (d, lines), and a panel's nodes."""
         start, slope = lines.start, lines.slope
         low, high = (end.clip(-FARTHEST, FARTHEST) for end in segment[:2])
         rising, steepness = np.copysign(1.0, slope), np.abs(slope).clip(SMALL, 1 / SMALL)
@@ -87,7 +102,7 @@ class Calls(Margins):
         if parts == 2:
             inside = (ends[0] < strike) & (strike < ends[1])
             ends.insert(1, np.where(inside, strike, (ends[0] + ends[1]) / 2))
-        return subdivision.gauss_legendre(ends, nodes + lines.spare_nodes)
+        return ends, nodes + lines.spare_nodes
 
     def costs(self, slope: Floats, trial: Callable[[], tuple[Lines, Targets]]) -> LineCosts:
         d, series = self.signs.size, series_needed(self.signs, self._strikes, *trial())

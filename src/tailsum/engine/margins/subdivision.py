@@ -32,7 +32,7 @@ _REACH = 40.0
 #: A segment is taken to end at this |t| at the latest.
 FARTHEST = 1e6
 
-_legendre = cache(np.polynomial.legendre.leggauss)
+legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def crossings(
@@ -145,6 +145,6 @@ def gauss_legendre(ends: Sequence[Floats], nodes: int) -> Iterator[tuple[Floats,
     for first, last in pairwise(ends):
         half = (last - first) / 2
         log_half = np.where(half > 0, np.log(half + TINY), -np.inf) - LOG_SQRT_2PI
-        for node, weight in zip(*_legendre(nodes), strict=True):
+        for node, weight in zip(*legendre(nodes), strict=True):
             t = first + half * (1 + node)
             yield t, log_half + (np.log(weight) - t * t / 2)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +11,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.effects import Effects, EffectsRun, Moments, Values, total_size
 from tailsum.engine.floats import TIE, TINY
-from tailsum.engine.integrator import Integrator
+from tailsum.engine.integrator import GivesWay, Integrator
 from tailsum.estimate import CLOSED_FORM, FEW, Estimate
 from tailsum.models import CompoundSum
 from tailsum.solve.answers import Answers
@@ -55,16 +56,28 @@ def values_by_term(request: Request, integrators: Iterable[Integrator]) -> Answe
         return Answers.met(rows, Estimate.of_values(values[:, 0], errors, log_unit, CLOSED_FORM))
 
     for integrator in integrators:
-        effects = _effects(request, integrator)
-        if (run := integrator.start_effects(effects)) is None:
-            continue
-        formula, rtol = Derivatives(request, effects.right), integrator.rtol
-        reading = to_tolerance(run, partial(_read, request, run, formula), rtol)
-        if reading is not None and (run.must_answer or reading.met(run, rtol).all()):
-            estimate = _estimate(request, effects, run, formula, reading.found, rtol)
-            unmet = bool(rtol and run.moments.hit and not reading.errors[0] <= rtol)
-            return Answers(rows, estimate, np.full(rows.size, unmet))
+        with suppress(GivesWay):
+            if (found := _values_by(integrator, request)) is not None:
+                return found
     raise ArithmeticError("no integrator gave the terms' values")
+
+
+def _values_by(integrator: Integrator, request: Request) -> Answers | None:
+    """None if the integrator declines."""
+    effects, rtol = _effects(request, integrator), integrator.rtol
+    if (run := integrator.start_effects(effects)) is None:
+        return None
+    formula = Derivatives(request, effects.right)
+    reading = to_tolerance(run, partial(_read, request, run, formula), rtol)
+    must_answer = run.must_answer and not integrator.tentative
+    if reading is None or not (must_answer or reading.met(run, rtol).all()):
+        return None
+    estimate = _estimate(request, effects, run, formula, reading.found, rtol)
+    if integrator.tentative and (estimate.warnings or estimate.effective_size[0] < FEW):
+        return None
+    rows = np.arange(len(request.entries.names))
+    unmet = bool(rtol and run.moments.hit and not reading.errors[0] <= rtol)
+    return Answers(rows, estimate, np.full(rows.size, unmet))
 
 
 def _effects(request: Request, integrator: Integrator) -> Effects:
