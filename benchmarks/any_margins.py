@@ -52,30 +52,26 @@ def _shortfall_of_lines(t_copula: bool) -> ts.Result:
     return ts.expected_shortfall(lines_of_business(t_copula), 0.995)
 
 
-#: By the name of each row: its target in T0, its number of terms, and its question.
-ROWS: dict[str, tuple[float, int, Callable[[], ts.Result]]] = {
+#: By the name of each row: its number of terms and its question.
+ROWS: dict[str, tuple[int, Callable[[], ts.Result]]] = {
     "30 correlated PERT items: P10, P50, P80 and P90": (
-        2,
         30,
         lambda: ts.ppf(project(), [0.1, 0.5, 0.8, 0.9]),
     ),
     **{
         f"8 gamma, lognormal and Pareto lines, {copula} copula: 99.5% {measure}": (
-            target,
             8,
             partial(question, copula == "t"),
         )
-        for copula, target in (("Gaussian", 3), ("t", 10))
+        for copula in ("Gaussian", "t")
         for measure, question in (("VaR", _var_of_lines), ("shortfall", _shortfall_of_lines))
     },
-    "1,000 unequal loans, one factor: 99.9% VaR": (0.3, 1000, lambda: ts.isf(loan_book(), 1e-3)),
+    "1,000 unequal loans, one factor: 99.9% VaR": (1000, lambda: ts.isf(loan_book(), 1e-3)),
     "1,000 unequal loans, one factor: every contribution to it": (
-        1,
         1000,
         lambda: ts.contributions(loan_book(), 0.999, "var"),
     ),
     "100,000 lognormal events with rates: 99.5% VaR": (
-        0.1,
         100_000,
         lambda: ts.isf(event_table(), 0.005),
     ),

@@ -27,6 +27,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import any_margins
+import corners
 import numpy as np
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
@@ -120,38 +121,33 @@ def spread(book: Book, depths: Any) -> np.ndarray:
 
 CURVE, PERCENTILES = np.linspace(-4, 4, 200), np.arange(1, 100) / 100
 Question = Callable[[Book], ts.Result]
-#: Each row's name, its target in T0, its model and its question.
-ROWS: list[tuple[str, float, Callable[[], Book], Question]] = [
-    ("20 stocks: one cdf", 1, lambda: portfolio(20), lambda b: ts.cdf(b.model(), spread(b, -2.3))),
-    ("20 stocks: VaR", 1, lambda: portfolio(20), lambda b: ts.ppf(b.model(), 0.01)),
+#: Each row's name, its model and its question.
+ROWS: list[tuple[str, Callable[[], Book], Question]] = [
+    ("20 stocks: one cdf", lambda: portfolio(20), lambda b: ts.cdf(b.model(), spread(b, -2.3))),
+    ("20 stocks: VaR", lambda: portfolio(20), lambda b: ts.ppf(b.model(), 0.01)),
     (
         "20 stocks: shortfall",
-        1,
         lambda: portfolio(20),
         lambda b: ts.expected_shortfall(b.model(), 0.975, tail="left"),
     ),
     (
         "20 stocks: 200-point cdf",
-        3,
         lambda: portfolio(20),
         lambda b: ts.cdf(b.model(), spread(b, CURVE)),
     ),
     (
         "20 stocks: 200-point density",
-        3,
         lambda: portfolio(20),
         lambda b: ts.pdf(b.model(), spread(b, CURVE)),
     ),
     (
         "20 stocks: 99 percentiles",
-        3,
         lambda: portfolio(20),
         lambda b: ts.ppf(b.model(), PERCENTILES),
     ),
     *(
         (
             f"{d:,} assets, dense: VaR",
-            1,
             lambda d=d: portfolio(d),
             lambda b: ts.ppf(b.model(), 0.01),
         )
@@ -159,17 +155,15 @@ ROWS: list[tuple[str, float, Callable[[], Book], Question]] = [
     ),
     (
         "10,000 assets, 8 factors: VaR",
-        1,
         lambda: portfolio(10_000, dense=False),
         lambda b: ts.ppf(b.model(), 0.01),
     ),
     (
         "500 independent terms: 3 quantiles",
-        5,
         lambda: independent(500),
         lambda b: ts.ppf(b.model(), [0.5, 0.95, 0.999]),
     ),
-    ("2,000 loans: 99.9% VaR", 1, lambda: loans(2000), lambda b: ts.isf(b.model(), 1e-3)),
+    ("2,000 loans: 99.9% VaR", lambda: loans(2000), lambda b: ts.isf(b.model(), 1e-3)),
 ]
 
 
@@ -453,59 +447,66 @@ def command_line() -> tuple[float, float]:
     return median(ours for ours, _ in runs), median(theirs for _, theirs in runs)
 
 
-def rows(words: list[str]) -> Iterator[tuple[str, str, float, float, float, str]]:
-    """Each row's name, baseline, target, our seconds, the baseline's seconds and a remark."""
+def rows(words: list[str]) -> Iterator[tuple[str, str, float, float, str]]:
+    """Each row's name, baseline, our seconds, the baseline's seconds and a remark."""
 
     def wanted(name: str) -> bool:
         return all(word in name for word in words)
 
-    for name, target, make, question in ROWS:
+    for name, make, question in ROWS:
         if wanted(name):
-            yield name, "T0", target, *against_numpy(make, question)
+            yield name, "T0", *against_numpy(make, question)
+    for name, (d, build, pose) in corners.ROWS.items():
+        if wanted(name):
+            t0 = median(independent(d).numpy_seconds() for _ in range(3))
+            yield name, "T0", corners.timed(build, pose), t0, ""
+    for volatility, strike in itertools.product((0.1, 0.3, 0.6), (100, 130)):
+        if wanted(name := f"Asian call to 1e-5, volatility {volatility:.0%}, strike {strike}"):
+            yield name, "PyFENG", *corners.asian_call(volatility, strike)
     if wanted(name := "20 stocks: 200 further quantiles of a `distribution`"):
-        yield name, "`ppf`", 1 / 40, *follow_up()
+        yield name, "`ppf`", *follow_up()
     for kind, (make, law, tail) in SCENARIOS.items():
         if wanted(name := f"1,000 scenarios beyond 1e-6: {kind}"):
-            yield name, "T0", 10, *scenarios(make, law, tail)
+            yield name, "T0", *scenarios(make, law, tail)
     if wanted(name := "1,000 scenarios beyond 1e-6: 100,000 events with rates"):
-        yield name, "T0 of what occurs", 10, *event_table_scenarios()
+        yield name, "T0 of what occurs", *event_table_scenarios()
     for (kind, law), tail in itertools.product(LAWS.items(), ("left", "right")):
         if wanted(name := f"20 stocks, {kind}: {tail} tail"):
-            yield name, "T0", 5, *in_a_tail(law, tail)
+            yield name, "T0", *in_a_tail(law, tail)
     for rate in (0.1, 10, 1000):
         if wanted(name := f"Poisson({rate:,g}) losses: 99.9% VaR"):
-            yield name, "FFT", 1, *poisson(rate)
+            yield name, "FFT", *poisson(rate)
     for kind, (builder, tail, sizes) in TERMS.items():
         if wanted(name := f"a value for each of {sizes[0]} to {sizes[-1]:,} {kind}"):
-            yield name, "the plain question", 3, *for_each_term(builder, tail, sizes)
-    for name, (target, d, question) in any_margins.ROWS.items():
+            yield name, "the plain question", *for_each_term(builder, tail, sizes)
+    for name, (d, question) in any_margins.ROWS.items():
         if wanted(name):
             ours, remark = any_margins.timed(question, d)
             plain = portfolio(d) if d < 100 else portfolio(d, False) if d < 5000 else independent(d)
             if d == 1000:  # one factor, as the loans have
                 plain = plain._replace(loadings=plain.loadings[:, :1])
-            yield name, "T0", target, ours, median(plain.numpy_seconds() for _ in range(5)), remark
+            yield name, "T0", ours, median(plain.numpy_seconds() for _ in range(5)), remark
     for x in any_margins.GLASSERMAN_LI_TAILS:
         if wanted(name := f"Glasserman and Li's 21 factors: P(L > {x:,}) to 1%"):
-            yield name, "their two steps", 1 / 30, *any_margins.against_two_steps(x)
+            yield name, "their two steps", *any_margins.against_two_steps(x)
     if wanted(name := "negative binomial claims in a layer: 99.5% VaR"):
-        yield name, "FFT", 1, *any_margins.against_plain_fft()
-    for d, target in ((4, 5), (7, 1), (9, 0.1)):
+        yield name, "FFT", *any_margins.against_plain_fft()
+    for d in (4, 7, 9):
         if wanted(name := f"basket call to 1e-6, {d} assets"):
             runs = sorted((basket(d) for _ in range(3)), key=lambda run: run[0] / run[1])
             ratios = " to ".join(f"{ours / theirs:.2g}" for ours, theirs in runs[::2])
-            yield name, "QuantLib", target, *runs[1], f"{ratios} over three baskets"
+            yield name, "QuantLib", *runs[1], f"{ratios} over three baskets"
     if wanted(name := "a warm `tailsum isf`"):
-        yield name, "`import scipy.stats`", 1, *command_line(), ""
+        yield name, "`import scipy.stats`", *command_line(), ""
 
 
 def main() -> None:
-    print("| question | ms | baseline | its ms | ratio | target | |")
-    print("| --- | ---: | --- | ---: | ---: | ---: | --- |")
+    print("| question | ms | baseline | its ms | ratio | |")
+    print("| --- | ---: | --- | ---: | ---: | --- |")
     with threadpool_limits(1):
-        for name, baseline, target, ours, theirs, remark in rows(sys.argv[1:]):
+        for name, baseline, ours, theirs, remark in rows(sys.argv[1:]):
             ms = [f"{float(f'{1e3 * t:.2g}'):,g}" for t in (ours, theirs)]
-            cells = name, ms[0], baseline, ms[1], f"{ours / theirs:.2g}", f"{target:.2g}", remark
+            cells = name, ms[0], baseline, ms[1], f"{ours / theirs:.2g}", remark
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -49,8 +49,8 @@ def test_auto_picks_a_method_and_meets_the_tolerance(model, x, methods):
 @pytest.mark.parametrize(
     ("model", "x", "settings"),
     [
-        (ts.equicorrelated(0, 1, 0.5, d=30), 300, {"rtol": 1e-9}),
-        (ts.equicorrelated(0, 1, 0.5, d=30), 300, {"rtol": 1e-5, "n": 2**10}),
+        (ts.black_scholes_average(100, 0.8, 0, 1, 30), 200, {"rtol": 1e-9}),
+        (ts.black_scholes_average(100, 0.8, 0, 1, 30), 200, {"rtol": 1e-5, "n": 2**10}),
         (ts.equicorrelated(0, 1, 0.5, d=30), 300, {"n": 2**20}),
     ],
 )

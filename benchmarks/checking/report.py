@@ -4,10 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from checking.families import drawn
 from checking.questions import MISS
 
 #: The largest share of the sound answers that may warn.
 MOST_WARNINGS = 0.03
+#: Models with at most so many terms have their times counted apart.
+_FEW_TERMS = 50
 _COLUMNS = "seed family function call outcome seconds error judge z sampled intervals covered"
 _COLUMNS += " warning finite entry found truth"
 
@@ -59,7 +62,14 @@ def text(calls: pd.DataFrame) -> str:
             *(_row(name, group) for name, group in calls.groupby(key, sort=False)),
             *([_row("all", calls)] if key == "family" else []),
         ]
-    lines += ["", f"The median call took {1000 * calls.seconds.median():.0f} ms. The slowest:"]
+    terms = {seed: drawn(seed)[1].d for seed in calls.seed.unique().tolist()}
+    small = calls.seconds[calls.seed.map(terms) <= _FEW_TERMS]
+    lines += [
+        "",
+        f"Of {small.size:,} calls on up to {_FEW_TERMS} terms, {(small <= 1).mean():.1%} took at "
+        f"most 1 s, and {(small > 10).sum()} over 10 s.",
+        f"The median call took {1000 * calls.seconds.median():.0f} ms. The slowest:",
+    ]
     for call in calls.nlargest(8, "seconds").itertuples():
         lines.append(f"- {call.seconds:.1f} s, seed {call.seed}, {call.family}: {call.call:.120}")
     for call in calls[calls.failed | (calls.outcome == "refused")].itertuples():

@@ -314,7 +314,7 @@ def test_the_work_limit_counts_the_halving_where_margins_oppose_each_other(monke
         assert result.route == "line sampling" and "work limit" in result.warnings[0]
         return result.n
 
-    monkeypatch.setattr(dispatch, "_fft", lambda form, budget: None)
+    monkeypatch.setattr(dispatch, "fft_turns", lambda form, budget: None)
     assert 4 * lines(-0.9999) <= lines(0.5)
 
 
@@ -422,7 +422,7 @@ def test_a_search_that_does_not_settle_under_jumps():
 @pytest.fixture
 def without_fft(monkeypatch):
     """For hard cases of line sampling that the FFT would answer first."""
-    monkeypatch.setattr(dispatch, "_fft", lambda form, budget: None)
+    monkeypatch.setattr(dispatch, "fft_turns", lambda form, budget: None)
 
 
 def test_the_density_where_either_of_two_risks_jumps(without_fft):

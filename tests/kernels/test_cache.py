@@ -117,3 +117,12 @@ def test_owners_groups_and_sticky_folders():
 
     assert not is_open(0o755) and not is_open(0o755, owner=0) and not is_open(0o1777)
     assert is_open(0o775) and is_open(0o700, os.geteuid() + 1) and is_open(0o1777, above=False)
+
+
+@pytest.mark.parametrize("on_a_terminal", [True, False])
+def test_only_a_terminal_is_told_of_compiling_and_only_once(places, capsys, on_a_terminal):
+    sys.stderr.isatty = lambda: on_a_terminal
+    for compiled in (1, 0):
+        cache._announce_compiling.cache_clear()
+        assert compilations() == compiled
+        assert capsys.readouterr().err.count("compiling") == (compiled and on_a_terminal)

@@ -8,7 +8,12 @@ import tailsum as ts
 from tailsum.engine.budget import Budget
 from tailsum.engine.fft.integrator import Fft
 from tailsum.engine.forms import form_of
-from tailsum.engine.line_sampling.integrator import GridAcrossLines, LineSampling, Plans
+from tailsum.engine.line_sampling.integrator import (
+    BriefLineSampling,
+    GridAcrossLines,
+    LineSampling,
+    Plans,
+)
 from tailsum.models import Problem
 from tailsum.simulation.task import Task
 from tailsum.solve import dispatch
@@ -59,9 +64,10 @@ def test_a_tail_its_quantile_and_its_shortfall(route):
     [
         (E(0, 0.3, d=10), 1e-3, [Fft, GridAcrossLines, LineSampling]),
         (E(0, 0.3, d=10), None, [LineSampling]),
-        (E(0, 0.3, 0.2, d=10), 1e-3, [GridAcrossLines, LineSampling]),
-        (E(0, 0.3, 0.2, d=20), 1e-3, [LineSampling]),
-        (ts.CompoundSum(PAIR, 0.1), 1e-3, [Fft, LineSampling]),
+        (E(0, 0.3, 0.2, d=10), 1e-3, [GridAcrossLines, BriefLineSampling, Fft, LineSampling]),
+        (E(0, 0.3, -0.01, d=20), 1e-3, [LineSampling]),
+        (E(0, 0.3, -0.01, d=20), 1e-5, [GridAcrossLines, LineSampling]),
+        (ts.CompoundSum(PAIR, 0.1), 1e-3, [Fft, BriefLineSampling, Fft, LineSampling]),
     ],
 )
 def test_the_order_in_which_integrators_are_tried(model, rtol, expected):

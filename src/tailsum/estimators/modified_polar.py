@@ -16,14 +16,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln, logsumexp
+from scipy.special import betaln
 
 from tailsum._types import Floats, Indices
 from tailsum.estimators._crossing import log_leading_excess
 from tailsum.estimators._largest import Regression, Strata
 from tailsum.estimators._unsampled import ByLargestTerm
 from tailsum.estimators.base import Seed
-from tailsum.kernels.blocks import along, dot
+from tailsum.kernels.blocks import along, dot, log_sum_exp
 from tailsum.models import Problem, checks
 from tailsum.sampling.points import Points, RandomPoints
 from tailsum.sampling.radius import log_marginal_tails, radius
@@ -99,8 +99,11 @@ class ModifiedPolar(ByLargestTerm):
             log_value, theta = self._unweighted(points)
             if not np.isfinite(log_value).any():
                 return self.own
-            weighted = 2 * log_value + self._log_ratio(theta, self.b)
-            moments = [logsumexp(weighted + self._log_ratio(theta, b)) for b in candidates]
+            # Up to a constant, the ratio depends on b through the factor B(a, b)·down⁻ᵇ.
+            log_down = np.log(theta.down)
+            weighted = 2 * (log_value + self._log_ratio(theta, self.b)) + self.b * log_down
+            moments = log_sum_exp(weighted[:, None] - np.outer(log_down, candidates))
+            moments += betaln(self.a, candidates)
             self.b = float(candidates[np.argmin(moments)])
         return self.b
 

@@ -4,8 +4,8 @@ A kernel is loaded, from the cache or by compiling it, when it is first called. 
 Numba is imported. `work_seconds` is a clock that leaves the loading out.
 
 Numba compiles every NumPy function that a kernel uses along with it. Assigning an array to a slice
-costs over two seconds, and `np.full` or `array.max()` a tenth each. So the kernels that a first call
-needs use loops instead.
+costs over two seconds, and `np.full` or `array.max()` a tenth each. So the kernels that a first
+call needs use loops instead.
 
 Ctrl-C stops the loading at once, and a running kernel when it returns. So a kernel must be given
 work of well under a second.

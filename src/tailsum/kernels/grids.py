@@ -4,11 +4,15 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.kernels.compiler import BLOCK, INDEX_BLOCK, REAL, VECTOR, kernel
+from tailsum.kernels.elementary import larger
 
 
-@kernel(VECTOR, REAL)
-def simplex(costs: Floats, budget: float) -> Indices:
-    """Every a with Σ aⱼ·costsⱼ ≤ budget, one a row, counted with the first entry the fastest."""
+@kernel(VECTOR, VECTOR, REAL)
+def simplex(costs: Floats, rebates: Floats, budget: float) -> Indices:
+    """Every a within the budget, one a row, counted with the first entry the fastest.
+
+    It costs Σ aⱼ·costsⱼ, less the largest of the `rebates` of the axes with aⱼ > 0.
+    """
     out = np.zeros((0, costs.size), np.int64)
     for writing in (False, True):
         a, count, carried = np.zeros(costs.size, np.int64), 0, -1
@@ -18,10 +22,11 @@ def simplex(costs: Floats, budget: float) -> Indices:
             count, carried = count + 1, 0
             while carried < costs.size:
                 a[carried] += 1
-                spent = 0.0
+                spent, rebate = 0.0, 0.0
                 for j in range(costs.size):
                     spent += a[j] * costs[j]
-                if spent <= budget:
+                    rebate = larger(rebate, rebates[j] * (a[j] > 0))
+                if spent - rebate <= budget:
                     break
                 a[carried] = 0
                 carried += 1

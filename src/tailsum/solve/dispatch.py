@@ -1,4 +1,4 @@
-"""The only place that chooses what runs. It goes by the problem alone, never by timings."""
+"""Chooses what runs. It goes by the problem alone, never by timings."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 from tailsum.engine.budget import WORK_SECONDS, Announcer, Budget, unheard
 from tailsum.engine.enumeration import Enumeration
-from tailsum.engine.fft.factor import Structure
 from tailsum.engine.fft.integrator import Fft
-from tailsum.engine.form import Form
 from tailsum.engine.forms import form_of
 from tailsum.engine.integrator import Integrator
 from tailsum.engine.line_sampling.integrator import (
@@ -19,49 +17,21 @@ from tailsum.engine.line_sampling.integrator import (
     LineSampling,
     Plans,
 )
-from tailsum.engine.margins.base import Convexity
 from tailsum.estimators import registry
 from tailsum.models import Model, Problem
-from tailsum.models.checks import MAX_DEPENDENT
 from tailsum.result import Result
 from tailsum.simulation.task import ENGINE, QUADRATURE
 from tailsum.solve import integrating
 from tailsum.solve.diagnostics import FLAT, ROUNDED
+from tailsum.solve.fft_turns import fft_turns
 from tailsum.solve.keywords import DEFAULT_RTOL, Keywords
 from tailsum.solve.methods.running import by_method
 from tailsum.solve.workers import Progress, spread
 
-#: Fewer terms that surely occur are sampled, or put on a grid, in a few milliseconds.
-_FEWEST_FFT_TERMS = 8
-#: Tabulated margins have no grid and are dearer to sample, so the FFT takes even so few.
-_FEWEST_FFT_MARGINS = 2
-#: Sampling takes about `_SAMPLING_SECONDS`, and `_TERM_SECONDS` more for each term, while the
-#: largest log variance over rtol is at most `_EASY`. Beyond that its time grows in proportion.
-_SAMPLING_SECONDS, _TERM_SECONDS, _EASY = 5e-3, 4e-5, 20.0
-#: Under a copula every Yᵢ has variance 1, however mild its margin. That counts in full only from so
-#: many terms on; fewer are sampled quickly whatever their tails.
-_MANY_MARGINS = 100
-#: Sampling what occurs takes so many times as long.
-_OCCURRENCE_FACTOR = 30.0
-#: Only the FFT is exact at atoms, and is given this long for them even if sampling is quick.
-_ATOM_SECONDS = 1.0
-#: Over a factor the FFT takes about so long, and so much more for each term. It may spend
-#: `_FACTOR_TRIES` times that, and more at a strict tolerance, as its error falls with cells⁻⁴.
-_FACTOR_SECONDS, _FACTOR_TERM_SECONDS, _FACTOR_TRIES = 0.1, 2.5e-3, 10
-#: Lines run along a factor of the sizes. The FFT was the quicker only for at least so many terms,
-#: with a log variance above `_HEAVY` and a mean correlation below `_WEAK`.
-_FEWEST_FACTOR_TERMS, _HEAVY, _WEAK = 64, 2.0, 0.35
-#: With other terms, lines along that factor were about so many times quicker than the nominal time.
-_MILD_GAIN = 20
-#: Sampling's brief turn may take so many times the FFT's usual seconds.
-_BRIEF_TURNS = 4
-#: The share of the work limit that the FFT may spend in vain.
-_FFT_SHARE = 0.25
-
 #: Without a tolerance, quadrature goes first if it takes at most so many expected CPU seconds.
 _QUICK_QUADRATURE, _QUICK_KOU_QUADRATURE = 3.0, 1.0
 #: Sampling of fewer nominal seconds is done at once, without a look at quadrature.
-_QUICK_SAMPLING = 0.2
+_QUICK_SAMPLING = 0.1
 #: Simulation seldom gets below this error, so it is no remedy for quadrature that does.
 _BEYOND_SIMULATION = 1e-7
 #: Under fat tails quadrature can take minutes far out, so it is kept for tolerances below this.
@@ -74,74 +44,22 @@ _Results = Iterator[tuple[int, Result]]
 def integrators(model: Model, budget: Budget, key: int) -> Iterator[Integrator]:
     """The engine's integrators for a model, in the order in which they are tried.
 
-    Neither the FFT nor sampling can foresee its own cost well. So if the FFT does not succeed in
-    its usual time, sampling gets a brief turn before the FFT is given any longer.
+    Neither the FFT nor sampling can foresee its own cost well. So where both serve, each has a
+    short turn before either is given long.
     """
-    form = form_of(model).within(budget.rtol)
-    if budget.rtol and (outcomes := Enumeration.of(form, budget.rtol)):
+    form, rtol = form_of(model).within(budget.rtol), budget.rtol
+    if rtol and (outcomes := Enumeration.of(form, rtol)):
         yield outcomes
-    fft = _fft(form, budget) if budget.rtol else None
-    if fft:
-        yield Fft(form, fft.rtol, min(fft.usual_seconds, fft.most_seconds), fft.structure)
+    turns = fft_turns(form, budget)
+    if rtol and turns and turns.first:
+        yield Fft(form, rtol, turns.first, turns.structure)
     plans = Plans(form, key)
-    if fft and fft.usual_seconds < fft.most_seconds:
-        yield BriefLineSampling(plans, budget, _BRIEF_TURNS * fft.usual_seconds)
-        yield Fft(form, fft.rtol, fft.most_seconds, fft.structure)
-    if budget.rtol and GridAcrossLines.serves(form):
+    if rtol and GridAcrossLines.serves(form, rtol):
         yield GridAcrossLines(plans, budget)
+    if rtol and turns and turns.last > turns.first:
+        yield BriefLineSampling(plans, budget, turns.sampling)
+        yield Fft(form, rtol, turns.last, turns.structure)
     yield LineSampling(plans, budget)
-
-
-class _FftChance(NamedTuple):
-    """The nominal seconds that the FFT may spend in vain: at its first turn, and at its second."""
-
-    structure: Structure
-    rtol: float
-    usual_seconds: float
-    most_seconds: float
-
-
-def _fft(form: Form, budget: Budget) -> _FftChance | None:
-    """If the FFT serves the form and may be the quicker."""
-    assert budget.rtol
-    d, rtol, independent = form.latent.d, budget.rtol, form.latent.independent
-    uncertain = form.occurrence is not None or form.has_atoms
-    fewest = _FEWEST_FACTOR_TERMS if not independent else _FEWEST_FFT_TERMS
-    if independent and form.margins.convexity is Convexity.GENERAL:
-        fewest = _FEWEST_FFT_MARGINS
-    if d < fewest and not uncertain:
-        return None
-    # A factor or a second sign costs the FFT more than it saves on a few lognormal terms.
-    at_most_once = form.occurrence is not None and not form.occurrence.repeated.any()
-    few = at_most_once and form.smooth and d < _FEWEST_FFT_TERMS and rtol >= _LOOSE
-    if few and not (independent and form.margins.common_sign):
-        return None
-    seconds = max(_sampling_seconds(form, rtol), _ATOM_SECONDS * form.has_atoms)
-    over_a_factor = _FACTOR_SECONDS + _FACTOR_TERM_SECONDS * d
-    mild = not uncertain and not independent and form.latent.variance.max() < _HEAVY
-    if not independent and seconds < over_a_factor * (_MILD_GAIN if mild else 1):
-        return None
-    if (structure := Fft.structure(form)) is None:
-        return None
-    strong = (structure.sizes.common**2).sum() > _WEAK * form.latent.variance.sum()
-    if strong and not uncertain and seconds < over_a_factor * _MILD_GAIN:
-        return None
-    strictness = max(DEFAULT_RTOL / rtol, 1) ** 0.25
-    if structure.has_factor:
-        seconds = min(seconds, _FACTOR_TRIES * over_a_factor * strictness)
-    seconds = min(seconds, _FFT_SHARE * budget.seconds)
-    if d > MAX_DEPENDENT:
-        return _FftChance(structure, rtol, math.inf, math.inf)
-    return _FftChance(structure, rtol, over_a_factor * strictness, seconds)
-
-
-def _sampling_seconds(form: Form, rtol: float) -> float:
-    seconds = _SAMPLING_SECONDS + _TERM_SECONDS * form.latent.d
-    variance = float(form.latent.variance.max())
-    if form.margins.convexity is Convexity.GENERAL and form.smooth:
-        variance *= min(form.latent.d / _MANY_MARGINS, 1)
-    seconds *= max(variance / rtol / _EASY, 1)
-    return seconds * (_OCCURRENCE_FACTOR if form.occurrence else 1)
 
 
 class Attempt(NamedTuple):

@@ -21,7 +21,7 @@ from tailsum.kernels.grids import differences, product_rules, simplex
 #: The most nodes on one axis. A function that needs more is better sampled.
 _MOST_NODES = 40
 #: The fewest shells from which convergence can be judged.
-_LEAST_SHELLS = 3
+LEAST_SHELLS = 3
 #: One more node on the strongest axis is expected to shrink Δₐ by a factor within these limits.
 _LEAST_RATIO, _GREATEST_RATIO = 0.02, 0.3
 #: No axis counts as weaker than this, so that every ratio has a log.
@@ -31,6 +31,10 @@ _LEAST_CURVATURE = 1e-30
 _SHELL = 1.001
 #: Even the weakest axis gets a second node, in this shell at the latest.
 _LATEST_SHELL = 2.0
+#: With more axes than this, all their pairs would then soon follow. So each keeps its own width,
+#: but the weakest axis of an index counts as the strongest. All single axes are then in the first
+#: shell, where their many small terms cannot make the later shells shrink slowly.
+FEW_AXES = 12
 #: The grid converges only if its last two shells have each shrunk, on average, to this share of the
 #: one before.
 _SHRINKING = 0.4
@@ -74,25 +78,28 @@ class SparseGrid:
         leading_ratio = min(max(strongest, _LEAST_RATIO), _GREATEST_RATIO)
         self._log_gain = -math.log(leading_ratio)  # of one shell
         log_ratios = np.log(curvatures / strongest * leading_ratio)
-        self._widths = np.minimum(-log_ratios / self._log_gain, _LATEST_SHELL)  # of one node
+        widths, many = -log_ratios / self._log_gain, curvatures.size > FEW_AXES  # of one node
+        self._widths = widths if many else np.minimum(widths, _LATEST_SHELL)
+        self._rebates = (self._widths - 1) * many
         self._products: Floats = np.empty(0)
         self._log_unit: Floats = np.empty(0)
         self._shells = 0
 
     def shells_for(self, tolerance: float) -> int:
         """A guess at the shells that this relative error needs."""
-        return max(math.ceil(-math.log(tolerance) / self._log_gain), _LEAST_SHELLS)
+        return max(math.ceil(-math.log(tolerance) / self._log_gain), LEAST_SHELLS)
 
     def points(self, shells: int) -> float:
         """How many values of f so many shells take; ∞ if the rules do not go so far."""
         if shells * _SHELL >= _MOST_NODES:
             return math.inf
-        return int((simplex(self._widths, shells * _SHELL) + 1).prod(axis=1).sum())
+        return int((simplex(self._widths, self._rebates, shells * _SHELL) + 1).prod(axis=1).sum())
 
     def integrate(self, shells: int) -> Estimate:
         """With more shells than in the last call. Unless they converge, the error is infinite."""
-        indices = simplex(self._widths, shells * _SHELL)
-        shell = np.ceil(indices @ self._widths / _SHELL - _BORDER)
+        indices = simplex(self._widths, self._rebates, shells * _SHELL)
+        costs = indices @ self._widths - ((indices > 0) * self._rebates).max(axis=1, initial=0)
+        shell = np.ceil(costs / _SHELL - _BORDER)
         known = (shell <= self._shells) & (self._shells > 0)
         new = np.vstack(list(self._product_rules(indices[~known])))
         products = np.empty((len(indices), new.shape[1]))

@@ -7,6 +7,7 @@ The masses are tilted exponentially first, which keeps the error relative far in
 - `refinement`: ever finer lattices, and Richardson's extrapolation, within an `allowance`.
 - `window`: the law of the sum on one `lattice`, mixed over the factor. `effects` reads the terms'
   effects from it.
-- `convolution`: that law given the factor. `rows`, `poisson` and `amounts` are its `groups`.
+- `convolution`: that law given the factor. `rows`, `poisson` and `amounts` are its `groups`, and
+  `narrow` saves most of the rows' FFTs.
 - `summands`: the terms and their counts. `sizes` has their margins, and `factor` their dependence.
 """

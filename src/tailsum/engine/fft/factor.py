@@ -9,7 +9,7 @@ from tailsum.engine.form import Form
 from tailsum.engine.latent import Latent
 
 #: A covariance matrix is formed, to look for a factor in it, for at most so many terms.
-_MOST_TERMS = 600
+_MOST_TERMS, _FIRST_TERMS = 600, 6
 #: Correlations that differ by less than this are equal but for rounding.
 _ROUNDING = 1e-12
 #: Each term must keep this share of its variance to itself. With less, the law given the factor
@@ -62,7 +62,9 @@ def _loadings(latent: Latent) -> Loadings | None:
     elif latent.d <= _MOST_TERMS:
         sd = np.sqrt(latent.variance)
         scaled = columns / np.where(sd > 0, sd, 1)[:, None]
-        common = _one_factor(scaled @ scaled.T)
+        first = scaled[:_FIRST_TERMS]  # they rule out most matrices, at little cost
+        if _one_factor(first @ first.T) is not None:
+            common = _one_factor(scaled @ scaled.T)
         common = None if common is None else common * sd
     if common is None:
         return None

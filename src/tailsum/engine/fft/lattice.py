@@ -82,8 +82,12 @@ class Lattice(NamedTuple):
         """The spectra of terms' masses, along the last axis."""
         spectra = np.fft.rfft(masses, self.circle)
         if self.first:
-            spectra *= _shift(self.circle, self.first)
+            spectra *= self.shift(1)
         return spectra
+
+    def shift(self, terms: int) -> np.ndarray:
+        """The factor on a spectrum of so many terms' masses, as those start at the node `first`."""
+        return _shift(self.circle, terms * self.first % self.circle)
 
 
 @lru_cache(maxsize=16)

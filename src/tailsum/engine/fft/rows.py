@@ -11,6 +11,7 @@ import numpy as np
 from tailsum._types import Floats
 from tailsum.engine.fft.groups import TRANSFORMED, Group, TiltedSum, Weighted, by_parseval
 from tailsum.engine.fft.lattice import Lattice
+from tailsum.engine.fft.narrow import packed
 from tailsum.engine.fft.summands import HELD, Given, Summands
 from tailsum.engine.floats import SMALL, TINY
 
@@ -58,6 +59,10 @@ class Rows(Group):
         for masses, powers in self._blocks():
             log_scale += float(powers @ np.log(_tilt(masses, self._growth)))
             mean += float(powers @ (masses @ nodes))
+            packs, in_a_pack = packed(masses, powers == 1, lattice.circle)
+            if len(packs):
+                spectrum *= np.fft.rfft(packs).prod(axis=0) * lattice.shift(int(in_a_pack.sum()))
+                masses, powers = masses[~in_a_pack], powers[~in_a_pack]
             for first in range(0, len(masses), rows):
                 spectra = lattice.transform(masses[first : first + rows])
                 if self._has_powers:

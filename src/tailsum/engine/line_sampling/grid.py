@@ -8,7 +8,7 @@ import numpy as np
 
 from tailsum.engine.budget import Budget
 from tailsum.engine.cubature.interpolated_run import Rule
-from tailsum.engine.cubature.sparse_grid import SparseGrid
+from tailsum.engine.cubature.sparse_grid import FEW_AXES, LEAST_SHELLS, SparseGrid
 from tailsum.engine.floats import SMALL
 from tailsum.engine.form import Form
 from tailsum.engine.integrand import Integrand
@@ -19,8 +19,10 @@ from tailsum.engine.line_sampling.trials import Trials
 from tailsum.estimate import Estimate
 from tailsum.sampling.points import block_size
 
-#: With more axes than this, a grid of the fewest shells already takes more lines than sampling.
-MOST_AXES = 12
+#: With more than `FEW_AXES`, a grid of the fewest shells usually takes more lines than sampling.
+#: That is not so at tolerances up to `STRICT`, if the curvatures of all axes add up to at most
+#: `_LEADING_AXES` times the largest. They do for an average over time, as in an Asian option.
+STRICT, _LEADING_AXES = 1e-4, 4.0
 #: The first grid has what the tolerance needs, but at most `_FIRST_SHELLS` shells. It gets up to
 #: twice as many, or enough for `_FINEST_ERROR`, while it takes at most `_FREE_POINTS` lines: those
 #: cost less than the set-up did.
@@ -45,6 +47,9 @@ class Grids(Rule):
         self._integrand: Integrand | None = None
 
     def evaluate(self, integrand: Integrand) -> Estimate | None:
+        curvatures = self._curvatures
+        if curvatures.size > FEW_AXES and curvatures.sum() > _LEADING_AXES * curvatures.max():
+            return None
         return self._with_more_shells(integrand, 0)
 
     def refined(self, integrand: Integrand, error: float) -> Estimate | None:
@@ -60,10 +65,10 @@ class Grids(Rule):
             self._grid, self._integrand = SparseGrid(log_f, self._curvatures, block), integrand
         self._shells = self._shells + more if self._shells else self._first_shells()
         sampled = max(_SAMPLED_POINTS / self._rtol, _FEWEST_SAMPLED)
-        if self._grid.points(self._shells) > min(
-            sampled, self._trials.limit(self._sampler, integrand)
-        ):
+        points = self._grid.points(self._shells)
+        if points > min(sampled, self._trials.limit(self._sampler, integrand)):
             return None
+        self._trials.budget.announce(points * self._sampler.seconds(integrand))
         found = self._grid.integrate(self._shells)
         if not np.isfinite(found.bias_bound).all():
             return None
@@ -71,10 +76,12 @@ class Grids(Rule):
         return replace(found, bias_bound=found.bias_bound + unseen)
 
     def _first_shells(self) -> int:
-        least = min(self._grid.shells_for(self._rtol), _FIRST_SHELLS)
-        shells = max(least, min(self._grid.shells_for(_FINEST_ERROR), 2 * _FIRST_SHELLS))
-        while shells > least and self._grid.points(shells) > _FREE_POINTS:
-            shells -= 1
+        if self._curvatures.size > FEW_AXES:  # a shell takes ten times the last one's lines
+            return LEAST_SHELLS
+        shells = min(self._grid.shells_for(self._rtol), _FIRST_SHELLS)
+        most = min(self._grid.shells_for(_FINEST_ERROR), 2 * _FIRST_SHELLS)
+        while shells < most and self._grid.points(shells + 1) <= _FREE_POINTS:
+            shells += 1
         return shells
 
     def verdict(self, met: np.ndarray, answers: Estimate) -> Verdict:

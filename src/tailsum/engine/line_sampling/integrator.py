@@ -8,11 +8,13 @@ from tailsum._types import Floats
 from tailsum.engine.budget import Budget
 from tailsum.engine.cubature.direct_run import Atoms, DirectRun
 from tailsum.engine.cubature.interpolated_run import InterpolatedRun
+from tailsum.engine.cubature.sparse_grid import FEW_AXES
 from tailsum.engine.effects import Effects, EffectsRun
 from tailsum.engine.form import Form
 from tailsum.engine.integrator import Band, GivesWay, Integrator, Run
+from tailsum.engine.latent import FEW_TERMS
 from tailsum.engine.line_sampling.effects import SampledEffects
-from tailsum.engine.line_sampling.grid import MOST_AXES, Grids
+from tailsum.engine.line_sampling.grid import STRICT, Grids
 from tailsum.engine.line_sampling.occurrences.planning import OccurrencePlanner
 from tailsum.engine.line_sampling.planning import DesignPointPlanner, Plan, Planner
 from tailsum.engine.line_sampling.sample_size import Sampling
@@ -114,9 +116,9 @@ class BriefLineSampling(LineSampling):
 
     def __init__(self, plans: Plans, budget: Budget, seconds: float) -> None:
         def announce(ahead: float) -> None:
-            budget.announce(ahead)
             if ahead + _PLAN_SECONDS * self._started > seconds:
                 raise GivesWay
+            budget.announce(ahead)
 
         super().__init__(plans, replace(budget, announce=announce))
         self._started = 0  # the runs for the present band, each of which took a plan
@@ -130,9 +132,9 @@ class GridAcrossLines(_AlongLines):
     """Uses a sparse grid across the lines. It declines a band whose integrand is not smooth."""
 
     @staticmethod
-    def serves(form: Form) -> bool:
+    def serves(form: Form, rtol: float) -> bool:
         gaussian = form.latent.mixing is None and form.occurrence is None
-        few = form.latent.rank - 1 <= MOST_AXES
+        few = form.latent.rank <= (FEW_TERMS if rtol <= STRICT else FEW_AXES + 1)
         return gaussian and few and form.margins.convexity is Convexity.LOG_LINEAR
 
     def start(self, band: Band) -> Run | None:

@@ -10,14 +10,15 @@ import numpy as np
 
 from tailsum.engine.integrand import Integrand
 from tailsum.engine.line_sampling.samplers import Candidate, Sampler
-from tailsum.engine.line_sampling.trials import FIRST_SECONDS, Trial, Trials
+from tailsum.engine.line_sampling.trials import Trial, Trials
 from tailsum.estimate import FEW
 
 #: The points needed grow as this power of the error to be gained. It is 2 for random points, and 1
 #: for Sobol points at their best.
 POWER = 1.5
-#: A rival is tried if the work ahead is this many times its cost.
-_WORTH = 4
+#: A rival is tried if the work ahead is `_WORTH` times its cost. That is its set-up, and at least
+#: `_LEAST_SECONDS` for its pilot.
+_WORTH, _LEAST_SECONDS = 4, 2e-3
 #: A pilot takes this share of the work ahead, but at most so many nominal seconds.
 _PILOT_SHARE, _LONGEST_PILOT = 1 / 32, 0.25
 #: An earlier run serves as a pilot if it has over this share of a pilot's points.
@@ -53,10 +54,10 @@ class PilotSelection:
             return trials.run(sampler, integrand, n, last)
 
         trials.budget.announce(seconds_ahead())
-        if seconds_ahead() > _WORTH * FIRST_SECONDS:  # even listing the rivals takes a search
+        if seconds_ahead() > _WORTH * _LEAST_SECONDS:  # even listing the rivals takes a search
             self._waiting += sorted(self._unlisted, key=lambda candidate: candidate.seconds)
         while self._waiting and seconds_ahead() > _WORTH * (
-            self._waiting[0].seconds + FIRST_SECONDS
+            self._waiting[0].seconds + _LEAST_SECONDS
         ):
             rival = pilot(self._waiting.pop(0).build(), None)
             if best.integrand is not integrand or 1 / _CLEAR < _points_ratio(rival, best) < _CLEAR:

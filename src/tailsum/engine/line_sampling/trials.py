@@ -17,9 +17,11 @@ from tailsum.engine.line_sampling.strata import LineStratum
 from tailsum.estimate import Estimate
 from tailsum.sampling.points import SOBOL_SETS
 
-#: The first run takes about so many seconds, as long as the set-up before it, within these numbers
-#: of points. Each stratum adds to the least.
-FIRST_SECONDS, FEWEST_POINTS, _MOST_FIRST_POINTS, POINTS_A_STRATUM = 2e-3, 512, 4096, 128
+#: The first run takes about so many seconds, half as long as the set-up before it, within these
+#: numbers of points. Each stratum adds to the least.
+_FIRST_SECONDS, FEWEST_POINTS, _MOST_FIRST_POINTS, POINTS_A_STRATUM = 5e-4, 512, 4096, 128
+#: Without a tolerance it is only a pilot for the choice of a sampler, and takes so many seconds.
+_PILOT_SECONDS = 2e-3
 #: Some integrands hide their variance from a short run. Their first run has `_WARY_POINTS` points,
 #: unless those would take more than `_WARY_SECONDS`.
 _WARY_POINTS, _WARY_SECONDS = 2**14, 0.1
@@ -87,7 +89,8 @@ class Trials:
 
     def first_size(self, sampler: Sampler, integrand: Integrand) -> float:
         seconds, count = sampler.seconds(integrand), len(sampler.strata)
-        n = min(max(FIRST_SECONDS / seconds, FEWEST_POINTS), _MOST_FIRST_POINTS)
+        allowed = _FIRST_SECONDS if self.budget.rtol else _PILOT_SECONDS
+        n = min(max(allowed / seconds, FEWEST_POINTS), _MOST_FIRST_POINTS)
         n = max(n, POINTS_A_STRATUM * count)
         if self._hides_variance(sampler, integrand):
             n = max(n, min(_WARY_POINTS, _WARY_SECONDS / seconds))

@@ -80,7 +80,7 @@ class Calls(Margins):
         return subdivision.gauss_legendre(*self._panels(lines, segment))
 
     def _panels(self, lines: Lines, segment: Segment) -> tuple[list[Floats], int]:
-        """The ends of the rule's one or two panels, each of shape (d, lines), and a panel's nodes."""
+        """The ends of the one or two panels, each of shape (d, lines), and a panel's nodes."""
         start, slope = lines.start, lines.slope
         low, high = (end.clip(-FARTHEST, FARTHEST) for end in segment[:2])
         rising, steepness = np.copysign(1.0, slope), np.abs(slope).clip(SMALL, 1 / SMALL)
