@@ -40,7 +40,7 @@ def packed(masses: Floats, may_pack: np.ndarray, circle: int) -> tuple[Floats, n
     counts = np.abs(masses) > _NEGLIGIBLE
     first = counts.argmax(axis=1)
     cells = masses.shape[1] - counts[:, ::-1].argmax(axis=1) - first
-    for most in _CLASSES[_NARROW * _CLASSES <= circle].tolist():
+    for most in _CLASSES[circle >= _NARROW * _CLASSES].tolist():
         if (rows := np.flatnonzero(may_pack & ~in_a_pack & (cells <= most))).size > 1:
             columns = first[rows, None] + np.arange(most)
             own = masses[rows[:, None], columns.clip(max=masses.shape[1] - 1)]
