@@ -1,13 +1,14 @@
 # %% [markdown]
 # # A tour of tailsum
 #
-# tailsum gives the distribution of S = w₁·exp(Y₁) + … + w_d·exp(Y_d) for dependent Y. A model holds
-# the mean and covariance of the *logs* Y.
+# tailsum gives the distribution of a sum S of dependent terms. The simplest model is lognormal:
+# S = exp(Y₁) + … + exp(Y_d). It holds the mean and the covariance of the *logs* Y.
 
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import tailsum as ts
 
@@ -64,14 +65,27 @@ for method in ("crude", "modified_ak", "stratified_tilt", "conditional_qmc"):
 # %% [markdown]
 # ## How does a rare event happen?
 #
-# `sample_below` draws the terms exactly, given that their sum is small.
+# `sample` draws scenarios beyond a threshold. A small sum needs every term to be small. In a large
+# one, a few terms carry much of the total.
 
 # %%
-terms, rate = ts.sample_below(model, 1.0, size=2000, rng=1, return_rate=True)
 fig, axes = plt.subplots(figsize=(6, 3), layout="constrained")
-axes.boxplot(terms, showfliers=False)
-axes.set(xlabel="term", ylabel="value given S ≤ 1", title=f"{rate:.0%} of proposals are accepted")
+for label, event in (("S ≤ 1", {"below": 1}), ("S > 100", {"above": 100})):
+    terms = ts.sample(model, 2000, rng=1, **event)
+    largest_share = terms.max(axis=1) / terms.sum(axis=1)
+    axes.hist(largest_share, np.linspace(0, 1, 41), histtype="step", label=label)
+axes.set(xlabel="the largest term's share of the sum", ylabel="scenarios")
+axes.legend()
 plt.show()
+
+# %% [markdown]
+# ## A distribution like SciPy's
+#
+# `distribution` tabulates the law as far as it is asked, so further questions cost microseconds.
+
+# %%
+total = ts.distribution(model, rng=1)
+print("median:", total.median(), " central 90%:", total.interval(0.9))
 
 # %% [markdown]
 # ## Other models
@@ -108,3 +122,21 @@ register = pd.DataFrame(
 )
 risks = ts.CompoundSum(ts.read_model(register), probabilities=[0.4, 0.1, 0.6, 0.02])
 ts.isf(risks, [0.1, 0.01, 0.001], rng=1).to_frame()[["x", "value", "low", "high", "warnings"]]
+
+# %% [markdown]
+# ## Other distributions, and capital by group
+#
+# `CopulaSum` joins any of SciPy's distributions. With `centred=True` the contributions are measured
+# from the mean, so they add up to the capital at that level. The rent is certain, and needs none.
+
+# %%
+lines = {
+    "motor": stats.gamma(9, scale=20),
+    "storm": ts.layer(stats.lomax(2, scale=50), deductible=20, limit=300),
+    "repairs": ts.pert(10, 20, 60),
+    "rent": 30,
+}
+groups = {"motor": "claims", "storm": "claims", "repairs": "upkeep", "rent": "lease"}
+book = ts.CopulaSum(lines, correlation=0.3)
+capital = ts.contributions(book, 0.995, "var", centred=True, groups=groups, rng=1)
+capital.to_frame()[["value", "low", "high", "warnings"]]

@@ -70,13 +70,22 @@ def test_links(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_to_sections(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]*)\)", page.read_text("utf-8")):
+        text = BLOCK.sub("", (page.parent / target if target else page).read_text("utf-8"))
+        headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+        anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+        assert anchor in anchors, (target, anchor)
+
+
 def test_every_method_is_documented():
     text = (ROOT / "docs/methods.md").read_text("utf-8")
     assert [name for name in registry.names() if f"`{name}`" not in text] == []
 
 
 def test_imports_run_down_the_table_of_the_architecture():
-    table = (ROOT / "docs/architecture.md").read_text("utf-8").split("\n\n")[2].splitlines()[2:]
+    table = (ROOT / "docs/architecture.md").read_text("utf-8").split("\n\n")[3].splitlines()[2:]
     level = {
         name: i for i, row in enumerate(table) for name in re.findall(r"`(\w+)", row.split("|")[1])
     }
