@@ -11,12 +11,13 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --n
 # and runs no pipeline, browser, LaTeX or Slurm.
 QUICK := tests/kernels tests/models tests/publishing tests/readers tests/sampling tests/simulation \
 	$(patsubst %,tests/solve/test_%.py,bounds_check report warnings) \
-	$(addprefix tests/engine/,cubature fft margins line_sampling/test_lines.py) \
+	$(addprefix tests/engine/,cubature fft/test_fft.py margins line_sampling/test_lines.py) \
+	tests/engine/fft/test_general_fft.py::test_gammas_add_up_to_a_gamma_in_both_tails \
 	$(addprefix tests/experiments/,specs/test_paper_files.py test_entries.py test_studies.py) \
 	tests/cli/test_cli.py::test_each_question_gives_the_librarys_answer \
 	tests/cli/test_cli.py::test_bad_input_exits_with_one_message \
 	tests/solve/attribution/test_attribution.py::test_shares_against_the_shifted_mean_identity \
-	tests/engine/line_sampling/test_occurrences.py::test_correlated_sizes_far_into_both_tails \
+	tests/engine/line_sampling/test_occurrences.py::test_sampling_agrees_with_the_lattice \
 	tests/engine/mixing/test_laws.py::test_every_quantity_agrees_with_plain_sampling \
 	tests/estimators/test_estimators.py::test_a_dense_covariance_with_mixed_signs \
 	tests/estimators/test_options.py tests/estimators/test_external.py \

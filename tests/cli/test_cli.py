@@ -13,7 +13,7 @@ from tailsum.cli.arguments import QUESTIONS
 from tailsum.student import t_factor
 
 from command import refusal, rows, tailsum, value, write
-from pipeline import ROOT, checkout, read_csv, snakemake
+from pipeline import ROOT, checkout, edit, read_csv, snakemake
 from viewers import compile_latex, inspect_in_browser
 
 MODEL = ts.equicorrelated([0, 0.5], [1, 0.5], 0.2, weights=[1, 2])
@@ -170,7 +170,9 @@ def test_intervals_ranks_and_a_horizon_of_one_day(tmp_path):
 
 
 def test_the_shipped_studies(tmp_path):
-    snakemake(checkout(tmp_path, []), "studies", "--cores", 2)
+    loans = checkout(tmp_path, []) / "config/studies/loan_book.yaml"
+    edit(loans, "rtol: 0.5%", "rtol: 2%")  # as shipped, it takes longer than all the others
+    snakemake(tmp_path, "studies", "--cores", 2)
     outputs = tmp_path / "study_outputs"
     assert {path.name for path in outputs.iterdir()} == {
         path.stem for path in (ROOT / "config/studies").glob("*.yaml")

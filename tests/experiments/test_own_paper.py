@@ -1,5 +1,6 @@
-"""The manual's page on one's own paper, run as written in an empty folder, and then edited.
+"""The manual's page on one's own paper, run in an empty folder, and then edited.
 
+The contest takes minutes, so it is switched off for that paper and held on one of its problems.
 In CI the package is a wheel, installed outside the checkout. Elsewhere it is the one in use, since
 building a wheel needs a download.
 """
@@ -17,6 +18,10 @@ from pipeline import BLOCK, ROOT, checkout, edit, install, read_csv, save_files,
 
 PAGE = ROOT / "docs/your-paper.md"
 TRIAL = "tailsum run my_paper.yaml --config scale=0.01"
+ONE_ROW = """
+models: {equal: {d: 10, mean: 0, sd: 0.25, correlation: 0.9}}
+tables: {1: {model: equal, thresholds: 40, n: 1e4, runs: {Ours: "my_estimator.py:CommonScale"}}}
+"""
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +42,18 @@ def shell(tmp_path_factory):
 
     run.folder, run.outputs = folder, folder / "paper_outputs/my_paper"
     save_files(PAGE, folder)
+    edit(folder / "my_paper.yaml", "models:", "leaderboard: false\nmodels:")
     blocks = BLOCK.findall(PAGE.read_text("utf-8"))
     run.printed = run("".join(text for _, label, text in blocks if label == "paper"))
     return run
+
+
+@pytest.fixture(scope="module")
+def contest(shell):
+    """The outputs of a paper that has only the last row of Table 1."""
+    (shell.folder / "one_row.yaml").write_text(ONE_ROW)
+    shell("tailsum run one_row.yaml --config out=contest")
+    return shell.folder / "contest/paper_outputs/one_row"
 
 
 def simulated(shell):
@@ -76,23 +90,18 @@ def test_a_table_shows_the_truth_and_sobol_points_help(shell):
     assert [point["d"] for point in points if point["series"] == "Ours"] == ["2", "4", "8", "16"]
 
 
-def test_the_method_has_a_place_on_the_leaderboard(shell):
-    rows = read_csv(shell.outputs / "leaderboard.csv")
-    first = {
-        row["method"]: row for row in rows if (row["table"], row["threshold"]) == ("1", "40.0")
-    }
-    ours = first["my_estimator.py:CommonScale"]
+def test_the_method_has_a_place_on_the_leaderboard(contest):
+    rows = {row["method"]: row for row in read_csv(contest / "leaderboard.csv")}
+    ours = rows["my_estimator.py:CommonScale"]
     assert 0 < float(ours["seconds_to_1e-3"]) < float("inf") and not ours["extrapolated_to_1e-3"]
-    assert first["crude"]["seconds_to_1e-2"] == "inf" and len(first) > 15
+    assert rows["crude"]["seconds_to_1e-2"] == "inf" and len(rows) > 15
 
 
-def test_the_manuscript_compiles_with_its_references(shell):
+def test_the_manuscript_compiles_with_its_references(shell, contest):
     latex = f"{tool('pdflatex')} -interaction=nonstopmode -halt-on-error manuscript"
-    edit(
-        shell.folder / "manuscript.tex",
-        r"\end{",
-        r"\input{paper_outputs/my_paper/leaderboard}\end{",
-    )
+    shutil.copytree(contest, shell.folder / "paper_outputs/one_row")
+    ending = r"\input{paper_outputs/one_row/leaderboard}\end{"
+    edit(shell.folder / "manuscript.tex", r"\end{", ending)
     assert not re.findall("undefined|Overfull|too large", shell(f"{latex} >/dev/null; {latex}"))
     assert b"DejaVuSerif" in (shell.outputs / "figure_01.pdf").read_bytes()
 

@@ -2,6 +2,9 @@
 
 The caller evaluates the sums, so these kernels serve any margins. Each open crossing is a column of
 `state`, whose rows are named below, and of `owners`: its place in the results, and its line.
+
+A sum comes in two parts, that of the terms that rise with t and that of those that fall. Only the
+caller needs them apart, to bound the sum on an interval; here they are added.
 """
 
 import numpy as np
@@ -14,12 +17,13 @@ from tailsum.kernels.intrinsics import select
 #: The rows of `state`: the next t; the threshold; 1 if the sum rises through it, and else 0; the
 #: bracket's ends; and the length that the next Newton step must stay below.
 T, _GOAL, _RISES, _LOW, _HIGH, _LONGEST = range(6)
-#: A crossing is found once a Newton step is about this short, or its bracket its square.
+#: A crossing is found once a Newton step is about this short, or its bracket is shorter than the
+#: square of this. Newton's method converges quadratically, so both leave about the same error.
 _LAST_STEP = 2e-6
 #: With corners, its bracket must also be shorter than this.
 _CONFIRMED = 1e-5
-#: Each Newton step must be below this share of the last, and the first after a bisection below
-#: twice that bisection's.
+#: A Newton step is taken only if it is below this share of the one before, and otherwise the
+#: bracket is halved. The first step after a halving may be twice as long as that was.
 _SHRINKING = 0.7
 _OUT_INDEX_BLOCK = "Array(int64, 2, 'C')"
 
@@ -55,7 +59,7 @@ def first_steps(
             low, high = left[0, i], right[0, i]
             from_low = _newton_step(at_left, left[3, i], goal)
             from_high = _newton_step(at_right, right[3, i], goal)
-            by_high = (abs(from_high) < abs(from_low)) | (from_low != from_low)
+            by_high = (abs(from_high) < abs(from_low)) | (from_low != from_low)  # or is NaN
             t = select(by_high, high + from_high, low + from_low)
             state[T, j] = select((low < t) & (t < high), t, (low + high) / 2)
             state[_GOAL, j], state[_RISES, j] = goal, at_right > at_left
@@ -73,6 +77,9 @@ def next_steps(
 
     Crossings that have converged get their t and |dS/dt| in the rows of `found`. The others move
     to the front of `state` and `owners`, and their number is returned.
+
+    `has_corners` says that a term has a kink, as at the ends of a layer. With `bisects`, every
+    bracket is halved and no Newton step is taken.
     """
     kept = 0
     for j in range(sums.shape[1]):

@@ -3,7 +3,7 @@
 import logging
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 from pathlib import Path
@@ -79,6 +79,11 @@ def _settings(text: str) -> dict[str, Any]:
 def look(k: int) -> dict[str, Any]:
     """The colour and marker of the k-th series."""
     return {"color": f"C{k}", "marker": _MARKERS[k % len(_MARKERS)]}
+
+
+def pictures(outputs: Mapping[str, str]) -> list[str]:
+    """The paths under "pdf" and "png". A caller who wants only a figure's numbers gives neither."""
+    return [outputs[kind] for kind in ("pdf", "png") if kind in outputs]
 
 
 @contextmanager

@@ -1,4 +1,10 @@
-"""Whether the FFT or sampling goes first, and how long each may try. All times are nominal."""
+"""Whether the FFT or sampling goes first, and how long each may try.
+
+Neither can foresee its own cost well, and either may be a hundred times the quicker. So they take
+up to three turns: the FFT, sampling, and the FFT for longer. A turn is given up once it looks like
+overrunning its time. All times are nominal: they are counted from the work done and never read
+from a clock, so that a seed gives the same answer on a busy machine.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,9 +21,9 @@ from tailsum.solve.keywords import DEFAULT_RTOL
 
 #: Fewer terms that surely occur are sampled, or put on a grid, in a few milliseconds.
 _FEWEST_TERMS = 8
-#: Tabulated margins have no grid and are dearer to sample, so the FFT takes even so few first.
+#: Tabulated margins have no grid and are dearer to sample, so the FFT goes first from this many.
 _FEWEST_MARGINS = 2
-#: A few terms that may not occur are sampled first down to this tolerance.
+#: For a few terms that may not occur, sampling goes first unless rtol is below this.
 _LOOSE = 1e-4
 #: Sampling takes about `_SAMPLING_SECONDS`, and `_TERM_SECONDS` more for each term, while the
 #: largest log variance over rtol is at most `_EASY`. Beyond that its time grows in proportion.
@@ -25,19 +31,20 @@ _SAMPLING_SECONDS, _TERM_SECONDS, _EASY = 5e-3, 4e-5, 20.0
 #: Under a copula every Yᵢ has variance 1, however mild its margin. That counts in full only from so
 #: many terms on; fewer are sampled quickly whatever their tails.
 _MANY_MARGINS = 100
-#: Sampling what occurs takes so many times as long.
+#: Sampling takes this many times as long if it must also draw which terms occur.
 _OCCURRENCE_FACTOR = 30.0
 #: Only the FFT is exact at atoms, and is given this long for them even if sampling is quick.
 _ATOM_SECONDS = 1.0
-#: Over a factor, the FFT usually takes so long, and so much more for each distinct term. Its time
-#: grows at a strict tolerance, as its error falls with cells⁻⁴.
+#: The FFT usually takes `_USUAL_SECONDS`, and `_USUAL_TERM_SECONDS` more for each distinct term.
+#: Below the default tolerance its time grows like rtol to the −¼, as its error falls with cells⁻⁴.
 _USUAL_SECONDS, _USUAL_TERM_SECONDS = 0.015, 6e-4
 #: If it goes first, it may take `_FIRST_TURN` times its usual time, and sampling then
 #: `_SECOND_TURN` times. If sampling goes first, that has the FFT's usual time.
 _FIRST_TURN, _SECOND_TURN = 5, 20
-#: The FFT's last turn over a factor takes at most so many times its usual time: if it went first,
-#: and if it did not.
-_LONG_TURN, _LATE_TURN = 40, 10
+#: With a common factor, the FFT's second turn takes at most this many times its usual time.
+_LONG_TURN = 40
+#: If sampling went first, the FFT's only turn takes at most this many times its usual time.
+_LATE_TURN = 10
 #: Lines run along a factor of the sizes. The FFT was the quicker only for at least so many terms,
 #: with a log variance above `_HEAVY` and a mean correlation below `_WEAK`.
 _FEWEST_FACTOR_TERMS, _HEAVY, _WEAK = 64, 2.0, 0.35
@@ -55,6 +62,7 @@ class Turns(NamedTuple):
     first : float
         By the FFT; 0 if sampling goes first.
     sampling : float
+        By sampling, between the FFT's turns.
     last : float
         By the FFT. Sampling then has no limit but the user's.
     """

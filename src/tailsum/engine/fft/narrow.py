@@ -1,8 +1,9 @@
 """Convolves narrow terms with each other first, so that they need no long FFT each.
 
-Among hundreds of terms, most fill only a few cells of a lattice that must hold their sum. Terms of
-about m cells are packed into FFTs of a length L, and each pack then takes one FFT of the whole
-circle. A term so costs L + m·circle/L, which is least at L = √(m·circle).
+Among hundreds of terms, most fill only a few cells of a lattice that must hold their sum. The
+convolution of that sum is circular, and `circle` is its length in cells. Terms of about m cells are
+packed into FFTs of a length L, and each pack then takes one FFT of the whole circle. A term so
+costs L + m·circle/L, which is least at L = √(m·circle).
 """
 
 import numpy as np
@@ -27,6 +28,8 @@ def packed(masses: Floats, may_pack: np.ndarray, circle: int) -> tuple[Floats, n
     masses : (terms, width) array
         Each row adds up to 1.
     may_pack : (terms,) bool array
+    circle : int
+        The length of the circular convolution, a power of 2.
 
     Returns
     -------
@@ -37,9 +40,9 @@ def packed(masses: Floats, may_pack: np.ndarray, circle: int) -> tuple[Floats, n
     packs, in_a_pack = [np.empty((0, circle))], np.zeros(len(masses), bool)
     if len(masses) * circle < _WORTH_PACKING:
         return packs[0], in_a_pack
-    counts = np.abs(masses) > _NEGLIGIBLE
-    first = counts.argmax(axis=1)
-    cells = masses.shape[1] - counts[:, ::-1].argmax(axis=1) - first
+    matters = np.abs(masses) > _NEGLIGIBLE
+    first = matters.argmax(axis=1)
+    cells = masses.shape[1] - matters[:, ::-1].argmax(axis=1) - first
     for most in _CLASSES[circle >= _NARROW * _CLASSES].tolist():
         if (rows := np.flatnonzero(may_pack & ~in_a_pack & (cells <= most))).size > 1:
             columns = first[rows, None] + np.arange(most)

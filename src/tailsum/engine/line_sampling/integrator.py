@@ -116,15 +116,15 @@ class BriefLineSampling(LineSampling):
 
     def __init__(self, plans: Plans, budget: Budget, seconds: float) -> None:
         def announce(ahead: float) -> None:
-            if ahead + _PLAN_SECONDS * self._started > seconds:
+            if ahead + _PLAN_SECONDS * self._restarts > seconds:
                 raise GivesWay
             budget.announce(ahead)
 
         super().__init__(plans, replace(budget, announce=announce))
-        self._started = 0  # the runs for the present band, each of which took a plan
+        self._restarts = 0  # of the present band, each of which took a new plan
 
     def start(self, band: Band) -> Run | None:
-        self._started = self._started + 1 if band.spent else 0
+        self._restarts = self._restarts + 1 if band.spent else 0
         return super().start(band)
 
 

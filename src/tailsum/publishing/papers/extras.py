@@ -14,7 +14,7 @@ from tailsum.publishing.frames import load_results, write_csv
 from tailsum.publishing.papers.captions import write_captions
 from tailsum.publishing.papers.extras_statistics import STATISTICS, summarise
 from tailsum.publishing.papers.printed import read_printed
-from tailsum.publishing.style import GREY, literal, look, new_figure
+from tailsum.publishing.style import GREY, literal, look, new_figure, pictures
 
 #: Thresholds that span more decades than this are spread by the log of their log.
 _MOST_DECADES = 12
@@ -28,7 +28,7 @@ def render_extra(extra: Artefact, merged: str, outputs: Mapping[str, str], publi
     cases, shows = extra.layout["cases"], extra.layout["shows"]
     down, across = (len(shows), len(cases)) if len(cases) > 1 else (1, len(shows))
     size = max(2.9 * across, 7), 1.9 * down + 1
-    with new_figure(outputs["pdf"], outputs["png"], size=size) as figure:
+    with new_figure(*pictures(outputs), size=size) as figure:
         grid = figure.subplots(down, across, squeeze=False).reshape(len(shows), len(cases))
         runs = list(rows.run.unique())
         for column, (title, case) in zip(grid.T, cases.items(), strict=True):

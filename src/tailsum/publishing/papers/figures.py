@@ -14,7 +14,7 @@ from tailsum.publishing.frames import load_results, write_csv
 from tailsum.publishing.measures import Z95, fitted_line
 from tailsum.publishing.papers.captions import write_captions
 from tailsum.publishing.papers.comparison import draw_comparison
-from tailsum.publishing.style import GREY, literal, look, new_figure
+from tailsum.publishing.style import GREY, literal, look, new_figure, pictures
 
 Layout = Mapping[str, Any]
 
@@ -23,7 +23,7 @@ _DASHES = ("-", "--", "-.", ":") * 9
 
 def render_figure(artefact: Artefact, merged: str, outputs: Mapping[str, str]) -> None:
     """Write the figure to the paths under "pdf", "png" and "csv", and its caption."""
-    with new_figure(outputs["pdf"], outputs["png"]) as figure:
+    with new_figure(*pictures(outputs)) as figure:
         axes = figure.subplots()
         plotted = _DRAWERS[artefact.layout["kind"]](axes, artefact.layout, load_results(merged))
         axes.legend()

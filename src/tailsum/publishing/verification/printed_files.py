@@ -50,7 +50,7 @@ def figure_mismatches(
         path = paths.artefact(figure.owner, figure.name, figure.kind)["csv"]
         with tempfile.TemporaryDirectory() as folder:
             files = Paths(Path(folder)).artefact(figure.owner, figure.name, figure.kind)
-            outputs = {key: str(file) for key, file in files.items()}
+            outputs = {key: str(file) for key, file in files.items() if key not in ("pdf", "png")}
             if figure.kind == "extra":
                 render_extra(figure, str(merged), outputs, str(published))
             else:
