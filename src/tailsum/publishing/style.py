@@ -83,7 +83,7 @@ def look(k: int) -> dict[str, Any]:
 
 def pictures(outputs: Mapping[str, str]) -> list[str]:
     """The paths under "pdf" and "png". A caller who wants only a figure's numbers gives neither."""
-    return [outputs[kind] for kind in ("pdf", "png") if kind in outputs]
+    return [path for kind in ("pdf", "png") if (path := outputs.get(kind))]
 
 
 @contextmanager
