@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.integrate import quad
 
 import tailsum as ts
 
@@ -60,6 +61,22 @@ def test_labels_line_up():
     assert model.copula.cov[0].tolist() == [1, 0, 0.5]
     by_series = ts.CopulaSum(stats.norm(pd.Series({"a": 1, "b": 10})), weights={"b": 2, "a": 1})
     assert by_series.expectation() == pytest.approx(21)
+
+
+@pytest.mark.parametrize(
+    ("law", "kinks"),
+    [
+        (stats.triang(0.14, 0.3, 1.9), [0.566]),
+        (stats.laplace(1.3, 0.4), [1.3]),
+        (stats.rv_histogram(([9, 1, 5], [0, 0.7, 1.5, 3]), density=False)(), [0.7, 1.5]),
+        (stats.rv_histogram(([9, 0, 5], [0, 0.7, 1.5, 3]), density=False)(), [0.7, 1.5]),
+    ],
+    ids=["triangle", "Laplace", "histogram", "gap"],
+)
+def test_the_mean_of_a_layer_over_a_density_that_is_not_smooth(law, kinks):
+    """It is the integral of the tail probability over the layer."""
+    truth = quad(law.sf, 0.1, 2.1, points=kinks, epsabs=0, epsrel=1e-13)[0]
+    assert ts.CopulaSum([ts.layer(law, 0.1, 2)]).expectation() == pytest.approx(truth, rel=1e-10)
 
 
 def test_an_end_that_only_some_layers_have_an_atom_at_is_no_atom():

@@ -9,13 +9,14 @@ import numpy as np
 
 from tailsum._types import Floats, Indices
 from tailsum.errors import InputError
+from tailsum.models import panels
 from tailsum.models.checks import Names
 from tailsum.models.families import Family, Function, is_named, parameterised
 from tailsum.models.margins import Layer, Parameterised
 
 #: The mean of a layer is an integral over the normal score, from −`_LOWEST_SCORE` at the earliest
-#: to `_HIGHEST_SCORE` at the latest, by Gauss–Legendre rules on so many panels.
-_LOWEST_SCORE, _HIGHEST_SCORE, _PANELS, _PANEL_NODES = 9.0, 37.0, 16, 12
+#: to `_HIGHEST_SCORE` at the latest.
+_LOWEST_SCORE, _HIGHEST_SCORE = 9.0, 37.0
 #: Without a limit it is the whole mean less the rest, unless that leaves less than this share.
 _LEAST_SHARE = 1e-4
 #: A tail's mean is judged by p·|quantile| at these two probabilities p.
@@ -173,22 +174,22 @@ class Marginals:
 
     def _integrals(self, terms: Indices, first: Floats, last: Floats) -> Floats:
         """E[loc + scale·Z; first < the normal score of Z < last], for each of the terms."""
-        from scipy.special import ndtr
-
         # The panels are even in asinh(score), so that they are shortest where the mass is.
         ends = np.arcsinh(np.clip([first, last], -_HIGHEST_SCORE, _HIGHEST_SCORE))
-        width = np.maximum(ends[1] - ends[0], 0)[:, None] / _PANELS
-        nodes, weights = np.polynomial.legendre.leggauss(_PANEL_NODES)
-        u = ends[0][:, None] + width * (np.arange(_PANELS)[:, None] + (1 + nodes) / 2).ravel()
+        return panels.integrals(lambda rows, u: self._mean_density(terms[rows], u), *ends)
+
+    def _mean_density(self, terms: Indices, u: Floats) -> Floats:
+        """(loc + scale·Z) times the density of u = asinh(score), shape (terms, points)."""
+        from scipy.special import ndtr
+
         y, laws = np.sinh(u), self.law_of[terms]
         z = np.where(
             y > 0,
             self.standard("isf", np.where(y > 0, ndtr(-y), np.nan), laws),
             self.standard("ppf", np.where(y > 0, np.nan, ndtr(y)), laws),
         )
-        masses = np.exp(-y * y / 2) * np.cosh(u) * width * np.tile(weights, _PANELS)
         values = np.where(np.isfinite(z), self.loc[terms, None] + self.scale[terms, None] * z, 0)
-        return (values * masses).sum(axis=1) / np.sqrt(8 * np.pi)
+        return values * np.exp(-y * y / 2) * np.cosh(u) / np.sqrt(2 * np.pi)
 
     def content(self) -> tuple[Any, ...]:
         """Strings and arrays that determine the distributions."""
