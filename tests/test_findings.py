@@ -7,7 +7,6 @@ import re
 
 import numpy as np
 import pandas as pd
-import pytest
 import yaml
 
 from pipeline import ROOT
@@ -27,8 +26,8 @@ def test_the_printed_estimates():
     assert (
         f"Of {len(rows)} printed estimates ({len(printed) - len(rows)} reprints left out), "
         f"{agree.sum()} agree with the true value, {imprecise.sum()} are too imprecise to judge, "
-        f"and {baseline.sum()} belong to baselines that the papers show failing. Of the other "
-        f"{len(wrong)}, "
+        f"and {baseline.sum()} belong to baselines that the papers show failing. The other "
+        f"{len(wrong)} are given as sound, but differ."
     ) in README
     decades = np.log10(wrong.reference / wrong.published).groupby([wrong.paper, wrong.table]).max()
     assert [int(worst) for worst in decades.nlargest(2)] == [99, 2]
@@ -43,41 +42,42 @@ def test_the_warnings():
     errors = np.hypot(hit.rel_error * hit.estimate, hit.reference_rel_error * hit.reference)
     distance, warned = (hit.estimate - hit.reference).abs() / errors, hit.warnings.notna()
     far, near = warned[distance > 5], warned[distance <= 3]
-    precise = warned[(distance <= 3) & (hit.rel_error < 0.02)]
     assert (
-        f"warnings flag {far.sum()} of the {len(far)} reruns that are over five standard errors "
-        f"off. They also flag {near.mean():.0%} of those within three standard errors, or "
-        f"{precise.mean():.0%} if only errors under 2% count. Another {len(runs) - len(hit)} reruns"
+        f"Warnings flag {far.sum()} of the {len(far)} reruns that are over five standard errors "
+        f"off. They also flag {near.mean():.0%} of those within three standard errors."
     ) in README
     assert runs.warnings[runs.estimate.isna()].notna().all()
 
 
-def gains(multifactor, target, without):
-    """For each problem, the time of the quickest method not in `without`, over the default's."""
+def gains(multifactor, without):
+    """For each problem, the least time to 0.1% of a method not in `without`, over the default's."""
     rows = pd.read_csv(ROOT / "paper_outputs/leaderboard.csv")
     rows = rows[(rows.paper == "multifactor") == multifactor].set_index(PLACE)
-    seconds = rows[f"seconds_to_{target}"]
+    seconds = rows["seconds_to_1e-3"]
     rivals = seconds[~rows.method.isin(without)].groupby(PLACE).min()
     return (rivals / seconds[rows.method == "auto"]).dropna()
 
 
-@pytest.mark.parametrize(
-    ("title", "multifactor", "without"),
-    [
-        ("the papers' 155", False, [*OURS, "dingec_hormann"]),
-        ("the same, with `dingec_hormann`", False, OURS),
-        ("32 with several factors", True, [*OURS, "dingec_hormann"]),
-        ("the same, with `dingec_hormann`", True, OURS),
-    ],
-)
-def test_the_contest(title, multifactor, without):
-    cells = [title]
-    for target in ("1e-2", "1e-3", "1e-4"):
-        found = gains(multifactor, target, without)
-        median = float(f"{found.median():.2g}")
-        cells.append(f"{median:,g}, slower on {(found < 1).sum()}")
-    assert f"| {' | '.join(cells)} |" in README
-    assert len(gains(multifactor, "1e-3", without)) == (32 if multifactor else 155)
+def test_the_contest_with_the_papers_methods():
+    found = gains(False, [*OURS, "dingec_hormann"])
+    assert (
+        f"on their {len(found)} problems, it is {found.median():.0f} times quicker than their best "
+        f"method in the median, and slower on {(found < 1).sum()}."
+    ) in README
+    # Botev and L'Ecuyer's problems are all reprinted by Botev et al., and are listed there.
+    first, second, *others = found.groupby("paper").median().sort_values()
+    assert f"On the other two, the median gain is {first:.1f}." in README
+    assert round(first, 1) == round(second, 1) and min(others) > 10
+
+
+def test_the_contest_with_every_rival():
+    of_papers, multifactor = gains(False, OURS), gains(True, OURS)
+    worst = min(of_papers.min(), multifactor.min())
+    assert (
+        f"the median gain is {of_papers.median():.1f}, and the default is slower on "
+        f"{(of_papers < 1).sum()} problems. Its worst loss at 0.1%, on those and on "
+        f"{len(multifactor)} problems with several factors, is {1 / worst:.0f}-fold."
+    ) in README
 
 
 def test_the_papers_are_cited_alike_everywhere():
@@ -89,12 +89,3 @@ def test_the_papers_are_cited_alike_everywhere():
     cited = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]
     assert [(paper["title"], str(paper["year"])) for paper in cited] == [e[1:] for e in entries]
     assert [title for _, title, _ in entries if title not in README] == []
-
-
-def test_the_remarks_on_the_contest():
-    of_papers = gains(False, "1e-3", [*OURS, "dingec_hormann"]).groupby("paper")
-    assert f"{of_papers.size().max()} are from one paper" in README
-    medians = of_papers.median()[["asmussen_etal", "kortschak_hashorva"]]
-    assert "at 0.1% is only {:.1f} and {:.1f}".format(*medians) in README
-    worst = min(gains(multifactor, "1e-3", OURS).min() for multifactor in (False, True))
-    assert f"At 0.1% its worst loss is {1 / worst:.0f}-fold" in README

@@ -41,7 +41,7 @@ def integrals(f: Callable[[Indices, Floats], Floats], low: Floats, high: Floats)
     widths = np.maximum(high - low, 0)[rows] / _FIRST_PANELS
     starts = low[rows] + widths * np.tile(np.arange(_FIRST_PANELS), count)
     wholes = rule(rows, starts, widths)
-    totals = np.bincount(rows, wholes, count)
+    totals: Floats = wholes.reshape(count, _FIRST_PANELS).sum(axis=1)
     allowed = _TOLERANCE * np.bincount(rows, np.abs(wholes), count)
     for _ in range(_MOST_HALVINGS):
         starts = np.column_stack([starts, starts + widths / 2]).ravel()
