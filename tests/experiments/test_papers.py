@@ -234,12 +234,6 @@ def test_a_clone_redraws_everything_from_the_merged_results_alone(outputs, tmp_p
     assert "not been simulated: sixth." in log and "seventh is left out" in log
     (tmp_path / "config/papers/sixth.yaml").unlink()
 
-    plan = snakemake(tmp_path, "--dry-run", *SCALED)
-    assert plan.count("Merging ") == len(list(merged.glob("*/*.json"))) and "Simulating" in plan
-
-    for paper in set(TABLES) - {"botev_etal"}:  # one is enough for the rest
-        (tmp_path / f"config/papers/{paper}.yaml").unlink()
-    shutil.rmtree(tmp_path / "results/merged/leaderboard")
     edit(source / "publishing/style.py", "#0072B2", "#000080")
     table = merged / "botev_etal/table_02.json"
     records = [row | {"seconds": 1.0} for row in storage.load(table, "results")]
@@ -247,6 +241,9 @@ def test_a_clone_redraws_everything_from_the_merged_results_alone(outputs, tmp_p
     _, second = redraw()
     assert second[Path("botev_etal/figure_01.png")] != first[Path("botev_etal/figure_01.png")]
     assert b"does not cover botev_etal table_02," in second[Path("report.html")]
+
+    plan = snakemake(tmp_path, "--dry-run", *SCALED)
+    assert plan.count("Merging ") == len(list(merged.glob("*/*.json"))) and "Simulating" in plan
 
 
 def test_snakemakes_own_report_has_the_captions(folder):
