@@ -174,11 +174,11 @@ class Marginals:
 
     def _integrals(self, terms: Indices, first: Floats, last: Floats) -> Floats:
         """E[loc + scale·Z; first < the normal score of Z < last], for each of the terms."""
-        # The panels are even in asinh(score), so that they are shortest where the mass is.
+        # The first panels are even in asinh(score), so that they are shortest where the mass is.
         ends = np.arcsinh(np.clip([first, last], -_HIGHEST_SCORE, _HIGHEST_SCORE))
-        return panels.integrals(lambda rows, u: self._mean_density(terms[rows], u), *ends)
+        return panels.integrals(lambda owners, u: self._integrand(terms[owners], u), *ends)
 
-    def _mean_density(self, terms: Indices, u: Floats) -> Floats:
+    def _integrand(self, terms: Indices, u: Floats) -> Floats:
         """(loc + scale·Z) times the density of u = asinh(score), shape (terms, points)."""
         from scipy.special import ndtr
 

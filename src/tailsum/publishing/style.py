@@ -83,6 +83,7 @@ def look(k: int) -> dict[str, Any]:
 
 def pictures(outputs: Mapping[str, str]) -> list[str]:
     """The paths under "pdf" and "png". A caller who wants only a figure's numbers gives neither."""
+    # `in` would not do: on Snakemake's outputs it looks at the paths, and not at their names.
     return [path for kind in ("pdf", "png") if (path := outputs.get(kind))]
 
 
